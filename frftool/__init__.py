@@ -6,15 +6,35 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from frftool.degradations import degrade as degrade
     from frftool.errors import FrftoolError as FrftoolError
+    from frftool.errors import OptionError as OptionError
+    from frftool.restoration import restore as restore
     from frftool.result import Restoration as Restoration
     from frftool.result import Stage as Stage
+    from frftool.search import ErrorGrid as ErrorGrid
+    from frftool.search import error_grid as error_grid
+    from frftool.transforms import frft as frft
+    from frftool.transforms import frft2 as frft2
+    from frftool.transforms import ifrft as ifrft
+    from frftool.transforms import ifrft2 as ifrft2
+    from frftool.transforms import view as view
 
 # Each name loads on first use, so that the command line starts without numpy.
 _HOMES = {
+    "ErrorGrid": "search",
     "FrftoolError": "errors",
+    "OptionError": "errors",
     "Restoration": "result",
     "Stage": "result",
+    "degrade": "degradations",
+    "error_grid": "search",
+    "frft": "transforms",
+    "frft2": "transforms",
+    "ifrft": "transforms",
+    "ifrft2": "transforms",
+    "restore": "restoration",
+    "view": "transforms",
 }
 __all__ = sorted(_HOMES)
 

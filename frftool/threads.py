@@ -1,0 +1,36 @@
+"""How many threads the engine uses. Work is cut up the same way for any count, so results never depend on it."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_limit: int | None = None
+_in_pool = ContextVar("in_pool", default=False)
+
+
+def limit_threads(count: int | None) -> None:
+    """Cap the threads of this process, as a batch worker should. None lifts the cap."""
+    global _limit
+    _limit = count
+
+
+def thread_count() -> int:
+    """The cores that this process may run on, within the cap; 1 inside `parallel_map`, whose cores are taken."""
+    if _in_pool.get():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores if _limit is None else max(1, min(cores, _limit))
+
+
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work` on every item, in order. The pool is not kept, since its threads would not survive a fork."""
+    workers = min(thread_count(), len(items))
+    if workers <= 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(workers, initializer=_in_pool.set, initargs=(True,)) as pool:
+        return list(pool.map(work, items))

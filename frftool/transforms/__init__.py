@@ -1,0 +1,7 @@
+"""Fractional Fourier transforms."""
+
+from frftool.transforms.domain import Domain
+from frftool.transforms.fast import frft, frft2, ifrft, ifrft2
+from frftool.transforms.views import view
+
+__all__ = ["Domain", "frft", "frft2", "ifrft", "ifrft2", "view"]
