@@ -1,0 +1,97 @@
+"""Statistics from the picture alone: whatever stands out at a focus is interference, and the rest is the picture."""
+
+import numpy as np
+from scipy.ndimage import laplace, uniform_filter
+
+from frftool.arrays import Array
+from frftool.filters.focus import aligned, find_foci
+from frftool.filters.optimal import Pair
+from frftool.filters.statistics import can_average, normalised, power, variation, with_channels
+from frftool.transforms import Domain
+from frftool.transforms.domain import LEAST_DECHIRP_ORDER, principal_order
+
+# The estimate is itself uncertain, so a filter must remove a clear share of the interference to be worth applying.
+LEAST_SHARE = 0.1
+# A whitened picture has unit power in every domain. By chance it peaks near 25, and a straight edge near 100.
+LEAST_PEAK = 150
+# Interference crosses the frame, where a fence or a striped shirt fills only some of these tiles...
+TILES = 4
+# ...so three quarters of them must hold this share of the mean amplitude.
+LEAST_SPREAD = 0.35
+# Samples either side of a focus that an uneven or slightly bent chirp spills into.
+REACH = 12
+# Power over the local level above which a sample beside a focus belongs to it; chance passes it once in 400.
+SPILL = 6
+CONTRAST_WINDOW = 7
+MOST_FOCI = 8
+
+
+def blind_pair(image: Array, hint: Domain | None = None) -> Pair:
+    """The picture with an estimate of its clean self. `hint` is a domain to look in besides those that are found."""
+    if not can_average(image):
+        return Pair(image, image)
+    remainder, peak = normalised(variation(image))
+    estimate = with_channels(image).copy()
+    for channel in range(remainder.shape[2]):
+        estimate[..., channel] -= peak * _interference(remainder[..., channel], hint).astype(image.dtype)
+    return Pair(image, estimate.reshape(image.shape), LEAST_SHARE)
+
+
+def _interference(plane: Array, hint: Domain | None) -> Array:
+    total = np.zeros_like(plane)
+    for _ in range(MOST_FOCI):
+        remainder = plane - total
+        white = _whitened(remainder)
+        # Near order 0 the points that stand out are the picture's own stars and specks.
+        foci = [focus for focus in find_foci(white) if _least_order(focus) >= LEAST_DECHIRP_ORDER]
+        parts = (_focused_part(remainder, white, focus) for focus in foci + ([aligned(white, hint)] if hint else []))
+        part = next((part for part in parts if part is not None), None)
+        if part is None:
+            break
+        total += part
+    return total
+
+
+def _least_order(domain: Domain) -> float:
+    return min(abs(principal_order(domain.ax)), abs(principal_order(domain.ay)))
+
+
+def _whitened(plane: Array) -> Array:
+    """Curvature at unit local power, in which neither shading nor strong edges outweigh a faint chirp."""
+    curvature = laplace(plane)
+    energy = np.abs(uniform_filter(power(curvature), CONTRAST_WINDOW))
+    # The floor keeps the rounding in blank areas from being raised to full contrast.
+    return np.asarray(curvature / np.sqrt(energy + 1e-3 * energy.mean() + 1e-12))
+
+
+def _focused_part(plane: Array, white: Array, domain: Domain) -> Array | None:
+    """What stands out around the domain's highest peak, back in the picture's plane; None if that is content."""
+    evidence = domain.forward(white)
+    peak = np.unravel_index(np.abs(evidence).argmax(), plane.shape)
+    if abs(evidence[peak]) ** 2 < LEAST_PEAK:
+        return None
+    rows, columns = (np.unique((k + np.arange(-REACH, REACH + 1)) % n) for k, n in zip(peak, plane.shape, strict=True))
+    near = np.ix_(rows, columns)
+    kept = np.zeros_like(evidence)
+    kept[peak] = evidence[peak]
+    if not _crosses_frame((white * domain.inverse(kept).conj()).real):
+        return None
+
+    patch = domain.forward(plane)[near]
+    # The median of exponentially distributed power is ln 2 of its mean, and ignores the focus.
+    level, white_level = (np.median(power(values)) / np.log(2) for values in (patch, evidence[near]))
+    stands_out = (power(patch) > SPILL * level) & (power(evidence[near]) > SPILL * white_level)
+    if not stands_out.any():
+        return None
+    kept[near] = np.where(stands_out, patch * (1 - level / np.where(stands_out, power(patch), 1)), 0)
+    part = domain.inverse(kept)
+    if plane.dtype.kind == "c":
+        return part
+    # Taking the real part loses half of a chirp whose mirror image focuses elsewhere, and none of a plane wave.
+    return np.asarray(part.real * min(2, power(part).sum() / power(part.real).sum()))
+
+
+def _crosses_frame(agreement: Array) -> bool:
+    strips = np.array_split(agreement, min(TILES, agreement.shape[0]))
+    tiles = [tile.mean() for strip in strips for tile in np.array_split(strip, min(TILES, strip.shape[1]), axis=1)]
+    return bool(np.quantile(tiles, 0.25) > LEAST_SPREAD * np.mean(tiles))

@@ -1,0 +1,101 @@
+"""The multiplicative filter of least mean squared error, with expectations taken over neighbours in the domain."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frftool.arrays import Array, as_picture
+from frftool.errors import FrftoolError
+from frftool.filters.multiplicative import Filter
+from frftool.filters.statistics import can_average, normalised, power, variation, window_sum, with_channels
+from frftool.transforms import Domain
+from frftool.transforms.domain import axis_plan
+
+# Of the peak pixel's power. Anything weaker in a domain is single-precision rounding, which must not be amplified.
+POWER_FLOOR = 1e-9
+# The real part halves what was removed from one of a real chirp's two foci; doubling it removes the other too.
+LARGEST_REAL_BOOST = 2.0
+# A smaller share of the error is within the rounding of its sum.
+LEAST_MEASURABLE_SHARE = 1e-5
+
+
+class Pair:
+    """A picture and what it should be, from which the optimal filter in any domain and its error follow.
+
+    A filter that removes less than `least_share` of the error counts as no filter at all.
+    """
+
+    def __init__(self, image: Array, target: Array, least_share: float = LEAST_MEASURABLE_SHARE) -> None:
+        self.image, self.target, self.least_share = image, target, least_share
+        self.is_real = image.dtype.kind != "c"
+        known = with_channels(np.isfinite(image) & np.isfinite(target))
+        self._known = None if known.all() else known
+        counts = known.sum((0, 1))
+        excess = np.zeros(known.shape, np.result_type(image, np.float64))
+        np.subtract(with_channels(image), with_channels(target), out=excess, where=known)
+        self._bias = excess.sum((0, 1)) / np.maximum(counts, 1)
+        self._count = max(int(counts.sum()), 1)
+        self.error_before = float(power(excess).sum()) / self._count
+        np.subtract(excess, self._bias, out=excess, where=known)
+        self.excess, self._excess_peak = normalised(excess)
+        self._observed, self._observed_peak = normalised(variation(image))
+        self.is_settled = not (can_average(image) and self._observed_peak and self.error_before)
+        """Whether it is plain that no filter will change the picture."""
+
+    def errors(self, orders_x: Iterable[float], ay: float) -> list[float]:
+        """The error left in each domain of one row of the grid, which shares its pass over the columns."""
+        if self.is_settled:
+            return [self.error_before for _ in orders_x]
+        columns = self._along_y(Domain(0, ay))
+        return [self._fit(Domain(ax, ay), columns)[0] for ax in orders_x]
+
+    def error(self, domain: Domain) -> float:
+        return self.error_before if self.is_settled else self._fit(domain, self._along_y(domain))[0]
+
+    def learn(self, domain: Domain) -> Filter | None:
+        """The optimal filter in the domain, or None if it would not help."""
+        if self.is_settled:
+            return None
+        error, loss, boost = self._fit(domain, self._along_y(domain))
+        if error >= self.error_before:
+            return None
+        gain = 1 - loss.astype(np.result_type(self.image, loss)) * (boost * self._excess_peak / self._observed_peak)
+        return Filter(domain, gain, -self._bias)
+
+    def _along_y(self, domain: Domain) -> tuple[Array, Array]:
+        plan = axis_plan(self.excess.shape[0], domain.ay, domain.shift_y)
+        return plan.apply(self._observed, 0), plan.apply(self.excess, 0)
+
+    def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> tuple[float, Array, float]:
+        """The error left, the share of each coefficient to take away (1 - gain), and a factor on that share."""
+        plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
+        observed, excess = (plan.apply(array, 1) for array in columns)
+        excess *= observed.conj()
+        loss = window_sum(excess)
+        loss *= 1 / (window_sum(power(observed)) + POWER_FLOOR)
+        observed *= loss
+        removed = domain.inverse(observed)
+        if self._known is not None:
+            removed *= self._known
+        boost = 1.0
+        if self.is_real:
+            removed = np.ascontiguousarray(removed.real)
+            fitted = float((removed * self.excess).sum()) / (float(power(removed).sum()) or 1)
+            boost = min(max(fitted, 0), LARGEST_REAL_BOOST)
+            removed *= boost
+        removed -= self.excess
+        error = float(power(removed).sum()) * self._excess_peak**2 / self._count
+        return error if error < (1 - self.least_share) * self.error_before else self.error_before, loss, boost
+
+
+def as_reference(reference: ArrayLike, image: Array) -> Array:
+    """The reference as a picture, once it is known to fit the image."""
+    clean = as_picture(reference)
+    if with_channels(clean).shape != with_channels(image).shape:
+        raise FrftoolError(f"the reference has the shape {clean.shape}, but the picture has {image.shape}")
+    if clean.dtype.kind == "c" and image.dtype.kind != "c":
+        raise FrftoolError("the reference is complex, but the picture is real")
+    if not (np.isfinite(clean).reshape(image.shape) & np.isfinite(image)).any():
+        raise FrftoolError("the picture and the reference have no finite pixel in common")
+    return clean.reshape(image.shape)

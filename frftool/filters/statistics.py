@@ -1,0 +1,77 @@
+"""Averages over pixels and over neighbours in a domain."""
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from frftool.arrays import Array
+
+# A gain fitted to n neighbours copies 1/n of the reference by chance: 2% here. A wider window blurs narrow foci.
+WINDOW_SIDE = 7
+WINDOW_SAMPLES = WINDOW_SIDE**2
+
+
+def power(array: Array) -> Array:
+    return np.asarray(np.square(np.abs(array)) if array.dtype.kind == "c" else np.square(array))
+
+
+def mean_squared_error(image: Array, reference: Array) -> float:
+    """Over the pixels that both have; 0 if there are none."""
+    known = np.isfinite(image) & np.isfinite(reference)
+    difference = np.subtract(image[known], reference[known], dtype=np.result_type(image, reference, np.float64))
+    return float(power(difference).mean()) if difference.size else 0.0
+
+
+def with_channels(image: Array) -> Array:
+    return image.reshape(*image.shape[:2], -1)
+
+
+def variation(image: Array) -> Array:
+    """An (H, W, C) copy less each channel's mean. A missing pixel takes its nearest neighbour's value."""
+    result = with_channels(image).copy()
+    for plane in np.moveaxis(result, 2, 0):
+        missing = ~np.isfinite(plane)
+        if missing.all():
+            plane[...] = 0
+        elif missing.any():
+            plane[...] = plane[tuple(np.asarray(distance_transform_edt(missing, None, False, True)))]
+        # Taking one pixel off first leaves a flat channel exactly zero.
+        plane -= plane[0, 0]
+        plane -= plane.mean(dtype=np.result_type(plane, np.float64))
+    return result
+
+
+def normalised(array: Array) -> tuple[Array, float]:
+    """A single-precision copy with a peak of 1, whose squares cannot overflow, and the peak that it had."""
+    peak = float(np.abs(array).max())
+    return (array / (peak or 1)).astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False), peak
+
+
+def can_average(image: Array) -> bool:
+    """Whether the picture extends both ways and holds a whole window."""
+    height, width = image.shape[:2]
+    return bool(min(height, width) > 1 and height * width >= WINDOW_SAMPLES)
+
+
+def window_sum(array: Array) -> Array:
+    """Each sample's sum with its neighbours on the first two axes, which wrap around as a domain does."""
+    for axis in 0, 1:
+        # Where one axis is shorter than the window, the other makes up the number of samples.
+        side = -(-WINDOW_SAMPLES // min(WINDOW_SIDE, array.shape[1 - axis])) | 1
+        array = _moving_sum(array.swapaxes(0, axis), min(side, array.shape[axis])).swapaxes(0, axis)
+    return array
+
+
+def _moving_sum(array: Array, side: int) -> Array:
+    """Along axis 0, from sums of 1, 2, 4... samples. A running sum would lose weak samples after a strong focus."""
+    size, reach = len(array), side // 2
+    runs = np.empty_like(array, shape=(size + 2 * reach, *array.shape[1:]))
+    runs[:reach], runs[reach : reach + size], runs[reach + size :] = array[size - reach :], array, array[:reach]
+    total, length = None, 1
+    while length <= side:
+        if side & length:
+            part = runs[side % length :][:size]
+            total = part if total is None else total + part
+        if 2 * length <= side:
+            runs = runs[:-length] + runs[length:]
+        length *= 2
+    return np.asarray(total)

@@ -1,0 +1,102 @@
+"""The error of the single optimal filter over a grid of domains."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frftool.arrays import Array, as_picture
+from frftool.errors import OptionError
+from frftool.filters import Pair, as_reference, blind_pair
+from frftool.progress import Progress, silent
+from frftool.search.valleys import Valley, best_valleys
+from frftool.threads import parallel_map, thread_count
+from frftool.transforms import Domain
+from frftool.transforms.fast import as_order
+
+DEFAULT_STEP = 0.1
+FULL_RANGE = (-1.0, 1.0)
+# A million domains take an hour even for a small picture; asking for more is a slip of the finger.
+MOST_ORDERS = 1001
+VALLEYS_LISTED = 5
+# Each domain in work holds about 80 bytes a sample, so larger pictures take theirs one at a time.
+MOST_SAMPLES_IN_WORK = 1 << 24
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorGrid:
+    """`mse[iy, ix]` is the error that the single optimal filter leaves in the domain (`ax[ix]`, `ay[iy]`).
+
+    It is "measured" against a reference, or "estimated" from the picture alone. `fourier_mse` is the error at
+    order 1, and `best` lists distinct valleys, refined between the grid's points, best first.
+    """
+
+    ax: Array
+    ay: Array
+    mse: Array
+    kind: Literal["measured", "estimated"]
+    fourier_mse: float
+    best: tuple[Valley, ...]
+
+
+def error_grid(
+    image: ArrayLike,
+    *,
+    reference: ArrayLike | None = None,
+    step: float = DEFAULT_STEP,
+    order_range: tuple[float, float] = FULL_RANGE,
+    progress: Progress = silent,
+) -> ErrorGrid:
+    """The error of `restore(..., method="single")` at every pair of orders, both ends of the range included."""
+    orders = grid_orders(step, order_range)
+    picture = as_picture(image)
+    pair = blind_pair(picture) if reference is None else Pair(picture, as_reference(reference, picture))
+    mse = grid_errors(pair, orders, progress)
+    best = best_valleys(pair, orders, mse, VALLEYS_LISTED, progress)
+    kind: Literal["measured", "estimated"] = "estimated" if reference is None else "measured"
+    return ErrorGrid(orders, orders.copy(), mse, kind, pair.error(Domain(1, 1)), best)
+
+
+def grid_orders(step: float, order_range: tuple[float, float]) -> Array:
+    """The orders along one axis. The last step is shorter where `step` does not divide the range."""
+    if not isinstance(step, Real) or not 0 < step < math.inf:
+        raise OptionError(f"the step is a positive number, not {step!r}")
+    if not np.iterable(order_range) or len(ends := [as_order(end) for end in order_range]) != 2 or ends[0] > ends[1]:
+        raise OptionError(f"the range is two orders, the lower first, not {order_range!r}")
+    low, high = ends
+    # The slack keeps 2 / 0.1 from counting as more than 20 steps.
+    steps = (high - low) / step * (1 - 1e-9)
+    if steps > MOST_ORDERS - 1:
+        raise OptionError(f"a step of {step:g} from {low:g} to {high:g} gives more than {MOST_ORDERS} orders an axis")
+    # Adding zero turns -0.0 into 0.0.
+    return np.array([round(low + index * step, 12) + 0.0 for index in range(math.ceil(steps))] + [high])
+
+
+def grid_errors(pair: Pair, orders: Array, progress: Progress) -> Array:
+    """The error at [iy, ix], with equivalent domains computed once."""
+
+    def principal(order: float) -> float:
+        order = round(math.remainder(order, 2), 12)
+        return 1.0 if order == -1 else order
+
+    def representative(ax: float, ay: float) -> tuple[float, float]:
+        signs = (1, -1) if pair.is_real else (1,)
+        return max((principal(sign * ay), principal(sign * ax)) for sign in signs)
+
+    points = [representative(ax, ay) for ay in orders.tolist() for ax in orders.tolist()]
+    rows: dict[float, list[float]] = {}
+    for ay, ax in sorted(set(points)):
+        rows.setdefault(ay, []).append(ax)
+
+    errors: dict[tuple[float, float], float] = {}
+    pending, batch = list(rows), max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // pair.image.size))
+    for start in range(0, len(pending), batch):
+        progress("Searching domains", start / len(pending))
+        some = pending[start : start + batch]
+        for ay, row in zip(some, parallel_map(lambda ay: pair.errors(rows[ay], ay), some), strict=True):
+            errors.update({(ay, ax): error for ax, error in zip(rows[ay], row, strict=True)})
+    progress("Searching domains", 1)
+    return np.array([errors[point] for point in points]).reshape(len(orders), len(orders))

@@ -1,0 +1,85 @@
+"""The best domains, refined between the points of a grid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from frftool.arrays import Array
+from frftool.filters import Pair
+from frftool.filters.focus import find_foci, same_domain, strongest_plane
+from frftool.progress import Progress
+from frftool.threads import parallel_map
+from frftool.transforms import Domain
+
+# A descent halves its stride this often. Narrower valleys than that reaches belong to foci, which are found directly.
+HALVINGS = 4
+MOST_MOVES = 12
+# Domains closer than this share one valley.
+DISTINCT = 0.05
+
+
+@dataclass(frozen=True)
+class Valley:
+    """A domain at a local minimum of the error, and the error there."""
+
+    ax: float
+    ay: float
+    mse: float
+
+
+def best_valleys(pair: Pair, orders: Array, mse: Array, count: int, progress: Progress) -> tuple[Valley, ...]:
+    """Up to `count` distinct valleys within the grid's range, best first; at least one."""
+    low, high = float(orders[0]), float(orders[-1])
+    if pair.is_settled:
+        nearest_fourier = min(max(1.0, low), high)
+        return (Valley(nearest_fourier, nearest_fourier, pair.error_before),)
+    rows, columns = np.nonzero(mse == minimum_filter(mse, 3, mode="nearest"))
+    stride = float(np.diff(orders).max(initial=0)) / 2
+    minima = zip(orders[columns].tolist(), orders[rows].tolist(), mse[rows, columns].tolist(), strict=True)
+    strides = {Valley(*minimum): stride for minimum in minima}
+    for focus in find_foci(strongest_plane(pair.excess)):
+        for sign in (1, -1) if pair.is_real else (1,):
+            ax, ay = (low + (sign * order - low) % 2 for order in (focus.ax, focus.ay))
+            if max(ax, ay) <= high:
+                strides[Valley(ax, ay, pair.error(Domain(ax, ay)))] = 1 / max(pair.image.shape[:2])
+                break
+    starts, refined = _distinct(list(strides), pair)[:count], []
+    for done, start in enumerate(starts):
+        progress("Refining domains", done / len(starts))
+        refined.append(_descend(pair, start, strides[start], low, high))
+    progress("Refining domains", 1)
+    return tuple(_distinct(refined, pair))
+
+
+def _distinct(valleys: list[Valley], pair: Pair) -> list[Valley]:
+    kept: list[Valley] = []
+    for valley in sorted(valleys, key=lambda valley: (valley.mse, -valley.ax, -valley.ay)):
+        if kept and valley.mse >= pair.error_before:
+            break
+        here = Domain(valley.ax, valley.ay)
+        if not any(same_domain(here, Domain(other.ax, other.ay), DISTINCT, mirrored=pair.is_real) for other in kept):
+            kept.append(valley)
+    return kept
+
+
+def _descend(pair: Pair, best: Valley, stride: float, low: float, high: float) -> Valley:
+    """A compass search, since the error is too rough at the scale of a sample for gradients."""
+
+    def inside(order: float) -> float:
+        # Orders repeat every 2, so a step off one end of a full range comes back in at the other.
+        wrapped = order if low <= order <= high else low + (order - low) % 2
+        return round(wrapped if wrapped <= high else min(max(order, low), high), 12)
+
+    seen, finest = {(best.ax, best.ay)}, math.ldexp(stride, -HALVINGS)
+    for _ in range(MOST_MOVES):
+        if stride <= finest:
+            break
+        steps = (stride, 0), (-stride, 0), (0, stride), (0, -stride)
+        around = sorted({(inside(best.ax + dx), inside(best.ay + dy)) for dx, dy in steps} - seen)
+        seen.update(around)
+        tried = parallel_map(lambda orders: Valley(*orders, pair.error(Domain(*orders))), around)
+        nearby = min([best, *tried], key=lambda valley: valley.mse)
+        best, stride = nearby, stride / 2 if nearby is best else stride
+    return best
