@@ -1,6 +1,5 @@
 """Picks the method from what the user knows."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,18 +8,16 @@ from numpy.typing import ArrayLike
 from frftool.arrays import Array, as_picture
 from frftool.errors import OptionError
 from frftool.filters import Pair, as_reference, blind_pair
-from frftool.filters.chain import learn_chain
+from frftool.filters.chain import LEAST_LINK_SHARE, Chain
 from frftool.filters.statistics import mean_squared_error
 from frftool.fringes import remove_fringes
 from frftool.progress import Progress, silent
 from frftool.result import Restoration, Stage
-from frftool.search.choice import best_link, best_shift, best_single
+from frftool.search.choice import best_link, best_single
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
 
 METHODS = ("auto", "single")
-# Bounds the time. A chain nearly always ends earlier, at the first link that does not help.
-MOST_LINKS = 12
 
 Outcome = tuple[Array, tuple[Stage, ...]]
 
@@ -47,7 +44,7 @@ def restore(
 
     if method == "single" or domain is not None:
         pair = blind_pair(picture, domain) if clean is None else Pair(picture, clean)
-        restored, stages = _filtered(pair, partial(_one_domain, domain=domain, method=method, progress=progress), 1)
+        restored, stages = _in_one_domain(pair, domain, method, progress)
     elif clean is None:
         restored, stages = remove_fringes(picture, progress=progress)
     else:
@@ -69,28 +66,36 @@ def _as_domain(order: object) -> Domain:
     return Domain(as_order(orders[0]), as_order(orders[1]))
 
 
-def _one_domain(pair: Pair, domain: Domain | None, method: str, progress: Progress) -> Domain:
-    if domain is None:
-        return best_single(pair, progress)
-    return domain if method == "single" else best_shift(pair, domain)
-
-
-def _filtered(pair: Pair, choose: Callable[[Pair], Domain], most_links: int) -> Outcome:
-    image, links = learn_chain(pair, choose, most_links)
-    return image, tuple(
-        Stage(link.filter.domain.ax, link.filter.domain.ay, found={"error_removed": link.share_removed})
-        for link in links
-    )
+def _in_one_domain(pair: Pair, domain: Domain | None, method: str, progress: Progress) -> Outcome:
+    chosen, chain = domain or best_single(pair, progress), Chain(pair)
+    if method == "auto":
+        chain.add_notches(chosen)
+    chain.add_broad_links(lambda _: chosen, most=1)
+    return _outcome(chain)
 
 
 def _best_chain(picture: Array, clean: Array, progress: Progress) -> Outcome:
     """A chain of filters, after blind fringe removal if the end result is better for it."""
-    pair, choose = Pair(picture, clean), partial(best_link, progress=progress)
+    pair = Pair(picture, clean)
     if pair.is_settled:
         return picture, ()
-    outcomes = [_filtered(pair, choose, MOST_LINKS)]
+    outcomes = [_in_any_domains(pair, progress)]
     defringed, fringes = remove_fringes(picture, progress=progress)
     if fringes and mean_squared_error(defringed, clean) < pair.error_before:
-        image, filters = _filtered(Pair(defringed, clean), choose, MOST_LINKS)
+        image, filters = _in_any_domains(Pair(defringed, clean, pair.rule, LEAST_LINK_SHARE), progress)
         outcomes.append((image, (*fringes, *filters)))
     return min(outcomes, key=lambda outcome: mean_squared_error(outcome[0], clean))
+
+
+def _in_any_domains(pair: Pair, progress: Progress) -> Outcome:
+    chain = Chain(pair)
+    chain.add_notches()
+    chain.add_broad_links(partial(best_link, progress=progress))
+    return _outcome(chain)
+
+
+def _outcome(chain: Chain) -> Outcome:
+    return chain.image, tuple(
+        Stage(link.filter.domain.ax, link.filter.domain.ay, found={"error_removed": link.share_removed})
+        for link in chain.links
+    )

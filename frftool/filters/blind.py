@@ -6,7 +6,8 @@ from scipy.ndimage import laplace, uniform_filter
 from frftool.arrays import Array
 from frftool.filters.focus import aligned, find_foci
 from frftool.filters.optimal import Pair
-from frftool.filters.statistics import can_average, normalised, power, variation, with_channels
+from frftool.filters.rules import additive
+from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import LEAST_DECHIRP_ORDER, principal_order
 
@@ -30,11 +31,14 @@ def blind_pair(image: Array, hint: Domain | None = None) -> Pair:
     """The picture with an estimate of its clean self. `hint` is a domain to look in besides those that are found."""
     if not can_average(image):
         return Pair(image, image)
-    remainder, peak = normalised(variation(image))
+    remainder = variation(image)
+    # At a peak of 1 no square overflows.
+    peak = float(np.abs(remainder).max()) or 1.0
+    remainder = single_precision(remainder / peak)
     estimate = with_channels(image).copy()
     for channel in range(remainder.shape[2]):
         estimate[..., channel] -= peak * _interference(remainder[..., channel], hint).astype(image.dtype)
-    return Pair(image, estimate.reshape(image.shape), LEAST_SHARE)
+    return Pair(image, estimate.reshape(image.shape), additive, LEAST_SHARE)
 
 
 def _interference(plane: Array, hint: Domain | None) -> Array:

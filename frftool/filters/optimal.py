@@ -1,6 +1,7 @@
 """The multiplicative filter of least mean squared error, with expectations taken over neighbours in the domain."""
 
 from collections.abc import Iterable
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +9,11 @@ from numpy.typing import ArrayLike
 from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError
 from frftool.filters.multiplicative import Filter
-from frftool.filters.statistics import can_average, normalised, power, variation, window_sum, with_channels
+from frftool.filters.rules import Rule, additive, fitting_rule, near_focus
+from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
 
-# Of the peak pixel's power. Anything weaker in a domain is single-precision rounding, which must not be amplified.
-POWER_FLOOR = 1e-9
 # The real part halves what was removed from one of a real chirp's two foci; doubling it removes the other too.
 LARGEST_REAL_BOOST = 2.0
 # A smaller share of the error is within the rounding of its sum.
@@ -23,10 +23,13 @@ LEAST_MEASURABLE_SHARE = 1e-5
 class Pair:
     """A picture and what it should be, from which the optimal filter in any domain and its error follow.
 
+    Without a `rule` for the gain, the one that fits the degradation is taken.
     A filter that removes less than `least_share` of the error counts as no filter at all.
     """
 
-    def __init__(self, image: Array, target: Array, least_share: float = LEAST_MEASURABLE_SHARE) -> None:
+    def __init__(
+        self, image: Array, target: Array, rule: Rule | None = None, least_share: float = LEAST_MEASURABLE_SHARE
+    ) -> None:
         self.image, self.target, self.least_share = image, target, least_share
         self.is_real = image.dtype.kind != "c"
         known = with_channels(np.isfinite(image) & np.isfinite(target))
@@ -38,10 +41,18 @@ class Pair:
         self._count = max(int(counts.sum()), 1)
         self.error_before = float(power(excess).sum()) / self._count
         np.subtract(excess, self._bias, out=excess, where=known)
-        self.excess, self._excess_peak = normalised(excess)
-        self._observed, self._observed_peak = normalised(variation(image))
-        self.is_settled = not (can_average(image) and self._observed_peak and self.error_before)
+        observed = variation(image)
+        self.is_settled = not (can_average(image) and observed.any() and self.error_before)
         """Whether it is plain that no filter will change the picture."""
+        self._scale = float(max(np.abs(observed).max(), np.abs(excess).max())) or 1.0
+        self._observed, self.excess = (single_precision(array / self._scale) for array in (observed, excess))
+        self.rule = rule or (additive if self.is_settled else fitting_rule(self._observed, self.excess))
+
+    def under(self, rule: Rule, least_share: float) -> "Pair":
+        """The same pictures under another rule."""
+        other = copy(self)
+        other.rule, other.least_share = rule, least_share
+        return other
 
     def errors(self, orders_x: Iterable[float], ay: float) -> list[float]:
         """The error left in each domain of one row of the grid, which shares its pass over the columns."""
@@ -60,8 +71,7 @@ class Pair:
         error, loss, boost = self._fit(domain, self._along_y(domain))
         if error >= self.error_before:
             return None
-        gain = 1 - loss.astype(np.result_type(self.image, loss)) * (boost * self._excess_peak / self._observed_peak)
-        return Filter(domain, gain, -self._bias)
+        return Filter(domain, 1 - boost * loss.astype(np.result_type(self.image.real, loss)), -self._bias)
 
     def _along_y(self, domain: Domain) -> tuple[Array, Array]:
         plan = axis_plan(self.excess.shape[0], domain.ay, domain.shift_y)
@@ -71,11 +81,15 @@ class Pair:
         """The error left, the share of each coefficient to take away (1 - gain), and a factor on that share."""
         plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
-        excess *= observed.conj()
-        loss = window_sum(excess)
-        loss *= 1 / (window_sum(power(observed)) + POWER_FLOOR)
-        observed *= loss
-        removed = domain.inverse(observed)
+        loss = self.rule(observed, excess)
+        losses = [loss]
+        # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
+        if self.is_real and self.rule is additive and (near := near_focus(excess)) is not None:
+            losses.append(loss * near)
+        return min((self._try(domain, observed, loss) for loss in losses), key=lambda fit: fit[0])
+
+    def _try(self, domain: Domain, observed: Array, loss: Array) -> tuple[float, Array, float]:
+        removed = domain.inverse(observed * loss)
         if self._known is not None:
             removed *= self._known
         boost = 1.0
@@ -85,7 +99,7 @@ class Pair:
             boost = min(max(fitted, 0), LARGEST_REAL_BOOST)
             removed *= boost
         removed -= self.excess
-        error = float(power(removed).sum()) * self._excess_peak**2 / self._count
+        error = float(power(removed).sum()) * self._scale**2 / self._count
         return error if error < (1 - self.least_share) * self.error_before else self.error_before, loss, boost
 
 

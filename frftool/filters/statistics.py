@@ -33,17 +33,15 @@ def variation(image: Array) -> Array:
         if missing.all():
             plane[...] = 0
         elif missing.any():
-            plane[...] = plane[tuple(np.asarray(distance_transform_edt(missing, None, False, True)))]
+            plane[...] = plane[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
         # Taking one pixel off first leaves a flat channel exactly zero.
         plane -= plane[0, 0]
         plane -= plane.mean(dtype=np.result_type(plane, np.float64))
     return result
 
 
-def normalised(array: Array) -> tuple[Array, float]:
-    """A single-precision copy with a peak of 1, whose squares cannot overflow, and the peak that it had."""
-    peak = float(np.abs(array).max())
-    return (array / (peak or 1)).astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False), peak
+def single_precision(array: Array) -> Array:
+    return array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False)
 
 
 def can_average(image: Array) -> bool:
@@ -55,10 +53,18 @@ def can_average(image: Array) -> bool:
 def window_sum(array: Array) -> Array:
     """Each sample's sum with its neighbours on the first two axes, which wrap around as a domain does."""
     for axis in 0, 1:
-        # Where one axis is shorter than the window, the other makes up the number of samples.
-        side = -(-WINDOW_SAMPLES // min(WINDOW_SIDE, array.shape[1 - axis])) | 1
-        array = _moving_sum(array.swapaxes(0, axis), min(side, array.shape[axis])).swapaxes(0, axis)
+        array = _moving_sum(array.swapaxes(0, axis), _window_side(array, axis)).swapaxes(0, axis)
     return array
+
+
+def window_size(array: Array) -> int:
+    return _window_side(array, 0) * _window_side(array, 1)
+
+
+def _window_side(array: Array, axis: int) -> int:
+    # Where one axis is shorter than the window, the other makes up the number of samples.
+    odd_side = -(-WINDOW_SAMPLES // min(WINDOW_SIDE, array.shape[1 - axis])) | 1
+    return int(min(odd_side, array.shape[axis]))
 
 
 def _moving_sum(array: Array, side: int) -> Array:

@@ -1,7 +1,6 @@
 """Chooses the domain for the next filter."""
 
 from frftool.filters import Pair
-from frftool.filters.focus import aligned, find_foci, strongest_plane
 from frftool.progress import Progress
 from frftool.search.grid import DEFAULT_STEP, FULL_RANGE, VALLEYS_LISTED, grid_errors, grid_orders
 from frftool.search.valleys import best_valleys
@@ -17,14 +16,8 @@ def best_single(pair: Pair, progress: Progress) -> Domain:
 
 
 def best_link(pair: Pair, progress: Progress) -> Domain:
-    """The best domain for a link of a chain, which may be shifted onto a focus."""
-    foci = [] if pair.is_settled else find_foci(strongest_plane(pair.excess))
-    return min([_deepest(pair, CHAIN_STEP, 1, progress), *foci], key=pair.error)
-
-
-def best_shift(pair: Pair, domain: Domain) -> Domain:
-    """The domain as it is, or shifted onto its focus if that is better."""
-    return domain if pair.is_settled else min(domain, aligned(strongest_plane(pair.excess), domain), key=pair.error)
+    """A quicker search, for the many links of a chain."""
+    return _deepest(pair, CHAIN_STEP, 1, progress)
 
 
 def _deepest(pair: Pair, step: float, valleys: int, progress: Progress) -> Domain:

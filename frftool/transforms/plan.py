@@ -88,7 +88,7 @@ class Plan:
                     fft = scipy.fft.fft if sign < 0 else scipy.fft.ifft
                     block = fft(block, axis=1, norm="ortho", overwrite_x=True)
                     if factor is not None:
-                        block *= factor
+                        np.multiply(block, factor, out=block)
                 if not np.may_share_memory(block, target):
                     target[where] = block
 

@@ -1,0 +1,81 @@
+"""Rules for a filter's loss (1 - gain), from a domain's coefficients of the picture and of its excess over the target.
+
+A gain that may turn phases or amplify can paint the target onto any picture, above all when filters are chained.
+Only `transfer` can do either, so it is kept for pictures that are shown to need it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.filters.statistics import power, window_size, window_sum
+from frftool.transforms import Domain
+
+Rule = Callable[[Array, Array], Array]
+
+# Of the picture's mean power. Anything weaker in a domain is single-precision rounding, which must not be amplified.
+POWER_FLOOR = 1e-8
+# Power over the expected level that marks a focus; chance reaches it once in 5e8 samples.
+FOCUS_CONTRAST = 20
+# A focus between four samples leaves a sixth of its energy in each; this allows for several real chirps.
+LEAST_FOCUS_SHARE = 0.01
+# Power over the mean that bounds a focus's side lobes, clear of the level of its spread-out mirror image.
+FOCUS_SKIRT = 3
+# Length of the mean unit phasor in a window above which two spectra are related; chance reaches it once in 2e5.
+COHERENT = 0.5
+# Below this share of the error, a distortion is not worth the freedom of a complex gain.
+LEAST_DISTORTED_SHARE = 0.01
+
+
+def additive(observed: Array, excess: Array) -> Array:
+    """For added noise or interference: the gain is <|clean|^2> / <|observed|^2>, at most 1."""
+    total = power(observed)
+    loss = window_sum(total - power(observed - excess))
+    np.maximum(loss, 0, out=loss)
+    loss /= _expected(total)
+    return loss
+
+
+def transfer(observed: Array, excess: Array) -> Array:
+    """For any linear degradation: the gain is <clean conj(observed)> / <|observed|^2>."""
+    loss = window_sum(excess * observed.conj())
+    loss *= 1 / _expected(power(observed))
+    return loss
+
+
+def notch(observed: Array, excess: Array) -> Array:
+    """For a focus: like `additive`, but only at single samples that tower over both the target and the noise."""
+    total, clean = power(observed), window_sum(power(observed - excess)) / window_size(observed)
+    stands_out = total > FOCUS_CONTRAST * np.maximum(clean, power(excess).mean())
+    return np.asarray(1 - np.divide(clean, total, out=np.ones_like(total), where=stands_out))
+
+
+def near_focus(excess: Array) -> Array | None:
+    """Where the excess is gathered around a focus, or None if it has no focus."""
+    error = power(excess)
+    total = float(error.sum())
+    if error.max() <= LEAST_FOCUS_SHARE * total:
+        return None
+    return window_sum(error) > FOCUS_SKIRT * window_size(error) * total / error.size
+
+
+def fitting_rule(observed: Array, excess: Array) -> Rule:
+    """`transfer` if the picture is a distorted copy of the target, such as a blurred one; otherwise `additive`.
+
+    After a distortion both the picture and its excess follow the target's phases. Added noise does not follow them,
+    and neither does an unrelated picture.
+    """
+    observed, excess = Domain(1, 1).forward(observed), Domain(1, 1).forward(excess)
+    clean = np.sign(observed - excess).conj()
+    least = COHERENT * window_size(clean)
+    distorted = np.abs(window_sum(np.sign(observed) * clean)) > least
+    distorted &= np.abs(window_sum(np.sign(excess) * clean)) > least
+    error = power(excess)
+    return transfer if error[distorted].sum() > LEAST_DISTORTED_SHARE * error.sum() else additive
+
+
+def _expected(total: Array) -> Array:
+    expected = window_sum(total)
+    expected += max(POWER_FLOOR * float(total.mean()), float(np.finfo(total.dtype).tiny))
+    return expected
