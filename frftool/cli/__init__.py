@@ -1,0 +1,61 @@
+"""The command line. Its modules import numpy, rich and tqdm only inside functions, so that --help is quick."""
+
+import sys
+
+import click
+
+from frftool import __version__
+from frftool.cli.degrade import degrade
+from frftool.cli.restore import restore
+from frftool.cli.search import search
+from frftool.cli.terminal import complain
+from frftool.cli.transform import transform
+from frftool.errors import FrftoolError, OptionError
+
+FAILED = 1
+WRONG_CALL = 2
+INTERRUPTED = 130
+
+EXAMPLES = """\b
+Examples:
+  frftool restore scan.tif --search -o clean.tif
+  frftool restore --help
+
+\b
+Exit status:
+  0  done, even if there was nothing to remove
+  1  a file could not be read, processed or written
+  2  the call is wrong; nothing was written
+"""
+
+
+@click.group(
+    commands=[degrade, restore, search, transform],
+    epilog=EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, message="frftool %(version)s")
+def frftool() -> None:
+    """Remove Newton's rings and other fringes from pictures by filtering in fractional Fourier domains."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command and exit with its status."""
+    sys.exit(_status(arguments))
+
+
+def _status(arguments: list[str] | None) -> int:
+    try:
+        return int(frftool.main(arguments, prog_name="frftool", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return WRONG_CALL
+    except click.UsageError as error:
+        complain("error", error.format_message())
+        return WRONG_CALL
+    except FrftoolError as error:
+        complain("error", str(error))
+        return WRONG_CALL if isinstance(error, OptionError) else FAILED
+    except click.Abort:
+        complain("error", "interrupted")
+        return INTERRUPTED

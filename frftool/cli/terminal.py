@@ -1,0 +1,88 @@
+"""Everything that is printed: results to stdout; progress, warnings and errors to stderr."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from frftool.progress import Progress, silent
+
+Record = Mapping[str, Any]
+
+# Work that ends sooner than this many seconds shows no bar.
+BAR_DELAY = 0.5
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters and undecodable bytes spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def complain(severity: str, message: str) -> None:
+    click.echo(f"frftool: {severity}: {printable(message)}", err=True)
+
+
+def show_json(record: Record) -> None:
+    click.echo(json.dumps(_plain(record), allow_nan=False))
+
+
+def show(parts: Sequence[str | Table]) -> None:
+    for part in parts:
+        if isinstance(part, Table):
+            _show_table(part)
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            click.echo(printable(part).encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def progress_bar(*, wanted: bool) -> Iterator[Progress]:
+    """A callback that draws a bar, if stderr is a terminal."""
+    if not wanted or not sys.stderr.isatty():
+        yield silent
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1.0, bar_format=layout, leave=False, delay=BAR_DELAY, miniters=0) as bar:
+
+        def advance(task: str, done: float) -> None:
+            bar.set_description_str(task, refresh=False)
+            bar.update(min(done, 1) - bar.n)
+
+        yield advance
+
+
+def _show_table(table: Table) -> None:
+    import rich.box
+    import rich.console
+    import rich.table
+
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False)
+    for index, heading in enumerate(table.headings):
+        drawn.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*row)
+    rich.console.Console(markup=False, emoji=False, highlight=False).print(drawn)
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: numpy's numbers become Python's, and those that are not finite become null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value

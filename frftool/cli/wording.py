@@ -1,0 +1,60 @@
+"""Results in plain terms."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from frftool.cli.terminal import Table
+
+if TYPE_CHECKING:
+    from frftool.result import Restoration, Stage
+    from frftool.search import ErrorGrid
+
+
+def describe_restoration(files: str, result: Restoration) -> list[str]:
+    if not result.changed:
+        lines = [f"{files}: nothing to remove; the picture is unchanged"]
+    else:
+        count = len(result.stages)
+        lines = [f"{files}: restored in {count} stage{'s' if count > 1 else ''}"]
+    for number, stage in enumerate(result.stages, 1):
+        lines += [f"  {number}. {_appearance(stage)}", f"     {_domain(stage)}"]
+    if result.mse_before is not None:
+        lines.append(f"  mean squared error: {result.mse_before:.3g} before, {result.mse_after:.3g} after")
+    return lines
+
+
+def describe_grid(source: str, grid: ErrorGrid) -> list[str | Table]:
+    domains = [(f"best {rank}", valley.ax, valley.ay, valley.mse) for rank, valley in enumerate(grid.best, 1)]
+    rows = [
+        [name, f"{ax:.4f}", f"{ay:.4f}", f"{mse:.4g}", f"{mse / grid.fourier_mse:.1%}" if grid.fourier_mse else "-"]
+        for name, ax, ay, mse in [*domains, ("Fourier", 1.0, 1.0, grid.fourier_mse)]
+    ]
+    heading = f"{source}: the {grid.kind} error that one filter leaves, over {len(grid.ax)} x {len(grid.ay)} domains"
+    return [heading, Table(["domain", "ax", "ay", "mean squared error", "of Fourier's"], rows)]
+
+
+def _appearance(stage: Stage) -> str:
+    found = stage.found
+    facts = [stage.kind]
+    if (centre := found.get("centre")) is not None:
+        facts.append(f"centre at x={centre[0]:.0f} y={centre[1]:.0f}")
+    if (direction := found.get("direction")) is not None:
+        facts.append(f"varying along {direction:.0f} degrees")
+    if (spacing := found.get("spacing")) is not None:
+        ends = dict.fromkeys(f"{period:.1f}" for period in spacing)
+        facts.append(f"spacing {' to '.join(ends)} px")
+    if (strength := found.get("strength")) is not None:
+        facts.append(f"strength {strength:.3g} RMS")
+    if (share := found.get("error_removed")) is not None:
+        facts.append(f"removing {share:.1%} of the error")
+    return ", ".join(facts)
+
+
+def _domain(stage: Stage) -> str:
+    words = f"orders {stage.ax:.3f}, {stage.ay:.3f}"
+    if stage.theta1 or stage.theta2:
+        words += f" on axes at {stage.theta1:.1f}, {stage.theta2:.1f} degrees"
+    if (confidence := stage.found.get("confidence")) is not None:
+        words += f"; confidence {confidence:.0%}"
+    return words

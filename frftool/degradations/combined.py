@@ -1,0 +1,70 @@
+"""Blur, fringes and noise in one call."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frftool.arrays import Array, as_picture
+from frftool.degradations.blur import parse_blur
+from frftool.degradations.chirps import line_chirp, ring_chirp
+from frftool.degradations.noise import energy, unit_noise
+from frftool.degradations.spec import LARGEST_VALUE
+from frftool.errors import OptionError
+
+
+def degrade(
+    image: ArrayLike,
+    *,
+    chirps: str | Sequence[str] = (),
+    rings: str | Sequence[str] = (),
+    blur: str | None = None,
+    noise: float | None = None,
+    snr: float | None = None,
+    seed: int = 0,
+) -> Array:
+    """Blur a picture, add fringes, then add Gaussian noise. Nothing is clipped, and missing pixels stay as they are.
+
+    `chirps`, `rings` and `blur` take the SPEC strings of `frftool degrade`, such as "radius=40,amplitude=0.1" and
+    "motion:start=2,end=22". `noise` is a standard deviation; `snr` is the input's energy over the noise's.
+    """
+    _check_noise(noise, snr, seed)
+    original = as_picture(image)
+    missing = ~np.isfinite(original)
+    picture = np.where(missing, 0, original) if missing.any() else original
+
+    if blur is None:
+        result = picture.copy()
+    else:
+        operator = parse_blur(blur)
+        result = operator.apply(picture)
+        if missing.any():
+            # Each mean is over the pixels that are there.
+            np.divide(result, operator.apply((~missing).astype(result.real.dtype)), out=result, where=~missing)
+
+    for draw, specs in (line_chirp, chirps), (ring_chirp, rings):
+        for spec in [specs] if isinstance(specs, str) else specs:
+            layer = draw(spec, picture)
+            if layer.dtype.kind == "c":
+                result = result.astype(np.result_type(result, np.complex64), copy=False)
+            result += layer if result.ndim == 2 else layer[..., None]
+
+    if noise or snr:
+        grain = unit_noise(picture, seed)
+        grain *= math.sqrt(energy(picture) / snr / energy(grain)) if snr else noise
+        result += grain
+    result[missing] = original[missing]
+    return result
+
+
+def _check_noise(noise: float | None, snr: float | None, seed: int) -> None:
+    if noise is not None and snr is not None:
+        raise OptionError("noise and snr both set the noise; give one of them")
+    if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) <= LARGEST_VALUE):
+        raise OptionError(f"noise is a standard deviation from 0 to {LARGEST_VALUE:g}, not {noise!r}")
+    if snr is not None and not (isinstance(snr, Real) and float(snr) >= 1 / LARGEST_VALUE):
+        raise OptionError(f"snr is a positive ratio of energies, not {snr!r}")
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise OptionError(f"the seed is a whole number from 0 up, not {seed!r}")

@@ -1,0 +1,23 @@
+"""White Gaussian noise."""
+
+import math
+
+import numpy as np
+
+from frftool.arrays import Array
+
+
+def energy(values: Array) -> float:
+    """The sum of the squared magnitudes, in double precision but without a double copy of the whole."""
+    return math.fsum(float(np.square(np.abs(row), dtype=np.float64).sum()) for row in values)
+
+
+def unit_noise(picture: Array, seed: int) -> Array:
+    """Noise of variance 1 in the picture's shape and type. The precision does not alter which noise a seed gives."""
+    generator = np.random.default_rng(seed)
+    noise = np.empty(picture.shape, picture.dtype)
+    for row in noise:
+        row[:] = generator.standard_normal(row.shape)
+        if picture.dtype.kind == "c":
+            row[:] = (row + 1j * generator.standard_normal(row.shape)) / math.sqrt(2)
+    return noise

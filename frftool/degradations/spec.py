@@ -1,0 +1,67 @@
+"""SPEC strings: `key=value,key=value`."""
+
+import math
+from collections.abc import Sequence
+from typing import NoReturn
+
+from frftool.errors import OptionError
+
+# Far beyond any useful length, angle or amplitude, yet its square still fits single precision.
+LARGEST_VALUE = 1e12
+
+
+class Spec:
+    """The values in one SPEC. `subject` names it in errors."""
+
+    def __init__(self, subject: str, text: str, keys: Sequence[str]) -> None:
+        self._context = f"{subject} '{text}'"
+        self._values: dict[str, str] = {}
+        if not isinstance(text, str):
+            self.refuse("it must be a string of key=value pairs")
+        for item in filter(str.strip, text.split(",")):
+            key, equals, value = (part.strip() for part in item.partition("="))
+            if not equals:
+                self.refuse(f"'{key}' is not key=value")
+            if key not in keys:
+                self.refuse(f"'{key}' is none of the keys {', '.join(keys)}")
+            if key in self._values:
+                self.refuse(f"{key} is given twice")
+            self._values[key] = value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def refuse(self, cause: str) -> NoReturn:
+        raise OptionError(f"{self._context}: {cause}")
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """Without a default the key is required."""
+        if key not in self:
+            return self.refuse(f"{key} is missing") if default is None else default
+        try:
+            value = float(self._values[key])
+        except ValueError:
+            value = math.nan
+        if not abs(value) <= LARGEST_VALUE:
+            self.refuse(f"{key} must be a number within {LARGEST_VALUE:g} of 0")
+        return value
+
+    def nonzero(self, key: str) -> float:
+        value = self.number(key)
+        if abs(value) < 1 / LARGEST_VALUE:
+            self.refuse(f"{key} must not be 0")
+        return value
+
+    def word(self, key: str, choices: Sequence[str]) -> str:
+        """The first choice is the default."""
+        value = self._values.get(key, choices[0])
+        if value not in choices:
+            self.refuse(f"{key} is {' or '.join(choices)}")
+        return value
+
+    def one_of(self, *keys: str) -> str | None:
+        """Which of some rival keys is given, if any."""
+        given = [key for key in keys if key in self]
+        if len(given) > 1:
+            self.refuse(f"give only one of {' and '.join(given)}")
+        return given[0] if given else None

@@ -1,0 +1,115 @@
+"""A picture as the engine sees it, together with what is needed to write it back as it came."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.errors import FrftoolError
+from frftool.files.access import FileError, reading, writing
+from frftool.files.formats import FORMATS, NPY, SIGNATURE_BYTES, Format, Raster, format_of_content, format_of_name
+from frftool.files.samples import to_samples, to_values
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`pixels` are the engine's values. `alpha` is kept aside, as the file stored it, and is never processed."""
+
+    pixels: Array
+    sample_type: np.dtype[Any]
+    format: Format
+    alpha: Array | None = None
+
+
+def read_picture(path: Path, *, double: bool = False) -> Picture:
+    """The content decides the format. `double` reads 8-bit and 16-bit files in double precision."""
+    with reading(path) as handle:
+        start = handle.read(SIGNATURE_BYTES)
+        found = format_of_content(start)
+        if found is None:
+            names = ", ".join(known.name for known in FORMATS)
+            raise FileError(f"{path}: it is in none of the formats {names}" if start else f"{path}: it is empty")
+        handle.seek(0)
+        decode = found.codec.decode
+        try:
+            return _from_raster(decode(handle), found, double)
+        except FrftoolError as error:
+            raise FileError(f"{path}: {error}") from error
+        except MemoryError as error:
+            raise FileError(f"{path}: it is too large for the memory") from error
+        except Exception as error:
+            # Decoders answer a damaged file with errors of every type.
+            raise FileError(f"{path}: cannot read it as {found.name}: {error or type(error).__name__}") from error
+
+
+def check_fits(path: Path, pixels: Array) -> None:
+    """Raise unless the format that `path` names can hold such pixels."""
+    target = format_of_name(path)
+    channels = np.atleast_3d(pixels).shape[2]
+    if pixels.dtype.kind == "c" and target is not NPY:
+        raise FileError(f"{path}: {target.name} cannot hold complex values; write .npy")
+    if target.channels is not None and channels not in target.channels:
+        raise FileError(f"{path}: {target.name} cannot hold {channels} channels; write .tif or .npy")
+
+
+def write_picture(path: Path, picture: Picture) -> list[str]:
+    """Write in the format that the suffix names. Returns a warning for each thing that was lost."""
+    check_fits(path, picture.pixels)
+    target = format_of_name(path)
+    sample_type = _stored_type(picture, target)
+    samples, clipped = to_samples(picture.pixels, sample_type)
+
+    losses = []
+    if clipped:
+        share = f"{100 * clipped / samples.size:.2g}" if clipped < samples.size / 10 else 100 * clipped // samples.size
+        losses.append(f"{path}: {share}% of the values were clipped to fit {8 * samples.itemsize} bits; .npy keeps all")
+    if sample_type == np.uint8 and picture.sample_type.itemsize > 1:
+        losses.append(f"{path}: {target.name} holds 8 bits, so the input's depth was lost")
+    raster = Raster(samples)
+    if picture.alpha is not None and target.holds_alpha:
+        alpha, _ = to_samples(to_values(picture.alpha), sample_type)
+        raster = Raster(np.dstack([samples, alpha]), has_alpha=True)
+    elif picture.alpha is not None:
+        losses.append(f"{path}: {target.name} holds no alpha, so the input's transparency was lost")
+
+    with writing(path) as handle:
+        try:
+            target.codec.encode(handle, raster)
+        except (ValueError, RuntimeError) as error:
+            raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error
+    return losses
+
+
+def write_unchanged(path: Path, picture: Picture, source: Path) -> list[str]:
+    """Write a picture whose pixels are still those of `source`. Within one format that is a copy of the file.
+
+    Encoding a JPEG again would alter it. NPY is never copied, since it must hold scaled values.
+    """
+    target = format_of_name(path)
+    if target is picture.format and target is not NPY:
+        with reading(source) as original, writing(path) as copy:
+            shutil.copyfileobj(original, copy)
+        return []
+    losses = write_picture(path, picture)
+    if target.is_lossy:
+        losses.append(f"{path}: {target.name} is lossy, so its pixels differ slightly from the input's")
+    return losses
+
+
+def _from_raster(raster: Raster, found: Format, double: bool) -> Picture:
+    samples, alpha = raster.samples, None
+    if raster.has_alpha:
+        alpha = samples[..., -1].copy()
+        samples = samples[..., 0] if samples.shape[2] == 2 else samples[..., :-1]
+    return Picture(to_values(samples, double=double), samples.dtype.newbyteorder("="), found, alpha)
+
+
+def _stored_type(picture: Picture, target: Format) -> np.dtype[Any]:
+    """The input's own type where the format has it, or else the best that it has."""
+    if target is NPY:
+        return picture.pixels.dtype
+    own = "uint8" if picture.sample_type.kind == "b" else picture.sample_type.name
+    return np.dtype(own if own in target.sample_types else target.sample_types[-1])

@@ -1,0 +1,33 @@
+"""Between a file's samples and the engine's values."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from frftool.arrays import Array, as_picture
+
+# Rows are converted in blocks of about this many samples, so that a large scan needs no second float copy.
+BLOCK_SAMPLES = 1 << 20
+
+
+def to_values(samples: Array, *, double: bool = False) -> Array:
+    """As `as_picture`, but 8 and 16 bits become single precision, which tells all their levels apart."""
+    if not double and samples.dtype.kind == "u" and samples.itemsize <= 2 and samples.ndim in (2, 3) and samples.size:
+        return np.asarray(np.divide(samples, np.iinfo(samples.dtype).max, dtype=np.float32))
+    return as_picture(samples)
+
+
+def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
+    """The values in a file's type, and how many of them it cannot hold. NaN becomes 0 in an integer."""
+    if np.dtype(sample_type).kind in "fc":
+        return values.astype(sample_type, copy=False), 0
+    samples = np.empty(values.shape, sample_type)
+    limits = np.iinfo(samples.dtype)
+    scale = limits.max if samples.dtype.kind == "u" else 1
+    clipped = 0
+    rows = max(1, BLOCK_SAMPLES // values[0].size)
+    for top in range(0, len(values), rows):
+        with np.errstate(over="ignore"):
+            levels = np.rint(np.multiply(values[top : top + rows], scale, dtype=np.float64))
+        clipped += levels.size - int(np.count_nonzero((levels >= limits.min) & (levels <= limits.max)))
+        samples[top : top + rows] = np.nan_to_num(levels.clip(limits.min, limits.max), copy=False)
+    return samples, clipped
