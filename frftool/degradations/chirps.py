@@ -27,7 +27,7 @@ def line_chirp(text: str, picture: Array) -> Array:
 
 
 def ring_chirp(text: str, picture: Array) -> Array:
-    """The (H, W) layer of rings that a SPEC describes. A second size makes ellipses, or a saddle if its sign differs."""
+    """The (H, W) layer of rings that a SPEC describes. A second size makes ellipses or a saddle."""
     spec = Spec("rings", text, (*SIZES, *SECOND_SIZES, *COMMON_KEYS))
     size, second_size = spec.one_of(*SIZES), spec.one_of(*SECOND_SIZES)
     if second_size not in (None, f"{size}2"):

@@ -11,10 +11,10 @@ QUALITY = 95
 
 
 def decode(handle: BinaryIO) -> Raster:
-    with iio.imopen(handle, "r", plugin="pillow") as file:
-        # CMYK would pass for RGBA.
-        mode = "L" if file.metadata(index=0)["mode"] == "L" else "RGB"
-        return Raster(file.read(index=0, mode=mode, rotate=True))
+    data = handle.read()
+    # CMYK would pass for RGBA.
+    mode = "L" if iio.immeta(data, plugin="pillow", index=0)["mode"] == "L" else "RGB"
+    return Raster(iio.imread(data, plugin="pillow", index=0, mode=mode, rotate=True))
 
 
 def encode(handle: BinaryIO, raster: Raster) -> None:

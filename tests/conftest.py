@@ -1,0 +1,38 @@
+import json
+import shlex
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from frftool.cli import main
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@dataclass
+class Call:
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def record(self):
+        (line,) = self.stdout.splitlines()
+        return json.loads(line)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a frftool command line in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0):
+        with pytest.raises(SystemExit) as exit_:
+            main([*shlex.split(line), *more])
+        call = Call(exit_.value.code, *capsys.readouterr())
+        assert call.status == status, call.stderr
+        return call
+
+    return run
