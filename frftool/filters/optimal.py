@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError
 from frftool.filters.multiplicative import Filter
-from frftool.filters.rules import Rule, additive, fitting_rule, near_focus
+from frftool.filters.rules import Rule, additive, fitting_rule, near_focus, notch, transfer
 from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
@@ -81,11 +81,12 @@ class Pair:
         """The error left, the share of each coefficient to take away (1 - gain), and a factor on that share."""
         plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
-        loss = self.rule(observed, excess)
-        losses = [loss]
+        losses = [self.rule(observed, excess, domain)]
+        if self.rule is transfer:
+            losses.append(additive(observed, excess, domain))
         # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
-        if self.is_real and self.rule is additive and (near := near_focus(excess)) is not None:
-            losses.append(loss * near)
+        if self.is_real and self.rule is not notch and (near := near_focus(excess)) is not None:
+            losses.append(losses[-1] * near)
         return min((self._try(domain, observed, loss) for loss in losses), key=lambda fit: fit[0])
 
     def _try(self, domain: Domain, observed: Array, loss: Array) -> tuple[float, Array, float]:

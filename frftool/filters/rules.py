@@ -4,6 +4,7 @@ A gain that may turn phases or amplify can paint the target onto any picture, ab
 Only `transfer` can do either, so it is kept for pictures that are shown to need it.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,7 +13,7 @@ from frftool.arrays import Array
 from frftool.filters.statistics import power, window_size, window_sum
 from frftool.transforms import Domain
 
-Rule = Callable[[Array, Array], Array]
+Rule = Callable[[Array, Array, Domain], Array]
 
 # Of the picture's mean power. Anything weaker in a domain is single-precision rounding, which must not be amplified.
 POWER_FLOOR = 1e-8
@@ -26,9 +27,11 @@ FOCUS_SKIRT = 3
 COHERENT = 0.5
 # Below this share of the error, a distortion is not worth the freedom of a complex gain.
 LEAST_DISTORTED_SHARE = 0.01
+# Share of the frame that a complex gain is averaged over: it can follow a blur that varies, but not a subject.
+LEAST_SPAN = 1 / 3
 
 
-def additive(observed: Array, excess: Array) -> Array:
+def additive(observed: Array, excess: Array, domain: Domain) -> Array:
     """For added noise or interference: the gain is <|clean|^2> / <|observed|^2>, at most 1."""
     total = power(observed)
     loss = window_sum(total - power(observed - excess))
@@ -37,14 +40,20 @@ def additive(observed: Array, excess: Array) -> Array:
     return loss
 
 
-def transfer(observed: Array, excess: Array) -> Array:
-    """For any linear degradation: the gain is <clean conj(observed)> / <|observed|^2>."""
-    loss = window_sum(excess * observed.conj())
-    loss *= 1 / _expected(power(observed))
+def transfer(observed: Array, excess: Array, domain: Domain) -> Array:
+    """For any linear degradation: the gain is <clean conj(observed)> / <|observed|^2>.
+
+    Away from order 1 a picture's shading makes neighbouring coefficients alike, so that a small window holds but
+    one independent sample and would copy the target's shading. The window widens to span part of the frame.
+    """
+    height, width = observed.shape[:2]
+    sides = int(LEAST_SPAN * _frame_extent(domain.ay) * height), int(LEAST_SPAN * _frame_extent(domain.ax) * width)
+    loss = window_sum(excess * observed.conj(), sides)
+    loss *= 1 / _expected(power(observed), sides)
     return loss
 
 
-def notch(observed: Array, excess: Array) -> Array:
+def notch(observed: Array, excess: Array, domain: Domain) -> Array:
     """For a focus: like `additive`, but only at single samples that tower over both the target and the noise."""
     total, clean = power(observed), window_sum(power(observed - excess)) / window_size(observed)
     stands_out = total > FOCUS_CONTRAST * np.maximum(clean, power(excess).mean())
@@ -75,7 +84,12 @@ def fitting_rule(observed: Array, excess: Array) -> Rule:
     return transfer if error[distorted].sum() > LEAST_DISTORTED_SHARE * error.sum() else additive
 
 
-def _expected(total: Array) -> Array:
-    expected = window_sum(total)
+def _frame_extent(order: float) -> float:
+    """The share of the domain's axis over which a smooth picture spreads."""
+    return 1 / max(abs(math.tan(order * math.pi / 2)), 1)
+
+
+def _expected(total: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
+    expected = window_sum(total, least_sides)
     expected += max(POWER_FLOOR * float(total.mean()), float(np.finfo(total.dtype).tiny))
     return expected

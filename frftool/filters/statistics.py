@@ -50,10 +50,11 @@ def can_average(image: Array) -> bool:
     return bool(min(height, width) > 1 and height * width >= WINDOW_SAMPLES)
 
 
-def window_sum(array: Array) -> Array:
+def window_sum(array: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
     """Each sample's sum with its neighbours on the first two axes, which wrap around as a domain does."""
-    for axis in 0, 1:
-        array = _moving_sum(array.swapaxes(0, axis), _window_side(array, axis)).swapaxes(0, axis)
+    for axis, least in enumerate(least_sides):
+        side = max(_window_side(array, axis), least | 1)
+        array = _moving_sum(array.swapaxes(0, axis), side).swapaxes(0, axis)
     return array
 
 
