@@ -66,6 +66,14 @@ def test_tiff_layouts_are_read_as_they_look(tmp_path):
     assert np.allclose(read_picture(path).pixels, palette.T[index] / 65535)
 
 
+def test_premultiplied_alpha_is_divided_out(tmp_path):
+    samples = np.array([[[10, 20, 51, 51], [0, 0, 0, 0]]], np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", samples, photometric="rgb", extrasamples=["assocalpha"])
+    picture = read_picture(tmp_path / "a.tif")
+    assert np.allclose(picture.pixels * 255, [[[50, 100, 255], [0, 0, 0]]])
+    assert picture.alpha.tolist() == [[51, 0]]
+
+
 @pytest.mark.parametrize(("photometric", "cause"), [("minisblack", "several pages"), ("separated", "CMYK")])
 def test_a_tiff_that_would_be_misread_is_refused(tmp_path, photometric, cause):
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((5, 6, 4), np.uint8), photometric=photometric, metadata=None)

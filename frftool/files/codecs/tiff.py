@@ -9,6 +9,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.formats import Raster
+from frftool.files.samples import to_samples, to_values
 
 
 def decode(handle: BinaryIO) -> Raster:
@@ -20,13 +21,14 @@ def decode(handle: BinaryIO) -> Raster:
         if len(pictures) > 1 or pictures[0].imagedepth > 1:
             raise FrftoolError("it has several pages, and only single-page TIFF is supported")
         page = pictures[0]
-        if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-            raise FrftoolError("TIFF with premultiplied alpha is not supported")
         samples = page.asarray()
         if "S" in page.axes:
             samples = np.moveaxis(samples, page.axes.index("S"), -1)
-        has_alpha = tuple(page.extrasamples[-1:]) == (EXTRASAMPLE.UNASSALPHA,)
-        return Raster(_as_brightness(samples, page), has_alpha)
+        samples = _as_brightness(samples, page)
+        last_channel = page.extrasamples[-1] if page.extrasamples and samples.ndim == 3 else None
+        if last_channel == EXTRASAMPLE.ASSOCALPHA:
+            _undo_premultiplying(samples)
+        return Raster(samples, has_alpha=last_channel in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA))
 
 
 def encode(handle: BinaryIO, raster: Raster) -> None:
@@ -59,3 +61,10 @@ def _as_brightness(samples: Array, page: tifffile.TiffPage) -> Array:
         return samples
     name = "CMYK" if model == PHOTOMETRIC.SEPARATED else getattr(model, "name", model)
     raise FrftoolError(f"TIFF with the colour model {name} is not supported")
+
+
+def _undo_premultiplying(samples: Array) -> None:
+    values = to_values(samples)
+    colour, alpha = values[..., :-1], values[..., -1:]
+    np.divide(colour, alpha, out=colour, where=alpha > 0)
+    samples[..., :-1], _ = to_samples(colour, samples.dtype)

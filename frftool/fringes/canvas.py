@@ -1,0 +1,73 @@
+"""The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.fringes.patch import Box, pool
+
+DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
+
+
+def _filled(channel: Array, known: Array) -> Array:
+    """Unknown pixels take the mean of the nearest block that has known ones, so that they make no edges."""
+    size = max(2, max(channel.shape) // 512)
+    counts = pool(known.astype(np.float32), size)
+    means = pool(np.where(known, channel, 0), size) / np.maximum(counts, 1)
+    nearest = ndimage.distance_transform_edt(counts == 0, return_distances=False, return_indices=True)
+    rows, columns = np.nonzero(~known)
+    channel[rows, columns] = means[tuple(nearest)][rows // size, columns // size]
+    return channel
+
+
+class Canvas:
+    """The part of `image` inside the bounds of `mask`. Fringes are subtracted from `channels` as they are found."""
+
+    def __init__(self, image: Array, mask: Array | None) -> None:
+        self.image = image
+        self.box = Box(0, image.shape[0], 0, image.shape[1])
+        if mask is not None and mask.any():
+            self.box = Box.around(np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0)), 0, image.shape)
+        self.mask = None if mask is None else mask[self.box.slices]
+        self.shape = self.box.shape
+        parts = self._parts(image)
+        self.grey = all(np.array_equal(parts[0], part, equal_nan=True) for part in parts[1:])
+        parts = parts[:1] if self.grey else parts
+        known = np.ones(self.shape, bool) if self.mask is None else self.mask > 0
+        for part in parts:
+            known &= np.isfinite(part)
+        self.area = int(known.sum())
+        self.known = None if self.area == known.size else known
+
+        stride = max(1, int(np.sqrt(self.area / 65536)))
+        samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
+        low, high = np.percentile(samples.astype(float), [0.2, 99.8]) if samples.size else (0, 0)
+        self.scale = float(high - low)
+        self.channels: list[Array] = []
+        if not 0 < self.scale < np.inf:
+            return
+        self.dark = float(DARK * high - low) / self.scale if low >= 0 else -np.inf
+        self.quantum = float(np.median(np.diff(np.unique(samples)))) / self.scale
+        for part in parts:
+            with np.errstate(over="ignore"):
+                # A hot pixel says nothing more for being a million times too bright.
+                channel = np.clip((part - float(low)) / self.scale, -8, 9).astype(np.float32, order="C", copy=False)
+            self.channels.append(channel if self.known is None else _filled(channel, known))
+
+    def _parts(self, image: Array) -> list[Array]:
+        """Views of the real channels; a complex channel is two."""
+        channels = np.moveaxis(np.atleast_3d(image)[self.box.slices], -1, 0)
+        return [part for c in channels for part in ((c.real, c.imag) if np.iscomplexobj(c) else (c,))]
+
+    def without(self, layers: list[tuple[int, Box, Array]]) -> Array:
+        """The original picture less these layers, each given with its channel and box. Other pixels keep every bit."""
+        self.channels.clear()
+        result = self.image.copy()
+        parts = self._parts(result)
+        for channel, box, layer in layers:
+            layer = layer.astype(parts[0].dtype) * self.scale
+            if self.mask is not None:
+                layer *= self.mask[box.slices]
+            for part in parts if self.grey else parts[channel : channel + 1]:
+                part[box.slices] -= layer
+        return result

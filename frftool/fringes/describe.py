@@ -1,0 +1,108 @@
+"""What was found, as fractional orders and in plain terms."""
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.fringes.canvas import Canvas
+from frftool.fringes.comb import Peaks
+from frftool.fringes.evidence import confidence
+from frftool.fringes.geometry import nearest_chirp, ring_centre
+from frftool.fringes.pattern import Pattern
+from frftool.fringes.system import Part, System
+from frftool.result import Stage
+
+NOTICEABLE = 1.5  # fringes by which a curvature must change the count across the region, to be named
+BENT = 1.5  # RMS radians from the nearest exact chirp, beyond which open fringes are just called curved
+
+
+def orders_and_angle(curvature: Array, shape: tuple[int, ...]) -> tuple[float, float, float]:
+    """The orders that focus a chirp of this curvature in pixels, and the angle of their axes."""
+    roots = np.sqrt([shape[1], shape[0]])
+    rates = curvature * roots * roots[:, None]
+    angle = 0.0
+    if abs(rates[0, 1]) > 0.01 * np.abs(rates).max():
+        angle = float((np.arctan2(2 * rates[0, 1], rates[0, 0] - rates[1, 1]) / 2 + np.pi / 4) % (np.pi / 2) - np.pi / 4)
+    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    orders = np.arctan2(1, -np.diag(axes @ rates @ axes.T)) * 2 / np.pi
+    ax, ay = np.where(orders > 1.001, orders - 2, np.minimum(orders, 1))
+    return float(ax), float(ay), float(np.degrees(angle))
+
+
+def _direction(frequency: Array) -> float:
+    return round(float(np.degrees(np.arctan2(frequency[1], frequency[0]))), 2) % 180
+
+
+def _sign(system: System, canvas: Canvas, pattern: Pattern, curvature: Array) -> int:
+    """A real chirp focuses at a and at -a, and the positive order is given. A complex one has only one."""
+    pair = [part for part in system.parts if part.channel < 2 and part.box == pattern.patch.box]
+    if not np.iscomplexobj(canvas.image) or len(pair) < 2:
+        return -1 if np.trace(curvature) > 0 else 1
+    real, imaginary = (part.layer[::5, ::5] for part in sorted(pair, key=lambda part: part.channel))
+    box = pattern.patch.box
+    wave = np.exp(1j * pattern.phase(np.arange(box.top, box.bottom, 5), np.arange(box.left, box.right, 5)))
+    return 1 if abs(np.vdot(wave, real + 1j * imaginary)) >= abs(np.vdot(wave, real - 1j * imaginary)) else -1
+
+
+def _pattern_stage(system: System, canvas: Canvas, pattern: Pattern, common: dict[str, object]) -> Stage:
+    patch, shape = pattern.patch, canvas.image.shape
+    corner = np.array([canvas.box.left, canvas.box.top])
+    middle = np.array([shape[1] // 2, shape[0] // 2])
+    weights = np.abs(pattern.envelopes[1]) * pattern.support + 1e-12
+    x0, y0 = middle - corner
+    frequency, curvature, bend = nearest_chirp(pattern.phase, patch.cell_y, patch.cell_x, weights, (y0, x0))
+    rates = np.linalg.eigvalsh(curvature)
+    curved = np.abs(rates) * np.prod(patch.box.shape) / 2 > NOTICEABLE
+    inside = ring_centre(pattern.phase, patch.box)
+    centre = None
+    if inside and curved.any() and (bend > BENT or curved.all()):
+        kind, centre = "rings", np.array(inside[::-1]) + corner
+    elif bend > BENT:
+        kind = "curved fringes"
+    elif curved.all():
+        kind, centre = "rings" if rates.prod() > 0 else "saddle", middle - np.linalg.solve(curvature, frequency)
+    else:
+        kind = "line chirp" if curved.any() else "plane wave"
+    sign = _sign(system, canvas, pattern, curvature)
+    fx, fy = (f[weights > 0.2 * weights.max()] for f in pattern.phase.frequencies(patch.cell_y, patch.cell_x))
+    spacing = 1 / np.maximum(np.percentile(np.hypot(fx, fy), [99, 2]), 1 / max(shape))
+    doubled = np.sqrt(np.sum((fx + 1j * fy) ** 2))
+    ax, ay, angle = (1.0, 1.0, 0.0) if kind == "plane wave" else orders_and_angle(sign * curvature, shape)
+    found = {
+        "centre": None if centre is None else np.round(centre, 2).tolist(),
+        "spacing": np.round(spacing, 2).tolist(),
+        "direction": None if centre is not None else _direction(np.array([doubled.real, doubled.imag])),
+        "harmonics": len(pattern.envelopes),
+        "frequency": (sign * frequency).tolist(),
+        "curvature": (sign * curvature[[0, 0, 1], [0, 1, 1]]).tolist(),
+    }
+    return Stage(ax, ay, angle, angle, kind, found | common)
+
+
+def _comb_stage(peaks: Peaks, common: dict[str, object]) -> Stage:
+    periods = 1 / np.hypot(*peaks.frequencies.T)
+    found = {
+        "centre": None,
+        "spacing": np.round([periods.min(), periods.max()], 2).tolist(),
+        "direction": _direction(peaks.frequencies[0]),
+        "harmonics": len(periods),
+        "frequency": peaks.frequencies[0].tolist(),
+        "curvature": [0.0, 0.0, 0.0],
+    }
+    return Stage(1.0, 1.0, kind="periodic pattern", found=found | common)
+
+
+def _strength(part: Part) -> float:
+    layer = part.layer[::3, ::3]
+    return float(np.sqrt(np.sum(layer**2, dtype=float) / max(np.count_nonzero(layer), 1)))
+
+
+def describe(system: System, canvas: Canvas) -> Stage:
+    part = system.parts[0]
+    common: dict[str, object] = {
+        "strength": max(map(_strength, system.parts)) * canvas.scale,
+        "region": [part.box.left + canvas.box.left, part.box.top + canvas.box.top, *part.box.shape[::-1]],
+        "confidence": round(confidence(system.margin), 3),
+    }
+    if isinstance(part.model, Peaks):
+        return _comb_stage(part.model, common)
+    return _pattern_stage(system, canvas, part.model, common)

@@ -1,0 +1,67 @@
+"""Estimates from a fringe's noisy complex amplitude in each cell: its fine detail and its link with brightness."""
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.fringes.patch import interpolate, pool, smooth, smoothed_variance
+from frftool.fringes.pattern import Gain
+
+SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
+WIDESPREAD = 1.5  # typical power over noise at which a scale is taken to hold fringe detail and not stray content
+MARGIN = 1.5  # noise variances that local power must exceed
+DETAIL_LIMIT = 1.0  # variance allowed at one scale, over the squared amplitude around
+GAIN_SCORE = 6.0  # standard deviations at which a link with brightness is believed
+
+
+def resolved(cycles: Array) -> Array:
+    """From 0 to 1: how well a smoothing whose sigma spans this many fringes tells them from their mirror image."""
+    return np.asarray((1 - np.exp(-2 * (2 * np.pi * cycles) ** 2)) ** 2)
+
+
+def envelope_detail(excess: Array, precision: Array, frequency: Array, amplitude: Array) -> Array:
+    """The part of `excess` that stands out of the noise, by a local Wiener filter at each scale in turn.
+
+    `frequency` is the fringes' in cycles per cell, and `amplitude` their smooth envelope.
+    """
+    detail = np.zeros_like(excess)
+    coarsest = max(int(np.log2(max(excess.shape) / 4)), 0)
+    # The finest scale runs twice, which flattens its passband.
+    for size in [*2 ** np.arange(coarsest, -1, -1), 1]:
+        weights = precision * resolved(frequency * (SIGMA * size))
+        pooled = pool(weights, size)
+        sums = smooth(pool(weights * (excess - detail), size), SIGMA)
+        total, noise = smooth(pooled, SIGMA), smoothed_variance(pooled, SIGMA) + 1e-20
+        power = np.abs(sums) ** 2
+        level = pool(weights * amplitude**2, size) / (pooled + 1e-20)
+        informative = level * total**2 > noise
+        if not informative.any() or np.median((power / noise)[informative]) < WIDESPREAD * np.log(2):
+            if size <= 2:
+                break
+            continue
+        variance = smooth(power - MARGIN * noise, 2) / (smooth(total**2, 2) + 1e-20)
+        variance = np.clip(variance, 0, DETAIL_LIMIT * smooth(level, 2))
+        update = sums * variance * total / (variance * total**2 + noise)
+        rows, columns = ((np.arange(n) + 0.5) / size - 0.5 for n in excess.shape)
+        detail += update if size == 1 else interpolate(update, rows, columns)
+    return detail
+
+
+def fit_gain(measured: Array, precision: Array, amplitude: Array, brightness: Array, pivot: float) -> Gain:
+    """Regress the measured amplitude on brightness, using only changes too quick for a smooth envelope."""
+    size = max(1, max(measured.shape) // 24)
+    total = smooth(pool(precision, size), 1.5) + 1e-20
+    rows, columns = ((np.arange(n) + 0.5) / size - 0.5 for n in measured.shape)
+
+    def quick(values: Array) -> Array:
+        slow = interpolate(smooth(pool(values * precision, size), 1.5) / total, rows, columns)
+        return np.asarray(((values - slow) * np.sqrt(precision)).ravel())
+
+    offset = brightness - pivot
+    design = np.column_stack([amplitude.ravel() * quick(offset), amplitude.ravel() * quick(offset**2)]).astype(float)
+    target = quick(measured - amplitude)
+    noise = max(float(np.mean(target**2)), 0.05)
+    normal, pull = design.T @ design / noise + np.diag([1 / 4, 1 / 4]), design.T @ target / noise
+    both, slope = np.linalg.solve(normal, pull), pull[0] / normal[0, 0]
+    if both @ pull - slope * pull[0] > GAIN_SCORE**2:
+        return Gain(pivot, float(both[0]), float(both[1]))
+    return Gain(pivot, float(slope) if slope * pull[0] > GAIN_SCORE**2 else 0.0)

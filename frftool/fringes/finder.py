@@ -1,0 +1,173 @@
+"""The blind search: find a system, weigh the evidence, subtract it, and look again."""
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.fringes import evidence
+from frftool.fringes.canvas import Canvas
+from frftool.fringes.comb import Peaks, find_peaks
+from frftool.fringes.fitting import Fit, outline
+from frftool.fringes.geometry import nearest_chirp
+from frftool.fringes.patch import Box
+from frftool.fringes.seeds import find_seeds
+from frftool.fringes.system import System, fit_in_channel, is_iridescent
+from frftool.fringes.tracking import Track, follow
+from frftool.fringes.whitened import Whitened
+from frftool.progress import Progress
+
+MOST_ROUNDS = 5
+PATIENCE = 10  # seeds that may come to nothing in one round
+TANGLED = 100.0  # a phase with this much freedom may have slipped a fringe, so it waits for a better track
+MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
+SETTLED = 0.002  # share of a layer by which refitting may still move it
+DEBUG = False
+
+
+class Finder:
+    def __init__(self, canvas: Canvas, sensitivity: float, most: int, progress: Progress) -> None:
+        self.canvas, self.most, self.progress = canvas, most, progress
+        self.threshold = -2 * float(np.log2(sensitivity))
+        self.lit_area = evidence.lit_area(canvas)
+        self.systems: list[System] = []
+        self.comb: tuple[System, Peaks] | None = None
+        self.straight_margin: float | None = None
+        self.lead = int(np.argmax([self._merit(index) for index in range(len(canvas.channels))]))
+        self.mix = np.eye(len(canvas.channels))[self.lead]
+        self.view: Whitened | None = None
+        self.changed: list[Box] = []
+
+    def _merit(self, index: int) -> float:
+        """The middle channel is the best exposed in most cameras, unless it is nearly empty."""
+        channels = self.canvas.channels
+        return float(channels[index][::8, ::8].std()) * (3 if index == len(channels) // 2 else 1)
+
+    def run(self) -> list[System]:
+        unit = np.eye(len(self.canvas.channels))
+        # Differences between channels cancel most content, and hold whatever the lead channel lacks.
+        mixes = [unit[self.lead], *(row - unit[self.lead] for row in np.delete(unit, self.lead, 0))]
+        for index, self.mix in enumerate(mixes):
+            for attempt in range(MOST_ROUNDS):
+                self.progress("finding fringes", (index + attempt / (attempt + 1)) / len(mixes))
+                if len(self.systems) >= self.most or not self._round():
+                    break
+            if index == 0 and self.straight_margin is not None:
+                self._take_peaks(1)
+        self.view = None
+        self.progress("finding fringes", 1)
+        self._refit_together()
+        return self.systems
+
+    def _plane(self) -> Array:
+        terms = [(int(weight), channel) for weight, channel in zip(self.mix, self.canvas.channels, strict=True) if weight]
+        return terms[0][1] if len(terms) == 1 else np.asarray(sum(weight * channel for weight, channel in terms))
+
+    def _whitened(self, box: Box | None = None) -> Whitened:
+        """Up to date inside the box; without one, made anew."""
+        if self.view is None or box is None or any(box.overlaps(other) for other in self.changed):
+            self.view = None
+            self.view, self.changed = Whitened(self._plane(), self.canvas.known), []
+        return self.view
+
+    def _round(self) -> bool:
+        """Returns whether anything was removed."""
+        count = len(self.systems)
+        followed: list[Track] = []
+        waiting: list[Track] = []
+        taken: list[Track] = []
+        misses = 0
+        for seed in find_seeds(self._whitened()):
+            if misses >= PATIENCE or len(self.systems) >= self.most:
+                break
+            if any(track.explains(seed) for track in followed):
+                continue
+            track = follow(seed, self._whitened(seed.box(self.canvas.shape)))
+            if track is None or any(track.repeats(other) for other in followed if other not in waiting):
+                misses += track is not None
+            elif track.phase.freedom >= TANGLED:
+                waiting.append(track)
+                misses += 1
+            elif self._judge(track):
+                taken.append(track)
+            else:
+                misses += 1
+            followed += [track] if track else []
+        for track in sorted(waiting, key=lambda track: -track.merit):
+            if len(self.systems) < self.most and not any(map(track.repeats, taken)) and self._judge(track):
+                taken.append(track)
+        return len(self.systems) > count
+
+    def _judge(self, track: Track) -> bool:
+        """Subtract the tracked system if the evidence is for it."""
+        canvas = self.canvas
+        shape = evidence.Shape.of(track, self._whitened(track.patch.box), self.lit_area)
+        if DEBUG: print('  ', self.mix, track.phase.freedom, 'per %.1f' % (1/np.median(track.frequencies())), {k: round(float(v), 2) for k, v in vars(shape).items()})
+        if shape.margin < self.threshold:
+            return False
+        fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.known)
+        fit.step()
+        if evidence.hopeless(fit, canvas.quantum, self.threshold):
+            return False
+        fit.sketch()
+        single = np.count_nonzero(self.mix) == 1
+        iridescent = not single and is_iridescent(track, canvas)
+        effect = evidence.Effect.of(fit, track)
+        margin = evidence.margin(shape, effect, canvas.quantum, iridescent)
+        if DEBUG: print('      ', {k: round(float(v), 4) for k, v in vars(effect).items()}, iridescent, round(margin, 1), 'ACCEPT' * bool(margin >= self.threshold))
+        if margin < self.threshold:
+            return False
+
+        self.view = self.view if fit.patch.box.shape != canvas.shape else None
+        system = System(margin)
+        if single:
+            system.take(canvas, self.lead, fit)
+        lead = fit.pattern
+        del fit
+        for index in range(len(canvas.channels)):
+            if not (single and index == self.lead) and (other := fit_in_channel(track, lead, canvas, index)):
+                system.take(canvas, index, other)
+        if not system.parts:
+            return False
+        self.systems.append(system)
+        self.changed += [part.box for part in system.parts]
+        if single and shape.share > evidence.WIDE and _is_straight(track):
+            self.straight_margin = max(margin, self.straight_margin or margin)
+            self._take_peaks(MANY_PEAKS)
+        return True
+
+    def _take_peaks(self, least: int) -> None:
+        """Once one straight wave has proved to be interference, the spectrum's other sharp peaks are taken as such."""
+        for _ in range(MOST_ROUNDS):
+            if self.comb is None and len(self.systems) >= self.most:
+                return
+            whole = Box(0, self.canvas.shape[0], 0, self.canvas.shape[1])
+            peaks = find_peaks(self._plane(), self._whitened(whole).level(1))
+            if DEBUG: print('   peaks', len(peaks.frequencies), peaks.bins.mean())
+            if len(peaks.frequencies) < least:
+                return
+            if self.comb is None:
+                self.comb = System(self.straight_margin or 0), peaks
+                self.systems.append(self.comb[0])
+            else:
+                self.comb = self.comb[0], self.comb[1] | peaks
+            self.comb[0].take_comb(self.canvas, self.comb[1])
+            self.view, least = None, MANY_PEAKS
+
+    def _refit_together(self) -> None:
+        """Each system was fitted with the later ones still in the way."""
+        crossed = [s for s in self.systems if any(s is not other and s.overlaps(other) for other in self.systems)]
+        parts = [part for system in crossed for part in system.parts]
+        for attempt in range(2):
+            moved = []
+            for index, part in enumerate(parts):
+                self.progress("fitting fringes", (attempt + index / len(parts)) / 2)
+                moved.append(part.refit(self.canvas))
+            if len(crossed) > 3 or max(moved, default=0) < SETTLED:
+                break
+        self.progress("fitting fringes", 1)
+
+
+def _is_straight(track: Track) -> bool:
+    """Whether the wave's peak in the spectrum is a few bins wide at most."""
+    patch = track.patch
+    _, curvature, bend = nearest_chirp(track.phase, patch.cell_y, patch.cell_x, track.seen * 1.0, (0, 0))
+    return bool(np.abs(curvature).max() * np.prod(patch.box.shape) < 4 and bend < 1.5)

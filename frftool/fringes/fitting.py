@@ -1,0 +1,222 @@
+"""Fitting a pattern to one channel, by least squares that are reweighted as the picture beneath it emerges."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.fringes.content import Content, detail_floor, radial_power, wave_response
+from frftool.fringes.envelope import envelope_detail, fit_gain, resolved
+from frftool.fringes.geometry import ring_centre
+from frftool.fringes.patch import Box, Patch, coarsest_step, pool, shrink
+from frftool.fringes.pattern import Pattern
+from frftool.fringes.profile import Profile, refit_profile
+from frftool.fringes.surface import Surface, fit_surface
+from frftool.fringes.tracking import Track, demodulate
+
+HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level
+MOST_CELLS = 384  # along the mean side
+SURFACE_CELLS = 64
+EVERYWHERE = 0.6  # a system seen over this share of the frame is fitted over all of it
+FRINGE_MARGIN = 0.2  # of the tracked area's side: fringes fade on beyond where they were last seen
+CAUTION = 2.0  # content is not quite independent from cell to cell, so its variance counts this many times
+TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
+HIGHEST_HARMONIC = 8
+HARMONIC_SCORE = 6.0
+
+
+def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
+    """A pattern with the track's phase and extent, and no amplitude yet."""
+    margin = max(FRINGE_MARGIN * np.sqrt(track.area), 2 * track.patch.pitch)
+    everywhere = track.area > EVERYWHERE * area
+    box = Box(0, shape[0], 0, shape[1]) if everywhere else Box.around(*track.points(), margin, shape)
+    step = coarsest_step(float(np.percentile(track.frequencies(), 99)), HIGHEST_FITTED, box.shape)
+    patch = Patch(box, step, max(4, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / MOST_CELLS))))
+    y, x = patch.cell_y, patch.cell_x
+    support = np.ones((len(y), len(x)), np.float32)
+    if not everywhere:
+        inside = track.patch.lookup(track.filled, y, x)
+        distance = ndimage.distance_transform_edt(~inside) * patch.pitch
+        support = (np.sin(np.pi / 2 * np.clip(2 - 2.2 * distance / margin, 0, 1)) ** 2).astype(np.float32)
+    y, x = (np.linspace(axis[0], axis[-1], 40) for axis in (y, x))
+    phase = fit_surface(box, y, x, track.phase(y, x), np.full((40, 40), 1e3), degree=2, toll=TOLL, start=1)
+    return Pattern(patch, phase, support)
+
+
+class Fit:
+    """Improves `pattern` on the part of a channel that its box covers."""
+
+    def __init__(self, pattern: Pattern, channel: Array, known: Array | None, base: Surface | None = None) -> None:
+        """The phase is free unless given a `base`, from which it departs only on evidence."""
+        self.pattern, self.patch, self.base = pattern, pattern.patch, base
+        step, slices = self.patch.step, self.patch.box.slices
+        self.source = channel[slices]
+        self.observed = shrink(self.source, step)
+        self.known = None if known is None else known[slices][::step, ::step]
+        self.amplitude = np.abs(pattern.envelopes.get(1, np.zeros_like(pattern.support)))
+        self.freedoms = [pattern.phase.freedom if base is None else 0.0, 0.0]
+        self.residual = self.observed
+        self._subtract()
+
+    def _subtract(self) -> None:
+        if self.pattern.envelopes:
+            self.residual = self.observed - self.pattern.layer(self.observed, self.patch.step)
+
+    def layer(self) -> Array:
+        """The fringes at full size."""
+        return self.observed - self.residual if self.patch.step == 1 else self.pattern.layer(self.source)
+
+    def _weigh(self) -> None:
+        """Judge the residual as content, and sum up for each cell what that implies."""
+        patch = self.patch
+        content = Content(self.residual, self.known, detail_floor(self.residual))
+        total = content.weights.sum(0)
+        self.pull = content.pull
+        self.weights = np.stack([patch.pool(weight) for weight in content.weights])
+        self.total = self.weights.sum(0) + 1e-20
+        self.brightness = patch.pool(total * self.residual) / self.total
+        self.spectrum = radial_power(self.pull / np.sqrt(total + 1e-20))
+        self.phases = self.pattern.phase(patch.y, patch.x, np.float32)
+        self.fx, self.fy = (
+            (f * patch.step).astype(np.float32) for f in self.pattern.phase.frequencies(patch.cell_y, patch.cell_x)
+        )
+        self.frequency = self._folded(1) * patch.cell
+
+    def _folded(self, harmonic: int) -> Array:
+        return np.asarray(np.hypot(*(harmonic * f - np.round(harmonic * f) for f in (self.fx, self.fy))))
+
+    def measure(self, harmonic: int) -> tuple[Array, Array]:
+        """Each cell's estimate of a harmonic's envelope, and one over its variance."""
+        response = wave_response(self.weights, harmonic * self.fx, harmonic * self.fy)
+        # An envelope has slopes of its own, which matter where the fringes stand still.
+        response += self.total * (4 * np.pi / max(self.observed.shape)) ** 2
+        response *= self.pattern.gain(self.brightness) * self.pattern.support + 1e-3
+        noise = np.interp(self._folded(harmonic), *self.spectrum).astype(np.float32) * self.total + 1e-20
+        change = 2 * demodulate(self.pull, harmonic * self.phases, self.patch) / response
+        return self.pattern.envelopes.get(harmonic, 0) + change, response * (response / (4 * noise))
+
+    def _surface(self, values: Array, weights: Array, degree: int) -> Surface:
+        size = max(1, round(np.sqrt(values.size) / SURFACE_CELLS))
+        patch = Patch(self.patch.box, self.patch.step, self.patch.cell * size)
+        pooled = pool(weights.astype(float), size) + 1e-20
+        means = pool(values * weights, size) / pooled
+        if degree and self.base is None:
+            means += self.pattern.phase(patch.cell_y, patch.cell_x)
+        elif degree and self.base is not None:
+            means += (self.pattern.phase + self.base.scaled(-1))(patch.cell_y, patch.cell_x)
+        slot = 0 if degree else 1
+        start = self.freedoms[slot]
+        surface = fit_surface(patch.box, patch.cell_y, patch.cell_x, means, pooled, degree=degree, toll=TOLL, start=start)
+        self.freedoms[slot] = surface.freedom
+        return surface
+
+    def _smooth_parts(self, measured: Array, precision: Array) -> Array:
+        """Refit the phase and the real envelope. Returns the measurements as seen from the new phase."""
+        y, x = self.patch.cell_y, self.patch.cell_x
+        weights = precision * resolved(self.frequency * max(measured.shape) / 24) * (2 / CAUTION)
+        unit = float(abs(np.sum(measured.real * weights) / (np.sum(weights) + 1e-20))) + 1e-9
+        envelope = self._surface(measured.real / unit, weights * unit**2, 0)
+        self.amplitude = np.maximum(envelope(y, x, np.float32) * unit, 0)
+        guard = self.amplitude**2 + (0.2 * unit) ** 2
+        phase = self._surface(measured.imag * self.amplitude / guard, weights * self.amplitude**2, 2)
+        if self.base is not None:
+            phase += self.base
+        turn = (phase + self.pattern.phase.scaled(-1))(y, x, np.float32)
+        envelopes = {k: e * np.exp(-1j * k * turn) for k, e in self.pattern.envelopes.items() if k > 1}
+        self.pattern = replace(self.pattern, phase=phase, envelopes={1: self.amplitude, **envelopes})
+        return np.asarray(measured - 1j * turn * self.amplitude)
+
+    def _regain(self, measured: Array, precision: Array) -> tuple[Array, Array]:
+        """Refit the gain. Returns the measurements and their precision under the new one."""
+        old = self.pattern.gain(self.brightness) + 1e-3
+        pivot = self.pattern.gain.pivot
+        if self.pattern.gain.constant:
+            presence = (self.amplitude * self.pattern.support) ** 2 + 1e-20
+            pivot = float(np.average(self.brightness, weights=presence))
+        weights = precision / old**2 * resolved(self.frequency)
+        gain = fit_gain(measured.real * old, weights, self.amplitude, self.brightness, pivot)
+        self.pattern = replace(self.pattern, gain=gain)
+        ratio = (gain(self.brightness) + 1e-3) / old
+        return measured / ratio, precision * ratio**2
+
+    def align(self) -> complex:
+        """Turn the phase to match this channel. Returns the fringes' score before the turn."""
+        self._weigh()
+        measured, precision = self.measure(1)
+        score = complex(np.sum(measured * precision) / np.sqrt(np.sum(precision) / 2 + 1e-20))
+        self.pattern = replace(self.pattern, phase=self.pattern.phase.scaled(1, float(np.angle(score))))
+        return score
+
+    def step(self, harmonics: bool = False, detail: bool = False) -> float:
+        """One round of reweighting. Returns how far the layer moved, as a share of its size."""
+        self._weigh()
+        higher = self._find_harmonics() if harmonics else {k: self.measure(k) for k in self.pattern.envelopes if k > 1}
+        measured, precision = self.measure(1)
+        if self.pattern.envelopes:
+            measured, precision = self._regain(measured, precision)
+        measured = self._smooth_parts(measured, precision)
+        envelopes = {1: self.amplitude}
+        for harmonic, pair in higher.items():
+            envelopes[harmonic] = self._multiple(*pair)[0] * self.amplitude
+        for harmonic, (measured, precision) in {1: (measured, precision), **higher}.items() if detail else ():
+            excess = (measured - envelopes[harmonic]).astype(np.complex64)
+            extra = envelope_detail(excess, precision, self.frequency, self.amplitude / harmonic)
+            if extra.any():
+                envelopes[harmonic] = envelopes[harmonic] + extra
+        self.pattern = replace(self.pattern, envelopes=envelopes)
+        before = self.residual
+        self._subtract()
+        moved, size = (np.linalg.norm((other - self.residual)[::3, ::3]) for other in (before, self.observed))
+        return float(moved / (size + 1e-20))
+
+    def _find_harmonics(self) -> dict[int, tuple[Array, Array]]:
+        """The measurements of those that are present, up to the first two in a row that are not."""
+        found: dict[int, tuple[Array, Array]] = {}
+        for harmonic in range(2, HIGHEST_HARMONIC + 1):
+            if harmonic > max(found, default=1) + 2:
+                break
+            measured, precision = self.measure(harmonic)
+            if self._multiple(measured, precision)[1] > HARMONIC_SCORE:
+                found[harmonic] = measured, precision
+        return found
+
+    def _multiple(self, measured: Array, precision: Array) -> tuple[complex, float]:
+        """A harmonic's envelope as a multiple of the first's, and that multiple's score."""
+        weights = precision * resolved(self.frequency * max(measured.shape) / 48) * self.amplitude
+        information = float(np.sum(weights * self.amplitude)) + 1e-20
+        multiple = complex(np.sum(weights * measured)) / information
+        return multiple, abs(multiple) * np.sqrt(2 * information / CAUTION)
+
+    def step_profile(self) -> bool:
+        """Refit the free profile. Returns whether there is one."""
+        pattern, patch = self.pattern, self.patch
+        if np.percentile(np.maximum(np.abs(self.fx), np.abs(self.fy))[pattern.support > 0], 90) > 0.5:
+            return False
+        profile = pattern.profile or Profile.flat(pattern.phase, patch, ring_centre(pattern.phase, patch.box))
+        gain = patch.spread(pattern.support * pattern.gain(self.brightness), patch.y, patch.x)
+        size = float(np.percentile(self.amplitude * pattern.support, 98)) + 1e-9
+        floor = detail_floor(self.residual)
+        profile = refit_profile(profile, pattern.phase, patch, self.residual, self.known, floor, gain, size)
+        if pattern.profile is None and not profile.values.any():
+            return False
+        self.pattern = replace(pattern, profile=profile if profile.values.any() else None)
+        self._subtract()
+        return self.pattern.profile is not None
+
+    def sketch(self, rounds: int = 5, settled: float = 0.03) -> None:
+        """The phase, a smooth envelope and the gain."""
+        for _ in range(rounds):
+            if self.step() < settled:
+                break
+
+    def finish(self) -> None:
+        """Every freedom that the evidence supports."""
+        self.step(harmonics=True)
+        profiled = self.step_profile() and self.step_profile()
+        for index in range(4):
+            moved = self.step(harmonics=index == 1, detail=True)
+            if profiled and index in (1, 3):
+                self.step_profile()
+            if moved < 0.005:
+                break

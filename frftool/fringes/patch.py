@@ -1,0 +1,143 @@
+"""Where the work happens: a box of the picture, a pyramid level of it, and its cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from frftool.arrays import Array
+
+SMALLEST_LEVEL = 24  # pixels on the shorter side; fewer cannot hold enough fringes to tell them from content
+
+
+class Box(NamedTuple):
+    """Rows top..bottom and columns left..right of the picture, the ends excluded."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @classmethod
+    def around(cls, y: Array, x: Array, margin: float, shape: tuple[int, ...]) -> "Box":
+        """The part of a picture of this shape that lies within `margin` of the points' bounds."""
+        top, bottom = np.clip([y.min() - margin, y.max() + margin + 1], [0, 1], [shape[0] - 1, shape[0]])
+        left, right = np.clip([x.min() - margin, x.max() + margin + 1], [0, 1], [shape[1] - 1, shape[1]])
+        return cls(int(top), int(np.ceil(bottom)), int(left), int(np.ceil(right)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def overlaps(self, other: "Box") -> bool:
+        apart = self.top >= other.bottom or other.top >= self.bottom
+        return not (apart or self.left >= other.right or other.left >= self.right)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Every `step`-th pixel of a box, grouped into square cells of `cell` samples."""
+
+    box: Box
+    step: int
+    cell: int
+
+    @cached_property
+    def y(self) -> Array:
+        return np.arange(self.box.top, self.box.bottom, self.step, dtype=float)
+
+    @cached_property
+    def x(self) -> Array:
+        return np.arange(self.box.left, self.box.right, self.step, dtype=float)
+
+    @property
+    def pitch(self) -> int:
+        """Pixels from one cell to the next."""
+        return self.step * self.cell
+
+    @cached_property
+    def cell_y(self) -> Array:
+        return self.y[:: self.cell] + (self.pitch - self.step) / 2
+
+    @cached_property
+    def cell_x(self) -> Array:
+        return self.x[:: self.cell] + (self.pitch - self.step) / 2
+
+    def pool(self, samples: Array) -> Array:
+        return pool(samples, self.cell)
+
+    def spread(self, cells: Array, y: Array, x: Array) -> Array:
+        """Interpolate values of the cells at these pixel rows and columns."""
+        return interpolate(cells, (y - self.cell_y[0]) / self.pitch, (x - self.cell_x[0]) / self.pitch)
+
+    def lookup(self, marked: Array, y: Array, x: Array) -> Array:
+        """Whether the cells at these pixel rows and columns are marked; beyond the box they are not."""
+        rows = np.clip((y - self.box.top) // self.pitch + 1, 0, marked.shape[0] + 1).astype(int)
+        columns = np.clip((x - self.box.left) // self.pitch + 1, 0, marked.shape[1] + 1).astype(int)
+        return np.pad(marked, 1)[np.ix_(rows, columns)]
+
+
+def pool(samples: Array, size: int) -> Array:
+    """Sums over square blocks; those at the far edges may be incomplete."""
+    if size == 1:
+        return samples
+    rows = samples[::size].copy()
+    for offset in range(1, size):
+        part = samples[offset::size]
+        rows[: len(part)] += part
+    return np.add.reduceat(rows, np.arange(0, rows.shape[1], size), axis=1)
+
+
+def smooth(cells: Array, sigma: float) -> Array:
+    """Gaussian smoothing with nothing beyond the border."""
+    return ndimage.gaussian_filter(cells, sigma, mode="constant", truncate=3)
+
+
+def smoothed_variance(variance: Array, sigma: float) -> Array:
+    """What `smooth` makes of independent noise with this variance."""
+    return smooth(variance, sigma / np.sqrt(2)) / (4 * np.pi * sigma**2)
+
+
+def _cubic(positions: Array, length: int) -> sparse.csr_array:
+    positions = np.clip(positions, 0, length - 1)
+    taps = np.floor(positions)[:, None] + np.arange(-1, 3)
+    d = np.abs(positions[:, None] - taps)
+    weights = np.where(d <= 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2).astype(np.float32)
+    indices = np.clip(taps, 0, length - 1).astype(np.int32).ravel()
+    return sparse.csr_array((weights.ravel(), indices, np.arange(0, taps.size + 1, 4)), (len(positions), length))
+
+
+def interpolate(grid: Array, rows: Array, columns: Array) -> Array:
+    """Cubic interpolation in single precision, at fractional rows and columns."""
+    first = max(min(int(rows.min()), len(grid) - 1) - 1, 0)
+    grid = grid[first : max(int(rows.max()), 0) + 3].astype(np.complex64 if np.iscomplexobj(grid) else np.float32)
+    wide = np.ascontiguousarray((_cubic(columns, grid.shape[1]) @ grid.T).T)
+    return np.asarray(_cubic(rows - first, len(grid)) @ wide)
+
+
+def halve(picture: Array) -> Array:
+    """Every second pixel after a half-band filter, whose flat passband keeps the fringes' amplitude."""
+    for _ in range(2):
+        rows, count = np.pad(picture, ((3, 4), (0, 0)), mode="reflect"), len(picture)
+        near, far = rows[2 : count + 2 : 2] + rows[4 : count + 4 : 2], rows[:count:2] + rows[6 : count + 6 : 2]
+        picture = np.ascontiguousarray((rows[3 : count + 3 : 2] / 2 + near * (9 / 32) - far / 32).T)
+    return picture
+
+
+def shrink(picture: Array, step: int) -> Array:
+    """The pyramid level that keeps every `step`-th pixel."""
+    return picture if step == 1 else shrink(halve(picture), step // 2)
+
+
+def coarsest_step(frequency: float, limit: float, shape: tuple[int, ...]) -> int:
+    """The largest power of two that keeps a frequency under `limit` cycles per sample."""
+    step = 1
+    while frequency * step * 2 <= limit and min(shape) >= SMALLEST_LEVEL * step * 2:
+        step *= 2
+    return step

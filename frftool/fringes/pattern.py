@@ -1,0 +1,85 @@
+"""The one model of a fringe system in one channel:
+
+    layer = gain(brightness) * support * (sum over k of Re(envelope_k * exp(i k phase)) + profile(phase))
+
+An exact chirp is its simplest case: a quadratic phase, one constant envelope, no profile and a constant gain.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.fringes.patch import Patch
+from frftool.fringes.profile import Profile
+from frftool.fringes.surface import Surface
+from frftool.threads import parallel_map
+
+STRIP = 1 << 17  # pixels rendered at a time, so that the temporaries stay in cache
+LARGEST_GAIN = 4.0
+LEAST_TRANSMISSION = 0.6  # dividing by a darker fringe would mostly amplify its noise
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How the fringes' amplitude follows the brightness beneath them.
+
+    Constant for added light, proportional for an etalon, and arched for a halftone or where highlights clip.
+    """
+
+    pivot: float = 0.5
+    slope: float = 0.0
+    arch: float = 0.0
+
+    @property
+    def constant(self) -> bool:
+        return not (self.slope or self.arch)
+
+    def __call__(self, brightness: Array) -> Array:
+        offset = brightness - self.pivot
+        return np.asarray(np.clip(1 + offset * (self.slope + self.arch * offset), 0, LARGEST_GAIN))
+
+    def layer(self, observed: Array, waves: Array) -> Array:
+        """Solve observed = picture + gain(picture) * waves for the last term, by one Newton step."""
+        if self.constant:
+            return waves
+        transmission = 1 + waves * (self.slope + 2 * self.arch * (observed - self.pivot))
+        return np.asarray(waves * self(observed) / np.maximum(transmission, LEAST_TRANSMISSION))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """`support` and the `envelopes`, which are keyed by harmonic, have one value for each cell of the patch."""
+
+    patch: Patch
+    phase: Surface
+    support: Array
+    envelopes: dict[int, Array] = field(default_factory=dict)
+    profile: Profile | None = None
+    gain: Gain = field(default_factory=Gain)
+
+    def _waves(self, y: Array, x: Array) -> Array:
+        phase = self.phase(y, x, np.float32)
+        waves = np.zeros_like(phase) if self.profile is None else self.profile(phase)
+        for harmonic, envelope in self.envelopes.items():
+            if np.iscomplexobj(envelope):
+                waves -= self._spread(envelope.imag, y, x) * np.sin(harmonic * phase)
+            waves += self._spread(envelope.real, y, x) * np.cos(harmonic * phase)
+        return np.asarray(waves * self._spread(self.support, y, x))
+
+    def _spread(self, cells: Array, y: Array, x: Array) -> Array | np.float32:
+        return np.float32(cells.flat[0]) if cells.min() == cells.max() else self.patch.spread(cells, y, x)
+
+    def layer(self, observed: Array, step: int = 1) -> Array:
+        """The fringes in `observed`, which holds every `step`-th pixel of the patch's box."""
+        box = self.patch.box
+        y, x = np.arange(box.top, box.bottom, step), np.arange(box.left, box.right, step)
+        layer = np.empty(observed.shape, np.float32)
+        height = max(STRIP // len(x), 16)
+
+        def render(top: int) -> None:
+            rows = slice(top, top + height)
+            layer[rows] = self.gain.layer(observed[rows], self._waves(y[rows], x))
+
+        parallel_map(render, range(0, len(y), height))
+        return layer

@@ -1,0 +1,198 @@
+"""First guesses at fringe systems: places where the whitened picture focuses in some fractional domain.
+
+Dechirping and one FFT is a fractional Fourier transform but for its output chirp, so each search here is one over
+orders. They differ in the window, and in how they narrow down the orders to try.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, sparse
+
+from frftool.arrays import Array
+from frftool.fringes.patch import Box
+from frftool.fringes.surface import Surface
+from frftool.fringes.whitened import Whitened
+from frftool.threads import thread_count
+
+# Scores are in standard deviations of white noise, whose largest over a whole search is about 5.5.
+LEAST_SCORE = 7.0
+LEAST_RING_SCORE = 7.5
+WIDEST_WINDOW = 768  # samples; anything larger is searched in its middle, and as a whole at a coarser level
+RING_CYCLES = 5  # fringes in the ring template: enough to tell rings from a round object, few enough to fit bent ones
+RING_RATES = 0.0025 * 4 ** (np.arange(10) / 10)  # cycles per sample^2, one pyramid level's worth
+FINE_RING_RATES = 0.01 * 4 ** (np.arange(5) / 10)  # only the full-size level can show these
+TILE = 32  # samples; a bent fringe is nearly straight over this
+MOST_TILES = 28  # along each side
+LEAST_TILE_SHARE = 0.06  # of the frame, for a family of tiles to be worth following
+SLOWEST = 0.05  # cycles per sample; a coarser level sees slower waves better
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A chirp seen within `radius` pixels of (y, x); `frequency` and `curvature` are at that point, x first."""
+
+    y: float
+    x: float
+    radius: float
+    frequency: Array
+    curvature: Array
+    score: float
+
+    def box(self, shape: tuple[int, ...]) -> Box:
+        return Box.around(np.array([self.y]), np.array([self.x]), self.radius, shape)
+
+    @property
+    def phase(self) -> Surface:
+        y, x = round(self.y), round(self.x)
+        frequency = self.frequency + self.curvature @ [x - self.x, y - self.y]
+        return Surface.chirp(Box(y - 1, y + 1, x - 1, x + 1), frequency, self.curvature)
+
+
+def find_seeds(whitened: Whitened) -> list[Seed]:
+    """The most promising first."""
+    seeds: list[Seed] = []
+    for step in whitened.steps:
+        level = whitened.level(step)
+        seeds += [*_frame_chirps(level, step), *_rings(level, step), *_bent_waves(level, step, whitened.area)]
+    return sorted(seeds, key=lambda seed: -seed.score)
+
+
+def _peaks(power: Array, count: int, least: float, spacing: int) -> Iterator[tuple[int, int, float]]:
+    """Row, column and height of the highest peaks, clearing each one's surroundings in `power` as it goes."""
+    for _ in range(count):
+        row, column = divmod(int(power.argmax()), power.shape[1])
+        height = float(power[row, column])
+        if height < least:
+            return
+        yield row, column, height
+        rows, columns = (np.arange(i - spacing, i + spacing + 1) for i in (row, column))
+        power[np.ix_(rows % power.shape[0], columns % power.shape[1])] = 0
+
+
+def _spectral_peaks(field: Array, count: int, least: float, slowest: float) -> Iterator[tuple[Array, float]]:
+    """Frequencies and scores of the strongest waves in a field of unit variance."""
+    shape = [fft.next_fast_len(n * 5 // 4, real=True) for n in field.shape]
+    real = not np.iscomplexobj(field)
+    size = np.abs(fft.rfft2(field, shape) if real else fft.fft2(field, shape))
+    fy, fx = fft.fftfreq(shape[0]), fft.fftfreq(shape[1])[: size.shape[1]]
+    size[np.ix_(np.abs(fy) < slowest, np.abs(fx) < slowest)] = 0
+    if real:
+        size[shape[0] // 2 + 1 :, 0] = 0
+    scale = np.sqrt(2 / field.size)
+    for row, column, height in _peaks(size, count, least / scale, 4):
+        yield np.array([fx[column], fy[row]]), height * scale
+
+
+def _curvatures(window: Array) -> list[Array]:
+    """Likely curvatures C: the product of a chirp and itself shifted by d is a plane wave of frequency C d."""
+    found: list[tuple[float, Array]] = []
+    for lag in min(window.shape) // 24, min(window.shape) // 9:
+        lag = max(lag, 2)
+        slowest = 2.5 / min(window.shape)
+        still = [(np.zeros(2), 0.0)]
+        along_x = [*_spectral_peaks(window[:, lag:] * window[:, :-lag], 3, LEAST_SCORE, slowest), *still]
+        along_y = [*_spectral_peaks(window[lag:] * window[:-lag], 3, LEAST_SCORE, slowest), *still]
+        for (first, first_score), (second, second_score), sign in product(along_x, along_y, (1, -1)):
+            # Both products measure the cross term, so only a true pair agrees on it.
+            cross = first[1], sign * second[0]
+            if first_score + second_score and abs(cross[0] - cross[1]) < slowest:
+                curvature = np.array([[first[0], np.mean(cross)], [np.mean(cross), sign * second[1]]]) / lag
+                found.append((first_score + second_score, curvature))
+    return [curvature for _, curvature in sorted(found, key=lambda pair: -pair[0])[:6]]
+
+
+def _frame_chirps(level: Array, step: int) -> Iterator[Seed]:
+    """Plane waves and chirps of any shape that fill the frame."""
+    top, left = (max(n - WIDEST_WINDOW, 0) // 2 for n in level.shape)
+    window = level[top : top + WIDEST_WINDOW, left : left + WIDEST_WINDOW]
+    y, x = (np.arange(n, dtype=np.float32) - n // 2 for n in window.shape)
+    middle = (top - y[0]) * step, (left - x[0]) * step
+    for frequency, score in _spectral_peaks(window, 6, LEAST_SCORE, SLOWEST):
+        if step == 1 or np.abs(frequency).max() < 0.25:
+            yield Seed(*middle, max(window.shape) * step / 2, frequency / step, np.zeros((2, 2)), score)
+    for curvature in _curvatures(window):
+        (cxx, cxy), (_, cyy) = (np.pi * curvature).astype(np.float32)
+        phase = cxx * x**2 + (2 * cxy * x + cyy * y[:, None]) * y[:, None]
+        dechirped = window * np.cos(phase) - 1j * (window * np.sin(phase))
+        for frequency, score in _spectral_peaks(dechirped, 1, LEAST_SCORE, 0):
+            yield Seed(*middle, max(window.shape) * step / 2, frequency / step, curvature / step**2, score)
+
+
+@cache
+def _ring_template(rate: float, size: int) -> Array:
+    """The spectrum of a ring system without its middle, where any blob would match."""
+    offsets = fft.fftfreq(size, 1 / size)
+    cycles = rate * (offsets**2 + offsets[:, None] ** 2) / 2
+    window = np.clip(cycles, 0, 1) * np.clip((RING_CYCLES + 1 - cycles) / 2, 0, 1)
+    template = window * np.exp(-2j * np.pi * cycles) * np.sqrt(2 / np.sum(window**2))
+    return fft.fft2(template).astype(np.complex64)
+
+
+def _ring_scores(level: Array, rates: Array) -> tuple[Array, Array]:
+    """For each pixel as a centre, the best score and the index of its rate."""
+    margin = int(np.sqrt(2 * (RING_CYCLES + 1) / rates.min()))
+    size = 256 if max(level.shape) + 2 * margin <= 256 else 512 if max(level.shape) > 244 else 384
+    core = size - 2 * margin
+    padded = np.pad(level, [(margin, margin + -n % core) for n in level.shape])
+    best = np.zeros([n - 2 * margin for n in padded.shape], np.float32)
+    choice = np.zeros(best.shape, np.uint8)
+    for top, left in product(range(0, best.shape[0], core), range(0, best.shape[1], core)):
+        spectrum = fft.fft2(padded[top : top + size, left : left + size])
+        part = np.s_[top : top + core, left : left + core]
+        for index, rate in enumerate(rates):
+            response = fft.ifft2(spectrum * _ring_template(rate, size), overwrite_x=True, workers=thread_count())
+            score = np.abs(response[margin:-margin, margin:-margin])
+            choice[part][score > best[part]] = index
+            np.maximum(best[part], score, out=best[part])
+    return best[: level.shape[0], : level.shape[1]], choice
+
+
+def _rings(level: Array, step: int) -> Iterator[Seed]:
+    """Ring systems of any size whose centre is in the frame."""
+    rates = np.concatenate([RING_RATES, FINE_RING_RATES]) if step == 1 else RING_RATES
+    scores, choice = _ring_scores(level, rates)
+    for row, column, score in _peaks(scores, 6 + level.size // 100_000, LEAST_RING_SCORE, 20):
+        rate = rates[choice[row, column]] / step**2
+        yield Seed(row * step, column * step, np.sqrt(2 * RING_CYCLES / rate), np.zeros(2), rate * np.eye(2), score)
+
+
+def _tile_waves(tiles: Array) -> tuple[Array, Array]:
+    """The frequency, as fx + i fy, and the score of the clearest wave in each tile."""
+    window = np.outer(*[np.hanning(TILE + 2)[1:-1] ** 0.5] * 2).astype(np.float32)
+    size = TILE * 3 // 2
+    scores = np.abs(fft.rfft2(tiles * window, (size, size))) * np.sqrt(2 / np.sum(window**2))
+    frequencies = fft.rfftfreq(size) + 1j * fft.fftfreq(size)[:, None]
+    scores[..., np.abs(frequencies) < 1.3 * SLOWEST] = 0
+    flat = scores.reshape(*tiles.shape[:2], -1)
+    return frequencies.ravel()[flat.argmax(-1)], flat.max(-1)
+
+
+def _bent_waves(level: Array, step: int, area: int) -> Iterator[Seed]:
+    """One seed for each large family of neighbouring tiles that show nearly the same wave."""
+    if min(level.shape) < 2 * TILE:
+        return
+    hop = max(TILE // 2, int(np.sqrt(area) / step / MOST_TILES))
+    frequency, score = _tile_waves(sliding_window_view(level, (TILE, TILE))[::hop, ::hop])
+    index = np.arange(score.size).reshape(score.shape)
+    first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
+    second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
+    one, other = frequency.ravel()[first], frequency.ravel()[second]
+    alike = np.minimum(np.abs(one - other), np.abs(one + other)) < 1.1 / TILE
+    alike &= np.minimum(score.ravel()[first], score.ravel()[second]) > 5
+    links = sparse.coo_array((np.ones(alike.sum()), (first[alike], second[alike])), (score.size, score.size))
+    family = sparse.csgraph.connected_components(links, directed=False)[1].reshape(score.shape)
+    sizes = np.bincount(family.ravel())
+    for label in np.argsort(-sizes)[:3]:
+        if sizes[label] >= 6 and sizes[label] * (hop * step) ** 2 >= LEAST_TILE_SHARE * area:
+            members = score * (family == label)
+            merit = ndimage.uniform_filter(members, 3, mode="constant") * members
+            row, column = divmod(int(merit.argmax()), score.shape[1])
+            wave = frequency[row, column] / step
+            y, x = ((i * hop + TILE / 2) * step for i in (row, column))
+            total = float(np.linalg.norm(members)) / 2
+            yield Seed(y, x, TILE * step / 2, np.array([wave.real, wave.imag]), np.zeros((2, 2)), total)

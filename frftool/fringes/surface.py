@@ -1,0 +1,125 @@
+"""Smooth surfaces over a box, for phases and envelopes, with as much freedom as the evidence pays for.
+
+A surface is a polynomial plus a Gaussian process in a cosine basis. The marginal likelihood sets the process's
+variance, and at zero the surface is the polynomial alone: an exact chirp, or a constant envelope.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import linalg
+
+from frftool.arrays import Array
+from frftool.fringes.patch import Box
+
+COSINES = 16  # per axis, which is about six bends across the box
+OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat border
+TERMS = COSINES + 2  # x and x^2 follow the cosines, whose first is the constant
+KNEE = 3  # cosines up to this one are about equally likely
+FREEDOMS = 10.0 ** np.arange(-7, 3.5, 1)  # variances of the process to choose from
+POLYNOMIAL_VARIANCE = 100.0  # all but free, yet finite so that the equations stay well conditioned
+
+
+def _basis(coordinates: Array, start: int, stop: int) -> Array:
+    unit = (2 * coordinates - start - stop) / (stop - start)
+    cosines = np.cos(np.outer(unit / OVERHANG + 1, np.arange(COSINES)) * (np.pi / 2))
+    return np.column_stack([cosines, unit, unit**2])
+
+
+@dataclass(frozen=True)
+class Surface:
+    box: Box
+    coefficients: Array
+    freedom: float = 0.0
+
+    @classmethod
+    def zero(cls, box: Box) -> "Surface":
+        return cls(box, np.zeros((TERMS, TERMS)))
+
+    @classmethod
+    def chirp(cls, box: Box, frequency: Array, curvature: Array) -> "Surface":
+        """The phase 2 pi f.r + pi r.C.r, with r = (x, y) in pixels from the middle of the box."""
+        half_y, half_x = np.array(box.shape) / 2
+        terms = np.zeros((TERMS, TERMS))
+        terms[0, -2], terms[-2, 0] = 2 * frequency[0] * half_x, 2 * frequency[1] * half_y
+        terms[0, -1], terms[-1, 0] = curvature[0, 0] * half_x**2, curvature[1, 1] * half_y**2
+        terms[-2, -2] = 2 * curvature[0, 1] * half_x * half_y
+        return cls(box, np.pi * terms)
+
+    def bases(self, y: Array, x: Array) -> tuple[Array, Array]:
+        return _basis(y, self.box.top, self.box.bottom), _basis(x, self.box.left, self.box.right)
+
+    def __call__(self, y: Array, x: Array, dtype: type = np.float64) -> Array:
+        rows, columns = self.bases(y, x)
+        return np.asarray((rows @ self.coefficients).astype(dtype) @ columns.T.astype(dtype))
+
+    def frequencies(self, y: Array, x: Array) -> tuple[Array, Array]:
+        """Of a phase, in cycles per pixel along x and along y."""
+        along_x, along_y = self(y, x + 0.5) - self(y, x - 0.5), self(y + 0.5, x) - self(y - 0.5, x)
+        return along_x / (2 * np.pi), along_y / (2 * np.pi)
+
+    def scaled(self, factor: float, offset: float = 0.0) -> "Surface":
+        coefficients = self.coefficients * factor
+        coefficients[0, 0] += offset
+        return Surface(self.box, coefficients, self.freedom)
+
+    def __add__(self, other: "Surface") -> "Surface":
+        return Surface(self.box, self.coefficients + other.coefficients, max(self.freedom, other.freedom))
+
+
+@cache
+def _prior(degree: int) -> tuple[Array, int, Array]:
+    """The terms in use (the polynomial's first), the polynomial's length, and the others' deviations."""
+    index = np.arange(TERMS**2).reshape(TERMS, TERMS)
+    quadratic = [index[0, -2], index[-2, 0], index[0, -1], index[-1, 0], index[-2, -2]]
+    polynomial = [0, *quadratic] if degree else [0]
+    wavenumber = np.hypot(*np.indices((COSINES, COSINES))).ravel()[1:]
+    # A phase is smoother than an envelope, so its spectrum falls faster.
+    deviations = (1 + (wavenumber / KNEE) ** 2) ** (-2.25 if degree else -1.5)
+    return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:]]), len(polynomial), deviations
+
+
+def fit_surface(
+    box: Box, y: Array, x: Array, values: Array, weights: Array, *, degree: int, toll: float, start: float = 0.0
+) -> Surface:
+    """The most probable surface through gridded values whose variances are 1 / weights.
+
+    `degree` is 0 or 2. Leaving the polynomial must raise the log likelihood by `toll`. The search for the
+    freedom begins at `start`.
+    """
+    used, fixed, deviations = _prior(degree)
+    rows, columns = Surface.zero(box).bases(y, x)
+    pairs_y, pairs_x = ((b[:, :, None] * b[:, None, :]).reshape(len(b), -1) for b in (rows, columns))
+    normal = (pairs_y.T @ weights @ pairs_x).reshape((TERMS,) * 4).transpose(0, 2, 1, 3).reshape(TERMS**2, -1)
+    normal = normal[used][:, used]
+
+    def project(grid: Array) -> Array:
+        return np.asarray((rows.T @ (weights * grid) @ columns).ravel()[used])
+
+    # The polynomial comes off first: it may be thousands of radians, the rest a thousandth of one.
+    coefficients = np.zeros(TERMS**2)
+    coefficients[used[:fixed]] = np.linalg.lstsq(normal[:fixed, :fixed], project(values)[:fixed], rcond=1e-12)[0]
+    target = project(values - rows @ coefficients.reshape(TERMS, TERMS) @ columns.T)
+
+    @cache
+    def solve(rung: int) -> tuple[float, Array]:
+        scale = np.full(fixed, np.sqrt(POLYNOMIAL_VARIANCE))
+        if rung >= 0:
+            scale = np.concatenate([scale, deviations * np.sqrt(FREEDOMS[rung])])
+        count = len(scale)
+        system = normal[:count, :count] * scale * scale[:, None]
+        system[np.diag_indices(count)] += 1 + 1e-13 * system.diagonal()
+        factor = linalg.cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+        solution = scale * linalg.cho_solve(factor, scale * target[:count], check_finite=False)
+        return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution
+
+    rung = min(int(np.searchsorted(FREEDOMS, start or 1e-2)), len(FREEDOMS) - 1)
+    for direction in 1, -1:
+        while 0 <= rung + direction < len(FREEDOMS) and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
+            rung += direction
+    if solve(rung)[0] < solve(-1)[0] + toll:
+        rung = -1
+    solution = solve(rung)[1]
+    coefficients[used[: len(solution)]] += solution
+    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0)

@@ -1,0 +1,102 @@
+"""A fringe system that has been accepted: its layer in every channel, kept so that it can be refitted."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.fringes.canvas import Canvas
+from frftool.fringes.comb import Peaks, comb_layer
+from frftool.fringes.evidence import spacing_spectrum
+from frftool.fringes.fitting import Fit, outline
+from frftool.fringes.patch import Box
+from frftool.fringes.pattern import Pattern
+from frftool.fringes.surface import Surface
+from frftool.fringes.tracking import Track, extend
+from frftool.fringes.whitened import Whitened
+
+WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
+PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
+IRIDESCENT = 0.6  # sine of the phase between two channels; colour errors of lenses give less
+
+
+@dataclass
+class Part:
+    """A system's share of one channel. It is subtracted from the canvas for as long as it exists."""
+
+    channel: int
+    box: Box
+    layer: Array
+    model: Pattern | Peaks
+    base: Surface | None = None
+
+    def refit(self, canvas: Canvas) -> float:
+        """Fit again, now that other systems are gone. Returns how far the layer moved, as a share of its size."""
+        channel = canvas.channels[self.channel]
+        channel[self.box.slices] += self.layer
+        if isinstance(self.model, Peaks):
+            layer = comb_layer(channel, canvas.known, self.model)
+        else:
+            fit = Fit(self.model, channel, canvas.known, self.base)
+            fit.finish()
+            self.model, layer = fit.pattern, fit.layer()
+        channel[self.box.slices] -= layer
+        moved = float(np.linalg.norm(layer - self.layer) / (np.linalg.norm(layer) + 1e-20))
+        self.layer = layer
+        return moved
+
+
+@dataclass
+class System:
+    margin: float
+    parts: list[Part] = field(default_factory=list)
+
+    def take(self, canvas: Canvas, index: int, fit: Fit) -> None:
+        """Finish a fit and subtract it."""
+        fit.finish()
+        part = Part(index, fit.patch.box, fit.layer(), fit.pattern, fit.base)
+        canvas.channels[index][part.box.slices] -= part.layer
+        self.parts.append(part)
+
+    def take_comb(self, canvas: Canvas, peaks: Peaks) -> None:
+        """Subtract these peaks, in place of any that it subtracted before."""
+        whole = Box(0, canvas.shape[0], 0, canvas.shape[1])
+        if not self.parts:
+            self.parts = [Part(i, whole, np.zeros_like(channel), peaks) for i, channel in enumerate(canvas.channels)]
+        for part in self.parts:
+            part.model = peaks
+            part.refit(canvas)
+
+    def overlaps(self, other: "System") -> bool:
+        return any(ours.box.overlaps(theirs.box) for ours in self.parts for theirs in other.parts)
+
+
+def is_iridescent(track: Track, canvas: Canvas) -> bool:
+    scores = []
+    for channel in canvas.channels:
+        multiples, spectrum = spacing_spectrum(track, Whitened(channel, canvas.known))
+        scores.append(spectrum[np.abs(multiples - 1).argmin()])
+    angles = np.angle([score for score in scores if abs(score) > 2 * PRESENT])
+    return bool((np.abs(np.sin(angles[:, None] - angles)) > IRIDESCENT).any())
+
+
+def fit_in_channel(track: Track, lead: Pattern, canvas: Canvas, index: int) -> Fit | None:
+    """The same system in another channel, where its spacing may follow another wavelength. None if it is absent."""
+    channel = canvas.channels[index]
+    whitened = Whitened(channel, canvas.known)
+    multiples, scores = spacing_spectrum(track, whitened)
+    sizes = np.abs(scores) * (np.abs(np.log(multiples + 1e-9)) < np.log(WAVELENGTH_RATIO))
+    best = int(sizes.argmax())
+    own = None
+    if sizes[best] > max(2 * PRESENT, 1.5 * np.interp(1, multiples, sizes)):
+        phase = track.phase.scaled(float(multiples[best]), float(np.angle(scores[best])))
+        own = extend(replace(track, phase=phase), whitened)
+    del whitened
+    if own is None:
+        fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, canvas.known, lead.phase)
+    else:
+        fit = Fit(outline(own, canvas.shape, canvas.area), channel, canvas.known)
+    if abs(fit.align()) < PRESENT:
+        return None
+    fit.sketch()
+    return fit

@@ -1,0 +1,158 @@
+"""Growing a seed into a phase surface: follow the fringes outward for as long as they continue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance
+from frftool.fringes.seeds import Seed
+from frftool.fringes.surface import Surface, fit_surface
+from frftool.fringes.whitened import Whitened
+
+CELLS = 56  # along the mean side of the tracked box
+MOST_STEPS = 30
+SEEN = 3.0  # standard deviations at which a cell counts as showing the fringe
+COMFORTABLE = 5.5  # the smoothing is widened until the typical cell scores this
+SURE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
+LARGEST_SLIP = 1.3  # radians; a cell further from the prediction may belong to another fringe
+REACH = 0.3  # of the tracked area's side, per step
+STALLED = 1.015  # growth per step at which tracking ends
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A phase surface and the cells of a patch that were `seen` to follow it."""
+
+    phase: Surface
+    patch: Patch
+    seen: Array
+    coherence: Array  # per cell, the amplitude of the fringe in the whitened picture
+
+    @property
+    def area(self) -> float:
+        return float(self.seen.sum()) * self.patch.pitch**2
+
+    @property
+    def clarity(self) -> float:
+        return max(float(self.coherence[self.seen].mean()), 0)
+
+    @property
+    def filled(self) -> Array:
+        """The cells seen and those they enclose, such as the slow middle of rings."""
+        width = max(self.seen.shape) // 8
+        padded = np.pad(self.seen, width + 1)
+        swollen = ndimage.binary_fill_holes(ndimage.distance_transform_edt(~padded) <= width)
+        return np.asarray(ndimage.distance_transform_edt(swollen) > width)[width + 1 : -width - 1, width + 1 : -width - 1] | self.seen
+
+    @property
+    def merit(self) -> float:
+        """The whitened energy that it accounts for, less a little for each bend."""
+        return self.clarity**2 * self.area * (1 - 0.05 * np.log10(1 + self.phase.freedom))
+
+    def points(self) -> tuple[Array, Array]:
+        """The y and x of the cells seen."""
+        rows, columns = np.nonzero(self.seen)
+        return self.patch.cell_y[rows], self.patch.cell_x[columns]
+
+    def frequencies(self) -> Array:
+        """Cycles per pixel in the cells seen."""
+        return np.asarray(np.hypot(*self.phase.frequencies(self.patch.cell_y, self.patch.cell_x))[self.seen])
+
+    def explains(self, seed: Seed) -> bool:
+        """Whether following the seed would only lead here again."""
+        offsets = np.linspace(-0.7, 0.7, 6) * seed.radius
+        y, x = seed.y + offsets, seed.x + offsets
+        ours, theirs = (fx + 1j * fy for fx, fy in (self.phase.frequencies(y, x), seed.phase.frequencies(y, x)))
+        alike = np.minimum(np.abs(ours - theirs), np.abs(ours + theirs)) < 0.05 * np.abs(theirs) + 0.4 / seed.radius
+        seen = self.patch.lookup(self.seen, y, x)
+        return bool((alike & seen).mean() > 0.4 or (seen.any() and alike.mean() > 0.9))
+
+    def repeats(self, other: "Track") -> bool:
+        """Whether it is mostly the same fringes as the other, and adds little to them."""
+        y, x = self.patch.cell_y, self.patch.cell_x
+        ours, theirs = (fx + 1j * fy for fx, fy in (self.phase.frequencies(y, x), other.phase.frequencies(y, x)))
+        alike = np.minimum(np.abs(ours - theirs), np.abs(ours + theirs)) < 0.1 * np.abs(theirs)
+        shared = (alike & other.patch.lookup(other.seen, y, x))[self.seen].mean()
+        return bool(shared > 0.5 and self.merit < 1.1 * other.merit)
+
+
+def demodulate(samples: Array, phase: Array, patch: Patch) -> Array:
+    """The sum of samples * exp(-i phase) over each cell."""
+    return patch.pool(samples * np.cos(phase)) - 1j * patch.pool(samples * np.sin(phase))
+
+
+def _scores(sums: Array, counts: Array, sigma: float) -> Array:
+    return np.asarray(smooth(sums, sigma) / np.sqrt(smoothed_variance(counts, sigma) / 2 + 1e-6))
+
+
+def _first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
+    """The seed's chirp, in phase with the picture where it is clearest."""
+    frequency = np.hypot(*seed.frequency) + np.abs(seed.curvature).sum(1).max() * seed.radius
+    patch = whitened.patch(seed.box(whitened.shape), frequency, CELLS)
+    sums = demodulate(whitened.samples(patch), seed.phase(patch.y, patch.x, np.float32), patch)
+    counts = whitened.counts(patch)
+    scores = _scores(sums, counts, max(sums.shape) / 10)
+    clearest = np.unravel_index(np.abs(scores).argmax(), scores.shape)
+    offset = float(np.angle(scores[clearest]))
+    scores *= np.exp(-1j * offset)
+    parts, _ = ndimage.label((np.abs(np.angle(scores)) < 0.8) & (scores.real > 0.4 * scores[clearest].real))
+    seen = (parts == parts[clearest]) & (counts > 0)
+    if scores[clearest].real < SEEN or not seen.any():
+        return None
+    coherence = (sums * np.exp(-1j * offset)).real / np.maximum(counts, 1) * 2
+    return Track(seed.phase.scaled(1, offset), patch, seen, coherence)
+
+
+def _advance(track: Track, whitened: Whitened) -> Track | None:
+    side = np.sqrt(track.area)
+    reach = max(REACH * side, 4 * track.patch.pitch)
+    box = Box.around(*track.points(), reach, whitened.shape)
+    patch = whitened.patch(box, 1.2 * float(np.percentile(track.frequencies(), 95)), CELLS)
+    y, x = patch.cell_y, patch.cell_x
+    before = track.patch.lookup(track.seen, y, x)
+    if not before.any():
+        return None
+    sums = demodulate(whitened.samples(patch), track.phase(patch.y, patch.x, np.float32), patch)
+    counts = whitened.counts(patch)
+
+    frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch
+    per_cell = max(track.clarity, 1e-3) * patch.cell / np.sqrt(2)
+    wanted = max(COMFORTABLE / per_cell / np.sqrt(4 * np.pi), 0.4 / max(np.median(frequency[before]), 1e-3))
+    sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
+    scores = _scores(sums, counts, sigma)
+    size, slip = np.abs(scores), np.angle(scores)
+
+    near = ndimage.distance_transform_edt(~before) * patch.pitch <= reach
+    agrees = np.abs(slip) < LARGEST_SLIP
+    passable = near & (agrees | (size < SEEN))
+    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > SEEN) & (counts > 0)
+    if seen.sum() < 6:
+        return None
+    # Where fringes are slower than the smoothing, a real chirp's mirror image pulls at its phase.
+    resolved = 1 - np.exp(-2 * (2 * np.pi * sigma * frequency) ** 2)
+    weights = seen * resolved**2 * (np.minimum(size, SURE) ** 2 - SEEN**2 / 2) / (4 * np.pi * sigma**2)
+    target = track.phase(y, x) + slip
+    phase = fit_surface(patch.box, y, x, target, weights, degree=2, toll=3, start=track.phase.freedom)
+    return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
+
+
+def follow(seed: Seed, whitened: Whitened) -> Track | None:
+    """The track that grows from a seed, or None if there is nothing to follow."""
+    track = _first_sighting(seed, whitened)
+    return track and extend(track, whitened)
+
+
+def extend(track: Track, whitened: Whitened) -> Track | None:
+    largest, stalls = 0.0, 0
+    for _ in range(MOST_STEPS):
+        grown = _advance(track, whitened)
+        if grown is None:
+            return None
+        track = grown
+        stalls = stalls + 1 if track.area < largest * STALLED else 0
+        largest = max(largest, track.area)
+        if stalls == 2:
+            break
+    return track

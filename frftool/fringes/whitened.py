@@ -1,0 +1,74 @@
+"""The picture as the detectors see it: at every scale, with its content flattened to white noise of unit variance."""
+
+import numpy as np
+from scipy import fft
+
+from frftool.arrays import Array
+from frftool.fringes.content import detail_floor, differences, radial_power
+from frftool.fringes.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve
+from frftool.threads import thread_count
+
+LOWEST_FREQUENCY = 0.02  # cycles per sample; anything slower is left to the next level
+HIGHEST_TRACKED = 0.22  # cycles per sample; above it the pyramid's filter has begun to fade
+
+
+def _whiten(picture: Array, known: Array | None) -> Array:
+    field = np.zeros_like(picture)
+    for head, tail, difference, weight in differences(picture, known, detail_floor(picture)):
+        difference *= np.sqrt(weight, out=weight)
+        field[head] += difference
+        field[tail] -= difference
+    frequencies, power = radial_power(field)
+    # Exact patterns leave gaps in the spectrum, which must not be blown up.
+    power = np.maximum(power, np.minimum(frequencies, 0.3) ** 2 * field.var() / 2 + 1e-12)
+    shape = [fft.next_fast_len(n, real=True) for n in field.shape]
+    radii = np.linspace(0, 0.71, 512)
+    gains = np.interp(radii, frequencies, power**-0.5) * np.minimum(radii / LOWEST_FREQUENCY, 1)
+    radius = np.hypot(fft.fftfreq(shape[0]).astype(np.float32)[:, None], fft.rfftfreq(shape[1]).astype(np.float32))
+    spectrum = fft.rfft2(field, shape, workers=thread_count())
+    spectrum *= gains.astype(np.float32)[(radius * (511 / 0.71)).astype(np.int16)]
+    white = fft.irfft2(spectrum, shape, workers=thread_count())[: field.shape[0], : field.shape[1]]
+    if known is not None:
+        white = white * known
+    spread = float(np.sqrt(np.mean(white**2) / (1 if known is None else max(known.mean(), 1e-9))))
+    return np.asarray(white / max(spread, 1))
+
+
+class Whitened:
+    """Its levels are made when first asked for. Pixels that are not `known` are zero."""
+
+    def __init__(self, picture: Array, known: Array | None) -> None:
+        self.shape = picture.shape
+        self.known = known
+        self.area = picture.size if known is None else int(known.sum())
+        self.steps = [1 << n for n in range((min(self.shape) // SMALLEST_LEVEL).bit_length())]
+        self._pyramid = {1: picture}
+        self._levels: dict[int, Array] = {}
+
+    def _shrunk(self, step: int) -> Array:
+        if step not in self._pyramid:
+            self._pyramid[step] = halve(self._shrunk(step // 2))
+        return self._pyramid[step]
+
+    def level(self, step: int) -> Array:
+        """Every `step`-th pixel."""
+        if step not in self._levels:
+            self._levels[step] = _whiten(self._shrunk(step), None if self.known is None else self.known[::step, ::step])
+        return self._levels[step]
+
+    def patch(self, box: Box, frequency: float, cells: int) -> Patch:
+        """The box at the coarsest level that shows this frequency, with about `cells` cells along its mean side."""
+        step = coarsest_step(frequency, HIGHEST_TRACKED, self.shape)
+        box = Box(box.top // step * step, box.bottom, box.left // step * step, box.right)
+        return Patch(box, step, max(3, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / cells))))
+
+    def samples(self, patch: Patch) -> Array:
+        top, left = patch.box.top // patch.step, patch.box.left // patch.step
+        return self.level(patch.step)[top : top + len(patch.y), left : left + len(patch.x)]
+
+    def counts(self, patch: Patch) -> Array:
+        """How many known samples each cell has."""
+        if self.known is None:
+            rows, columns = (np.bincount(np.arange(len(axis)) // patch.cell) for axis in (patch.y, patch.x))
+            return np.outer(rows, columns).astype(np.float32)
+        return patch.pool(self.known[patch.box.slices][:: patch.step, :: patch.step].astype(np.float32))
