@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError
+from frftool.filters.focus import aligned, strongest_plane
 from frftool.filters.multiplicative import Filter
 from frftool.filters.rules import Rule, additive, fitting_rule, near_focus, notch, transfer
 from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
@@ -18,6 +20,15 @@ from frftool.transforms.domain import axis_plan
 LARGEST_REAL_BOOST = 2.0
 # A smaller share of the error is within the rounding of its sum.
 LEAST_MEASURABLE_SHARE = 1e-5
+
+
+class _Fit(NamedTuple):
+    """The error left by taking the share `boost * loss` of each coefficient away."""
+
+    error: float
+    domain: Domain
+    loss: Array
+    boost: float
 
 
 class Pair:
@@ -59,16 +70,16 @@ class Pair:
         if self.is_settled:
             return [self.error_before for _ in orders_x]
         columns = self._along_y(Domain(0, ay))
-        return [self._fit(Domain(ax, ay), columns)[0] for ax in orders_x]
+        return [self._fit(Domain(ax, ay), columns).error for ax in orders_x]
 
     def error(self, domain: Domain) -> float:
-        return self.error_before if self.is_settled else self._fit(domain, self._along_y(domain))[0]
+        return self.error_before if self.is_settled else self._fit(domain, self._along_y(domain)).error
 
     def learn(self, domain: Domain) -> Filter | None:
         """The optimal filter in the domain, or None if it would not help."""
         if self.is_settled:
             return None
-        error, loss, boost = self._fit(domain, self._along_y(domain))
+        error, domain, loss, boost = self._fit(domain, self._along_y(domain))
         if error >= self.error_before:
             return None
         return Filter(domain, 1 - boost * loss.astype(np.result_type(self.image.real, loss)), -self._bias)
@@ -77,19 +88,28 @@ class Pair:
         plan = axis_plan(self.excess.shape[0], domain.ay, domain.shift_y)
         return plan.apply(self._observed, 0), plan.apply(self.excess, 0)
 
-    def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> tuple[float, Array, float]:
-        """The error left, the share of each coefficient to take away (1 - gain), and a factor on that share."""
+    def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Fit:
         plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
         losses = [self.rule(observed, excess, domain)]
         if self.rule is transfer:
             losses.append(additive(observed, excess, domain))
+        near = None if self.rule is notch else near_focus(excess)
         # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
-        if self.is_real and self.rule is not notch and (near := near_focus(excess)) is not None:
+        if near is not None and self.is_real:
             losses.append(losses[-1] * near)
-        return min((self._try(domain, observed, loss) for loss in losses), key=lambda fit: fit[0])
+        fits = [self._try(domain, observed, loss) for loss in losses]
+        if near is not None:
+            fits.append(self._fit_notch(domain))
+        return min(fits, key=lambda fit: fit.error)
 
-    def _try(self, domain: Domain, observed: Array, loss: Array) -> tuple[float, Array, float]:
+    def _fit_notch(self, domain: Domain) -> _Fit:
+        """A window would lose the picture all around a sharp focus. Moved onto one sample, it costs only that one."""
+        domain = aligned(strongest_plane(self.excess), domain)
+        observed = domain.forward(self._observed)
+        return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain))
+
+    def _try(self, domain: Domain, observed: Array, loss: Array) -> _Fit:
         removed = domain.inverse(observed * loss)
         if self._known is not None:
             removed *= self._known
@@ -101,7 +121,8 @@ class Pair:
             removed *= boost
         removed -= self.excess
         error = float(power(removed).sum()) * self._scale**2 / self._count
-        return error if error < (1 - self.least_share) * self.error_before else self.error_before, loss, boost
+        helps = error < (1 - self.least_share) * self.error_before
+        return _Fit(error if helps else self.error_before, domain, loss, boost)
 
 
 def as_reference(reference: ArrayLike, image: Array) -> Array:
