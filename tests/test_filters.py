@@ -9,6 +9,7 @@ from frftool.filters import Pair
 from frftool.filters.focus import find_foci
 from frftool.filters.statistics import window_size, window_sum
 from frftool.result import Stage
+from frftool.search import estimate
 from frftool.transforms import Domain
 from frftool.transforms.plan import coordinates
 
@@ -18,7 +19,8 @@ OTHER = data.coins()[::2, ::2][:128, :112] / 255
 
 @pytest.fixture(autouse=True)
 def filters_alone(monkeypatch):
-    monkeypatch.setattr(restoration, "remove_fringes", lambda image, progress: (image, ()))
+    for module in restoration, estimate:
+        monkeypatch.setattr(module, "remove_fringes", lambda image, progress: (image, ()))
 
 
 def chirp(ax, ay, shape=CLEAN.shape):

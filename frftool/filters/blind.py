@@ -27,15 +27,19 @@ CONTRAST_WINDOW = 7
 MOST_FOCI = 8
 
 
-def blind_pair(image: Array, hint: Domain | None = None) -> Pair:
-    """The picture with an estimate of its clean self. `hint` is a domain to look in besides those that are found."""
+def blind_pair(image: Array, hint: Domain | None = None, start: Array | None = None) -> Pair:
+    """The picture with an estimate of its clean self: `start`, by default the picture, with its foci taken out.
+
+    `hint` is a domain to look in besides those that are found.
+    """
     if not can_average(image):
         return Pair(image, image)
-    remainder = variation(image)
+    start = image if start is None else start
+    remainder = variation(start)
     # At a peak of 1 no square overflows.
     peak = float(np.abs(remainder).max()) or 1.0
     remainder = single_precision(remainder / peak)
-    estimate = with_channels(image).copy()
+    estimate = with_channels(start).copy()
     for channel in range(remainder.shape[2]):
         estimate[..., channel] -= peak * _interference(remainder[..., channel], hint).astype(image.dtype)
     return Pair(image, estimate.reshape(image.shape), additive, LEAST_SHARE)

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.errors import OptionError
-from frftool.filters import Pair, as_reference, blind_pair
+from frftool.filters import Pair, as_reference
 from frftool.progress import Progress, silent
+from frftool.search.estimate import estimated_pair
 from frftool.search.valleys import Valley, best_valleys
 from frftool.threads import parallel_map, thread_count
 from frftool.transforms import Domain
@@ -53,7 +54,11 @@ def error_grid(
     """The error of `restore(..., method="single")` at every pair of orders, both ends of the range included."""
     orders = grid_orders(step, order_range)
     picture = as_picture(image)
-    pair = blind_pair(picture) if reference is None else Pair(picture, as_reference(reference, picture))
+    pair = (
+        estimated_pair(picture, None, progress)
+        if reference is None
+        else Pair(picture, as_reference(reference, picture))
+    )
     mse = grid_errors(pair, orders, progress)
     best = best_valleys(pair, orders, mse, VALLEYS_LISTED, progress)
     kind: Literal["measured", "estimated"] = "estimated" if reference is None else "measured"

@@ -50,7 +50,17 @@ def best_valleys(pair: Pair, orders: Array, mse: Array, count: int, progress: Pr
         progress("Refining domains", done / len(starts))
         refined.append(_descend(pair, start, strides[start], low, high))
     progress("Refining domains", 1)
+    if pair.is_real:
+        refined = [_positive_twin(valley, low, high) for valley in refined]
     return tuple(_distinct(refined, pair))
+
+
+def _positive_twin(valley: Valley, low: float, high: float) -> Valley:
+    """A real picture has the same error at (-ax, -ay). Naming the one with positive ax keeps listings comparable."""
+    # Subtracting from zero never gives -0.0.
+    ax, ay = 0.0 - valley.ax, 0.0 - valley.ay
+    is_better_name = (ax, ay) > (valley.ax, valley.ay) and low <= min(ax, ay) and max(ax, ay) <= high
+    return Valley(ax, ay, valley.mse) if is_better_name else valley
 
 
 def _distinct(valleys: list[Valley], pair: Pair) -> list[Valley]:
