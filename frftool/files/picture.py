@@ -42,7 +42,8 @@ def read_picture(path: Path, *, double: bool = False) -> Picture:
             raise FileError(f"{path}: it is too large for the memory") from error
         except Exception as error:
             # Decoders answer a damaged file with errors of every type.
-            raise FileError(f"{path}: cannot read it as {found.name}: {error or type(error).__name__}") from error
+            detail = str(error) or type(error).__name__
+            raise FileError(f"{path}: cannot read it as {found.name}; it may be damaged ({detail})") from error
 
 
 def check_fits(path: Path, pixels: Array) -> None:
