@@ -18,7 +18,7 @@ def as_picture(image: ArrayLike) -> Array:
     if array.ndim not in (2, 3) or array.size == 0:
         raise FrftoolError(f"a picture has the shape (H, W) or (H, W, C), not {array.shape}")
     if array.dtype.kind == "u":
-        return array / np.iinfo(array.dtype).max
+        return np.asarray(array / np.iinfo(array.dtype).max)
     if array.dtype.kind == "c":
         return array.astype(np.complex64 if array.itemsize == 8 else np.complex128, copy=False)
     return array.astype(np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64, copy=False)
