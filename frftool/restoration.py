@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.errors import OptionError
-from frftool.filters import Pair, as_reference, blind_pair
+from frftool.filters import Pair, as_reference
 from frftool.filters.chain import LEAST_LINK_SHARE, Chain
 from frftool.filters.statistics import mean_squared_error
 from frftool.fringes import remove_fringes
 from frftool.progress import Progress, silent
 from frftool.result import Restoration, Stage
 from frftool.search.choice import best_link, best_single
+from frftool.search.estimate import estimated_pair
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
 
@@ -43,7 +44,7 @@ def restore(
     clean = None if reference is None else as_reference(reference, picture)
 
     if method == "single" or domain is not None:
-        pair = blind_pair(picture, domain) if clean is None else Pair(picture, clean)
+        pair = estimated_pair(picture, domain, progress) if clean is None else Pair(picture, clean)
         restored, stages = _in_one_domain(pair, domain, method, progress)
     elif clean is None:
         restored, stages = remove_fringes(picture, progress=progress)

@@ -8,7 +8,7 @@ from frftool.fringes.comb import Peaks
 from frftool.fringes.evidence import confidence
 from frftool.fringes.geometry import nearest_chirp, ring_centre
 from frftool.fringes.pattern import Pattern
-from frftool.fringes.system import Part, System
+from frftool.fringes.system import System
 from frftool.result import Stage
 
 NOTICEABLE = 1.5  # fringes by which a curvature must change the count across the region, to be named
@@ -91,15 +91,10 @@ def _comb_stage(peaks: Peaks, common: dict[str, object]) -> Stage:
     return Stage(1.0, 1.0, kind="periodic pattern", found=found | common)
 
 
-def _strength(part: Part) -> float:
-    layer = part.layer[::3, ::3]
-    return float(np.sqrt(np.sum(layer**2, dtype=float) / max(np.count_nonzero(layer), 1)))
-
-
 def describe(system: System, canvas: Canvas) -> Stage:
     part = system.parts[0]
     common: dict[str, object] = {
-        "strength": max(map(_strength, system.parts)) * canvas.scale,
+        "strength": system.strength * canvas.scale,
         "region": [part.box.left + canvas.box.left, part.box.top + canvas.box.top, *part.box.shape[::-1]],
         "confidence": round(confidence(system.margin), 3),
     }

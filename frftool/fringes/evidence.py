@@ -16,7 +16,7 @@ from frftool.fringes.canvas import Canvas
 from frftool.fringes.content import detail_floor, roughness
 from frftool.fringes.fitting import Fit
 from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box
+from frftool.fringes.patch import Box, sample_rows
 from frftool.fringes.tracking import Track
 from frftool.fringes.whitened import Whitened
 
@@ -29,11 +29,12 @@ WIDE = 0.55  # share of the lit frame from which a system counts as spread over 
 LEAST_SHARE = 0.12  # of the lit frame, for open fringes that are beyond doubt otherwise
 LEAST_SCORE = 9.0  # standard deviations, after the phase has been bent to fit
 FAINTEST = 0.003  # RMS over the picture's range; sensors and JPEG leave fainter patterns in most photographs
-FAINTEST_STEPS = 0.5  # RMS in steps of the pixel values; rounding a gradient leaves 0.29
+FAINTEST_STEPS = 0.8  # RMS in steps of the pixel values; rounding a gradient leaves 0.29
 CLEAR = 0.25  # drop in log variance that makes a fringe worth removing however faint it is
 MOST_OPAQUE = 2.8  # amplitude by plain least squares over that in the smooth parts
 MOST_OPAQUE_IN_PART = 1.6
-MOST_ABRUPT = 0.6  # share of the amplitude lost at the system's rim; stripes end where their object does
+MOST_CREASED = 100.0  # freedom of the phase per frame; stripes on cloth follow its folds
+MOST_ABRUPT = 0.5  # share of the amplitude lost at the system's rim; stripes end where their object does
 SECTORS = 16
 BINS = 8  # per fringe
 
@@ -81,6 +82,7 @@ class Shape:
     rings: float
     focus: float
     score: float
+    freedom: float
 
     @classmethod
     def of(cls, track: Track, whitened: Whitened, lit_area: float) -> "Shape":
@@ -89,8 +91,11 @@ class Shape:
         multiples, scores = spacing_spectrum(track, whitened)
         power = np.abs(scores) ** 2
         exact = float(np.interp(1, multiples, power))
-        focus = exact / (power[np.abs(multiples - 1) < 0.5].mean() * max(cycles, 1) + 1e-20)
-        return cls(track.area / lit_area, cycles, _closed_fringes(track, phases, whitened.shape), focus, exact**0.5)
+        # Where a few wide fringes fill most of the area, even an exact chirp has a broad peak.
+        shares = np.histogram(phases, int(np.clip(cycles, 1, 40)), tuple(np.percentile(phases, [0, 100])))[0] / len(phases)
+        effective = min(cycles, float(np.ptp(phases)) / (2 * np.pi) / len(shares) / np.sum(shares**2))
+        focus = exact / (power[np.abs(multiples - 1) < 0.5].mean() * max(effective, 1) + 1e-20)
+        return cls(track.area / lit_area, cycles, _closed_fringes(track, phases, whitened.shape), focus, exact**0.5, track.phase.freedom)
 
     @property
     def as_rings(self) -> float:
@@ -118,8 +123,7 @@ class Effect:
     @classmethod
     def of(cls, fit: Fit, track: Track) -> "Effect":
         patch, floor = fit.patch, detail_floor(fit.residual)
-        # Bands of rows are sample enough on a large picture.
-        rows = np.flatnonzero(np.arange(len(patch.y)) % (32 * max(1, fit.residual.size // 400_000)) < 32)
+        rows = sample_rows(fit.residual.shape)
         observed, residual = fit.observed[rows], fit.residual[rows]
         known = None if fit.known is None else fit.known[rows]
         inside = track.patch.lookup(track.seen, patch.y[rows], patch.x)
@@ -177,6 +181,7 @@ def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool) -> fl
         (MOST_ABRUPT - effect.abruptness) / 0.1,
         (shape.focus - LEAST_FOCUS) / 0.08 - 1,
         _ratio(shape.cycles, 1.5 * LEAST_CYCLES),
+        _ratio(MOST_CREASED * shape.share, shape.freedom + 1e-9, 3),
     )
     spread = min(_ratio(shape.share, WIDE, 1.15), max(in_part + 2, (shape.share - 0.8) / 0.05))
     form = max(shape.as_rings, min(shape.as_open, np.inf if iridescent else max(spread, in_part)))

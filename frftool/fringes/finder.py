@@ -9,6 +9,7 @@ from frftool.fringes.comb import Peaks, find_peaks
 from frftool.fringes.fitting import Fit, outline
 from frftool.fringes.geometry import nearest_chirp
 from frftool.fringes.patch import Box
+from frftool.fringes.pattern import Pattern
 from frftool.fringes.seeds import find_seeds
 from frftool.fringes.system import System, fit_in_channel, is_iridescent
 from frftool.fringes.tracking import Track, follow
@@ -19,7 +20,9 @@ MOST_ROUNDS = 5
 PATIENCE = 10  # seeds that may come to nothing in one round
 TANGLED = 100.0  # a phase with this much freedom may have slipped a fringe, so it waits for a better track
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
-SETTLED = 0.002  # share of a layer by which refitting may still move it
+NEGLIGIBLE = 0.05  # of the strongest system
+MOST_PASSES = 4
+SETTLED = 0.001  # RMS change of a layer, over the picture's range, that no longer disturbs the others
 DEBUG = False
 
 
@@ -35,6 +38,7 @@ class Finder:
         self.mix = np.eye(len(canvas.channels))[self.lead]
         self.view: Whitened | None = None
         self.changed: list[Box] = []
+        self.rejected: list[Track] = []
 
     def _merit(self, index: int) -> float:
         """The middle channel is the best exposed in most cameras, unless it is nearly empty."""
@@ -46,6 +50,7 @@ class Finder:
         # Differences between channels cancel most content, and hold whatever the lead channel lacks.
         mixes = [unit[self.lead], *(row - unit[self.lead] for row in np.delete(unit, self.lead, 0))]
         for index, self.mix in enumerate(mixes):
+            self.rejected = []
             for attempt in range(MOST_ROUNDS):
                 self.progress("finding fringes", (index + attempt / (attempt + 1)) / len(mixes))
                 if len(self.systems) >= self.most or not self._round():
@@ -54,7 +59,6 @@ class Finder:
                 self._take_peaks(1)
         self.view = None
         self.progress("finding fringes", 1)
-        self._refit_together()
         return self.systems
 
     def _plane(self) -> Array:
@@ -70,8 +74,8 @@ class Finder:
 
     def _round(self) -> bool:
         """Returns whether anything was removed."""
-        count = len(self.systems)
-        followed: list[Track] = []
+        before = list(self.systems)
+        followed = list(self.rejected)
         waiting: list[Track] = []
         taken: list[Track] = []
         misses = 0
@@ -89,12 +93,17 @@ class Finder:
             elif self._judge(track):
                 taken.append(track)
             else:
+                self.rejected.append(track)
                 misses += 1
             followed += [track] if track else []
         for track in sorted(waiting, key=lambda track: -track.merit):
             if len(self.systems) < self.most and not any(map(track.repeats, taken)) and self._judge(track):
                 taken.append(track)
-        return len(self.systems) > count
+        new = [system for system in self.systems if system not in before]
+        if new:
+            self.view = None
+            self._settle(new)
+        return bool(new)
 
     def _judge(self, track: Track) -> bool:
         """Subtract the tracked system if the evidence is for it."""
@@ -129,6 +138,7 @@ class Finder:
             return False
         self.systems.append(system)
         self.changed += [part.box for part in system.parts]
+        self.rejected = [other for other in self.rejected if not other.patch.box.overlaps(lead.patch.box)]
         if single and shape.share > evidence.WIDE and _is_straight(track):
             self.straight_margin = max(margin, self.straight_margin or margin)
             self._take_peaks(MANY_PEAKS)
@@ -152,18 +162,24 @@ class Finder:
             self.comb[0].take_comb(self.canvas, self.comb[1])
             self.view, least = None, MANY_PEAKS
 
-    def _refit_together(self) -> None:
-        """Each system was fitted with the later ones still in the way."""
-        crossed = [s for s in self.systems if any(s is not other and s.overlaps(other) for other in self.systems)]
-        parts = [part for system in crossed for part in system.parts]
-        for attempt in range(2):
-            moved = []
-            for index, part in enumerate(parts):
-                self.progress("fitting fringes", (attempt + index / len(parts)) / 2)
-                moved.append(part.refit(self.canvas))
-            if len(crossed) > 3 or max(moved, default=0) < SETTLED:
-                break
-        self.progress("fitting fringes", 1)
+    def _drop_faint(self) -> None:
+        """Refitting can show a system to have been no more than the error of another."""
+        for system in list(self.systems):
+            if system.strength < NEGLIGIBLE * max(other.strength for other in self.systems) and system.strength < evidence.FAINTEST / 2:
+                system.give_back(self.canvas)
+                self.systems.remove(system)
+
+    def _settle(self, new: list[System]) -> None:
+        """Give the new systems their detail, and refit those that were fitted with the new ones in the way."""
+        touched = [system for system in self.systems if any(system.overlaps(other) for other in new)]
+        crossed = [s for s in touched if any(s is not other and s.overlaps(other) for other in touched)]
+        parts = [part for system in crossed for part in system.parts if isinstance(part.model, Pattern)]
+        for _ in range(MOST_PASSES):
+            parts = [part for part in parts if part.refit(self.canvas, rough=True) * part.strength > SETTLED]
+        for system in sorted(touched, key=lambda system: -system.strength):
+            for part in system.parts:
+                part.refit(self.canvas)
+        self._drop_faint()
 
 
 def _is_straight(track: Track) -> bool:

@@ -1,15 +1,16 @@
 """Fitting a pattern to one channel, by least squares that are reweighted as the picture beneath it emerges."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.content import Content, detail_floor, radial_power, wave_response
+from frftool.fringes.content import Content, detail_floor, radial_power, roughness, wave_response
 from frftool.fringes.envelope import envelope_detail, fit_gain, resolved
 from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box, Patch, coarsest_step, pool, shrink
+from frftool.fringes.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink
 from frftool.fringes.pattern import Pattern
 from frftool.fringes.profile import Profile, refit_profile
 from frftool.fringes.surface import Surface, fit_surface
@@ -24,6 +25,13 @@ CAUTION = 2.0  # content is not quite independent from cell to cell, so its vari
 TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
+LARGEST_PULL = 5.0  # standard deviations; the weights keep any inner pixel below this
+LEAST_CEILING = 0.1  # freedom that a phase may take even if it was tracked as an exact chirp
+
+
+def fitting_patch(box: Box, frequency: float) -> Patch:
+    step = coarsest_step(frequency, HIGHEST_FITTED, box.shape)
+    return Patch(box, step, max(4, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / MOST_CELLS))))
 
 
 def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
@@ -31,17 +39,20 @@ def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
     margin = max(FRINGE_MARGIN * np.sqrt(track.area), 2 * track.patch.pitch)
     everywhere = track.area > EVERYWHERE * area
     box = Box(0, shape[0], 0, shape[1]) if everywhere else Box.around(*track.points(), margin, shape)
-    step = coarsest_step(float(np.percentile(track.frequencies(), 99)), HIGHEST_FITTED, box.shape)
-    patch = Patch(box, step, max(4, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / MOST_CELLS))))
+    patch = fitting_patch(box, float(np.percentile(track.frequencies(), 99)))
     y, x = patch.cell_y, patch.cell_x
     support = np.ones((len(y), len(x)), np.float32)
     if not everywhere:
         inside = track.patch.lookup(track.filled, y, x)
         distance = ndimage.distance_transform_edt(~inside) * patch.pitch
         support = (np.sin(np.pi / 2 * np.clip(2 - 2.2 * distance / margin, 0, 1)) ** 2).astype(np.float32)
-    y, x = (np.linspace(axis[0], axis[-1], 40) for axis in (y, x))
-    phase = fit_surface(box, y, x, track.phase(y, x), np.full((40, 40), 1e3), degree=2, toll=TOLL, start=1)
-    return Pattern(patch, phase, support)
+    return Pattern(patch, as_phase(track.phase, box), support)
+
+
+def as_phase(function: Callable[[Array, Array], Array], box: Box) -> Surface:
+    """The phase over a box that follows a function of rows and columns to a few hundredths of a radian."""
+    y, x = np.linspace(box.top, box.bottom, 40), np.linspace(box.left, box.right, 40)
+    return fit_surface(box, y, x, function(y, x), np.full((40, 40), 1e3), degree=2, toll=TOLL, start=1)
 
 
 class Fit:
@@ -56,6 +67,8 @@ class Fit:
         self.known = None if known is None else known[slices][::step, ::step]
         self.amplitude = np.abs(pattern.envelopes.get(1, np.zeros_like(pattern.support)))
         self.freedoms = [pattern.phase.freedom if base is None else 0.0, 0.0]
+        self.ceiling = max(10 * pattern.phase.freedom, LEAST_CEILING)
+        self.weighed: Pattern | None = None
         self.residual = self.observed
         self._subtract()
 
@@ -70,18 +83,23 @@ class Fit:
     def _weigh(self) -> None:
         """Judge the residual as content, and sum up for each cell what that implies."""
         patch = self.patch
+        if self.weighed is self.pattern:
+            return
+        self.weighed = self.pattern
         content = Content(self.residual, self.known, detail_floor(self.residual))
         total = content.weights.sum(0)
         self.pull = content.pull
         self.weights = np.stack([patch.pool(weight) for weight in content.weights])
         self.total = self.weights.sum(0) + 1e-20
         self.brightness = patch.pool(total * self.residual) / self.total
-        self.spectrum = radial_power(self.pull / np.sqrt(total + 1e-20))
+        # A pixel at a border may be pulled by differences whose weights are kept by its neighbours.
+        self.spectrum = radial_power(np.clip(self.pull / np.sqrt(total + 1e-20), -LARGEST_PULL, LARGEST_PULL))
         self.phases = self.pattern.phase(patch.y, patch.x, np.float32)
         self.fx, self.fy = (
             (f * patch.step).astype(np.float32) for f in self.pattern.phase.frequencies(patch.cell_y, patch.cell_x)
         )
-        self.frequency = self._folded(1) * patch.cell
+        # Half the distance to the mirror image, which an aliased fringe also meets at the Nyquist frequency.
+        self.frequency = self._folded(2) / 2 * patch.cell
 
     def _folded(self, harmonic: int) -> Array:
         return np.asarray(np.hypot(*(harmonic * f - np.round(harmonic * f) for f in (self.fx, self.fy))))
@@ -107,7 +125,10 @@ class Fit:
             means += (self.pattern.phase + self.base.scaled(-1))(patch.cell_y, patch.cell_x)
         slot = 0 if degree else 1
         start = self.freedoms[slot]
-        surface = fit_surface(patch.box, patch.cell_y, patch.cell_x, means, pooled, degree=degree, toll=TOLL, start=start)
+        ceiling = self.ceiling if degree else np.inf
+        surface = fit_surface(
+            patch.box, patch.cell_y, patch.cell_x, means, pooled, degree=degree, toll=TOLL, start=start, ceiling=ceiling
+        )
         self.freedoms[slot] = surface.freedom
         return surface
 
@@ -161,6 +182,9 @@ class Fit:
             envelopes[harmonic] = self._multiple(*pair)[0] * self.amplitude
         for harmonic, (measured, precision) in {1: (measured, precision), **higher}.items() if detail else ():
             excess = (measured - envelopes[harmonic]).astype(np.complex64)
+            if harmonic > 1:
+                # Once aliased, a harmonic meets the others, and each would take up the same detail.
+                precision = precision * (np.maximum(np.abs(self.fx), np.abs(self.fy)) * harmonic < 0.45)
             extra = envelope_detail(excess, precision, self.frequency, self.amplitude / harmonic)
             if extra.any():
                 envelopes[harmonic] = envelopes[harmonic] + extra
@@ -212,11 +236,21 @@ class Fit:
 
     def finish(self) -> None:
         """Every freedom that the evidence supports."""
-        self.step(harmonics=True)
+        self._weigh()
         profiled = self.step_profile() and self.step_profile()
+        floor = detail_floor(self.residual)
+        cost = self._cost(floor)
         for index in range(4):
-            moved = self.step(harmonics=index == 1, detail=True)
+            before = self.pattern, self.residual
+            moved = self.step(harmonics=index in (0, 2), detail=True)
             if profiled and index in (1, 3):
                 self.step_profile()
-            if moved < 0.005:
+            previous, cost = cost, self._cost(floor)
+            if cost > previous:
+                self.pattern, self.residual = before
+            if cost > previous or moved < 0.005:
                 break
+
+    def _cost(self, floor: float) -> float:
+        rows = sample_rows(self.residual.shape)
+        return float(roughness(self.residual[rows], None if self.known is None else self.known[rows], floor).mean())

@@ -9,6 +9,7 @@ from scipy import ndimage, sparse
 
 from frftool.arrays import Array
 
+SAMPLE_SIZE = 200_000  # pixels
 SMALLEST_LEVEL = 24  # pixels on the shorter side; fewer cannot hold enough fringes to tell them from content
 
 
@@ -81,6 +82,11 @@ class Patch:
         rows = np.clip((y - self.box.top) // self.pitch + 1, 0, marked.shape[0] + 1).astype(int)
         columns = np.clip((x - self.box.left) // self.pitch + 1, 0, marked.shape[1] + 1).astype(int)
         return np.pad(marked, 1)[np.ix_(rows, columns)]
+
+
+def sample_rows(shape: tuple[int, ...]) -> Array:
+    """Bands of rows that are sample enough for an average over the picture."""
+    return np.flatnonzero(np.arange(shape[0]) % (32 * max(1, shape[0] * shape[1] // SAMPLE_SIZE)) < 32)
 
 
 def pool(samples: Array, size: int) -> Array:

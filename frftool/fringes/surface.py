@@ -81,12 +81,12 @@ def _prior(degree: int) -> tuple[Array, int, Array]:
 
 
 def fit_surface(
-    box: Box, y: Array, x: Array, values: Array, weights: Array, *, degree: int, toll: float, start: float = 0.0
+    box: Box, y: Array, x: Array, values: Array, weights: Array, *, degree: int, toll: float, start: float = 0.0, ceiling: float = np.inf
 ) -> Surface:
     """The most probable surface through gridded values whose variances are 1 / weights.
 
     `degree` is 0 or 2. Leaving the polynomial must raise the log likelihood by `toll`. The search for the
-    freedom begins at `start`.
+    freedom begins at `start` and stays under `ceiling`.
     """
     used, fixed, deviations = _prior(degree)
     rows, columns = Surface.zero(box).bases(y, x)
@@ -114,9 +114,10 @@ def fit_surface(
         solution = scale * linalg.cho_solve(factor, scale * target[:count], check_finite=False)
         return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution
 
-    rung = min(int(np.searchsorted(FREEDOMS, start or 1e-2)), len(FREEDOMS) - 1)
+    rungs = int(np.searchsorted(FREEDOMS, 1.01 * ceiling))
+    rung = min(int(np.searchsorted(FREEDOMS, start or 1e-2)), rungs - 1)
     for direction in 1, -1:
-        while 0 <= rung + direction < len(FREEDOMS) and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
+        while 0 <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
             rung += direction
     if solve(rung)[0] < solve(-1)[0] + toll:
         rung = -1

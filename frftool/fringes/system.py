@@ -30,30 +30,42 @@ class Part:
     model: Pattern | Peaks
     base: Surface | None = None
 
-    def refit(self, canvas: Canvas) -> float:
-        """Fit again, now that other systems are gone. Returns how far the layer moved, as a share of its size."""
+    @property
+    def strength(self) -> float:
+        """The RMS of the layer where it is not zero."""
+        sample = self.layer[::3, ::3]
+        return float(np.sqrt(np.sum(sample**2, dtype=float) / max(np.count_nonzero(sample), 1)))
+
+    def refit(self, canvas: Canvas, rough: bool = False) -> float:
+        """Fit again, now that other systems are gone. A `rough` fit has no detail that could be another's.
+
+        Returns how far the layer moved, as a share of its size.
+        """
         channel = canvas.channels[self.channel]
         channel[self.box.slices] += self.layer
         if isinstance(self.model, Peaks):
             layer = comb_layer(channel, canvas.known, self.model)
         else:
-            fit = Fit(self.model, channel, canvas.known, self.base)
-            fit.finish()
+            fit = Fit(replace(self.model, profile=None) if rough else self.model, channel, canvas.known, self.base)
+            if rough:
+                fit.sketch(3, 0.01)
+            else:
+                fit.finish()
             self.model, layer = fit.pattern, fit.layer()
         channel[self.box.slices] -= layer
-        moved = float(np.linalg.norm(layer - self.layer) / (np.linalg.norm(layer) + 1e-20))
+        moved = float(np.linalg.norm((layer - self.layer)[::3, ::3]) / (np.linalg.norm(layer[::3, ::3]) + 1e-20))
         self.layer = layer
         return moved
 
 
-@dataclass
+@dataclass(eq=False)
 class System:
     margin: float
     parts: list[Part] = field(default_factory=list)
 
     def take(self, canvas: Canvas, index: int, fit: Fit) -> None:
-        """Finish a fit and subtract it."""
-        fit.finish()
+        """Subtract a sketched fit, with its harmonics so that they are not found as systems of their own."""
+        fit.step(harmonics=True)
         part = Part(index, fit.patch.box, fit.layer(), fit.pattern, fit.base)
         canvas.channels[index][part.box.slices] -= part.layer
         self.parts.append(part)
@@ -66,6 +78,14 @@ class System:
         for part in self.parts:
             part.model = peaks
             part.refit(canvas)
+
+    @property
+    def strength(self) -> float:
+        return max(part.strength for part in self.parts)
+
+    def give_back(self, canvas: Canvas) -> None:
+        for part in self.parts:
+            canvas.channels[part.channel][part.box.slices] += part.layer
 
     def overlaps(self, other: "System") -> bool:
         return any(ours.box.overlaps(theirs.box) for ours in self.parts for theirs in other.parts)
