@@ -66,14 +66,18 @@ def find_peaks(channel: Array, white: Array) -> Peaks:
     fy, fx = fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])
     rows, columns = np.nonzero(height > PEAK)
     around = np.arange(-2, 3)
-    neighbours = height[(rows[:, None, None] + around[:, None]) % shape[0], np.clip(columns[:, None, None] + around, 0, len(fx) - 1)]
+    neighbours = height[
+        (rows[:, None, None] + around[:, None]) % shape[0], np.clip(columns[:, None, None] + around, 0, len(fx) - 1)
+    ]
     cycles = np.hypot(fy[rows] * channel.shape[0], fx[columns] * channel.shape[1])
     keep = (height[rows, columns] >= neighbours.max((1, 2), initial=0)) & (cycles > LEAST_CYCLES)
     rows, columns, cycles = rows[keep], columns[keep], cycles[keep]
 
     # Straight edges make a ray through the origin, on which a peak does not stand out.
     along = 1 + np.r_[-12:-3, 4:13] / cycles[:, None]
-    ray_rows, ray_columns = (np.rint(f[:, None] * along * n).astype(int) for f, n in ((fy[rows], shape[0]), (fx[columns], shape[1])))
+    ray_rows, ray_columns = (
+        np.rint(f[:, None] * along * n).astype(int) for f, n in ((fy[rows], shape[0]), (fx[columns], shape[1]))
+    )
     ray = np.median(height[ray_rows % shape[0], np.clip(ray_columns, 0, len(fx) - 1)], axis=1) / np.log(2)
     keep = height[rows, columns] > 0.5 * PEAK * ray
 

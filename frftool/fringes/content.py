@@ -63,7 +63,9 @@ class Content:
     def __init__(self, picture: Array, known: Array | None, floor: float) -> None:
         self.pull = np.zeros_like(picture)
         self.weights = np.zeros((len(DIRECTIONS), *picture.shape), picture.dtype)
-        for kept, (head, tail, difference, weight) in zip(self.weights, differences(picture, known, floor), strict=True):
+        for kept, (head, tail, difference, weight) in zip(
+            self.weights, differences(picture, known, floor), strict=True
+        ):
             kept[tail] = weight
             difference *= weight
             self.pull[head] += difference

@@ -21,7 +21,9 @@ def orders_and_angle(curvature: Array, shape: tuple[int, ...]) -> tuple[float, f
     rates = curvature * roots * roots[:, None]
     angle = 0.0
     if abs(rates[0, 1]) > 0.01 * np.abs(rates).max():
-        angle = float((np.arctan2(2 * rates[0, 1], rates[0, 0] - rates[1, 1]) / 2 + np.pi / 4) % (np.pi / 2) - np.pi / 4)
+        angle = float(
+            (np.arctan2(2 * rates[0, 1], rates[0, 0] - rates[1, 1]) / 2 + np.pi / 4) % (np.pi / 2) - np.pi / 4
+        )
     axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     orders = np.arctan2(1, -np.diag(axes @ rates @ axes.T)) * 2 / np.pi
     ax, ay = np.where(orders > 1.001, orders - 2, np.minimum(orders, 1))

@@ -92,10 +92,19 @@ class Shape:
         power = np.abs(scores) ** 2
         exact = float(np.interp(1, multiples, power))
         # Where a few wide fringes fill most of the area, even an exact chirp has a broad peak.
-        shares = np.histogram(phases, int(np.clip(cycles, 1, 40)), tuple(np.percentile(phases, [0, 100])))[0] / len(phases)
+        shares = np.histogram(phases, int(np.clip(cycles, 1, 40)), tuple(np.percentile(phases, [0, 100])))[0] / len(
+            phases
+        )
         effective = min(cycles, float(np.ptp(phases)) / (2 * np.pi) / len(shares) / np.sum(shares**2))
         focus = exact / (power[np.abs(multiples - 1) < 0.5].mean() * max(effective, 1) + 1e-20)
-        return cls(track.area / lit_area, cycles, _closed_fringes(track, phases, whitened.shape), focus, exact**0.5, track.phase.freedom)
+        return cls(
+            track.area / lit_area,
+            cycles,
+            _closed_fringes(track, phases, whitened.shape),
+            focus,
+            exact**0.5,
+            track.phase.freedom,
+        )
 
     @property
     def as_rings(self) -> float:
@@ -103,7 +112,9 @@ class Shape:
 
     @property
     def as_open(self) -> float:
-        return min(_ratio(self.cycles, LEAST_CYCLES), (self.focus - LEAST_FOCUS) / 0.08, _ratio(self.share, LEAST_SHARE))
+        return min(
+            _ratio(self.cycles, LEAST_CYCLES), (self.focus - LEAST_FOCUS) / 0.08, _ratio(self.share, LEAST_SHARE)
+        )
 
     @property
     def margin(self) -> float:
@@ -134,7 +145,9 @@ class Effect:
             return cls(0, 0, np.inf, 0)
         layer = observed - residual
         smoothing = (roughness(observed, known, floor) - roughness(residual, known, floor))[inside].mean()
-        pairs = [[np.diff(a, axis=axis, prepend=0)[1:, 1:][inside[1:, 1:]] for a in (layer, observed)] for axis in (0, 1)]
+        pairs = [
+            [np.diff(a, axis=axis, prepend=0)[1:, 1:][inside[1:, 1:]] for a in (layer, observed)] for axis in (0, 1)
+        ]
         opacity = sum(ours @ all_ for ours, all_ in pairs) / (sum(ours @ ours for ours, _ in pairs) + 1e-20)
         return cls(float(layer[inside].std()), float(smoothing), float(abs(opacity)), _abruptness(fit, track))
 

@@ -23,7 +23,6 @@ MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one b
 NEGLIGIBLE = 0.05  # of the strongest system
 MOST_PASSES = 4
 SETTLED = 0.001  # RMS change of a layer, over the picture's range, that no longer disturbs the others
-DEBUG = False
 
 
 class Finder:
@@ -62,7 +61,9 @@ class Finder:
         return self.systems
 
     def _plane(self) -> Array:
-        terms = [(int(weight), channel) for weight, channel in zip(self.mix, self.canvas.channels, strict=True) if weight]
+        terms = [
+            (int(weight), channel) for weight, channel in zip(self.mix, self.canvas.channels, strict=True) if weight
+        ]
         return terms[0][1] if len(terms) == 1 else np.asarray(sum(weight * channel for weight, channel in terms))
 
     def _whitened(self, box: Box | None = None) -> Whitened:
@@ -109,7 +110,6 @@ class Finder:
         """Subtract the tracked system if the evidence is for it."""
         canvas = self.canvas
         shape = evidence.Shape.of(track, self._whitened(track.patch.box), self.lit_area)
-        if DEBUG: print('  ', self.mix, track.phase.freedom, 'per %.1f' % (1/np.median(track.frequencies())), {k: round(float(v), 2) for k, v in vars(shape).items()})
         if shape.margin < self.threshold:
             return False
         fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.known)
@@ -121,7 +121,6 @@ class Finder:
         iridescent = not single and is_iridescent(track, canvas)
         effect = evidence.Effect.of(fit, track)
         margin = evidence.margin(shape, effect, canvas.quantum, iridescent)
-        if DEBUG: print('      ', {k: round(float(v), 4) for k, v in vars(effect).items()}, iridescent, round(margin, 1), 'ACCEPT' * bool(margin >= self.threshold))
         if margin < self.threshold:
             return False
 
@@ -151,7 +150,6 @@ class Finder:
                 return
             whole = Box(0, self.canvas.shape[0], 0, self.canvas.shape[1])
             peaks = find_peaks(self._plane(), self._whitened(whole).level(1))
-            if DEBUG: print('   peaks', len(peaks.frequencies), peaks.bins.mean())
             if len(peaks.frequencies) < least:
                 return
             if self.comb is None:
@@ -165,7 +163,10 @@ class Finder:
     def _drop_faint(self) -> None:
         """Refitting can show a system to have been no more than the error of another."""
         for system in list(self.systems):
-            if system.strength < NEGLIGIBLE * max(other.strength for other in self.systems) and system.strength < evidence.FAINTEST / 2:
+            if (
+                system.strength < NEGLIGIBLE * max(other.strength for other in self.systems)
+                and system.strength < evidence.FAINTEST / 2
+            ):
                 system.give_back(self.canvas)
                 self.systems.remove(system)
 

@@ -20,7 +20,9 @@ def ring_centre(phase: Surface, box: Box) -> tuple[float, float] | None:
     return None
 
 
-def nearest_chirp(phase: Surface, y: Array, x: Array, weights: Array, origin: tuple[float, float]) -> tuple[Array, Array, float]:
+def nearest_chirp(
+    phase: Surface, y: Array, x: Array, weights: Array, origin: tuple[float, float]
+) -> tuple[Array, Array, float]:
     """Frequency at the (y, x) origin and curvature of the closest exact chirp, and the RMS radians left over."""
     v, u = (grid.ravel() for grid in np.meshgrid(y - origin[0], x - origin[1], indexing="ij"))
     unit = max(np.abs(u).max(), np.abs(v).max(), 1)

@@ -130,7 +130,9 @@ def refit_profile(
 
     # Integrate the slopes with a leak, so that neither shading nor noise builds up.
     periods = 2 * np.pi / np.maximum(profile.speed, 2 * np.pi / 200)
-    leak = (SLOWEST_SHARE * profile.speed) ** 2 + np.append(noise, noise[-1]) / (SIZE_LIMIT * amplitude) ** 2 / periods * 4
+    leak = (SLOWEST_SHARE * profile.speed) ** 2 + np.append(noise, noise[-1]) / (
+        SIZE_LIMIT * amplitude
+    ) ** 2 / periods * 4
     diagonal = 2 + leak + 1e-6
     diagonal[[0, -1]] -= 1
     values = linalg.solveh_banded([np.full(count + 1, -1.0), diagonal], -np.diff(slopes, prepend=0, append=0))

@@ -81,7 +81,16 @@ def _prior(degree: int) -> tuple[Array, int, Array]:
 
 
 def fit_surface(
-    box: Box, y: Array, x: Array, values: Array, weights: Array, *, degree: int, toll: float, start: float = 0.0, ceiling: float = np.inf
+    box: Box,
+    y: Array,
+    x: Array,
+    values: Array,
+    weights: Array,
+    *,
+    degree: int,
+    toll: float,
+    start: float = 0.0,
+    ceiling: float = np.inf,
 ) -> Surface:
     """The most probable surface through gridded values whose variances are 1 / weights.
 

@@ -44,7 +44,10 @@ class Track:
         width = max(self.seen.shape) // 8
         padded = np.pad(self.seen, width + 1)
         swollen = ndimage.binary_fill_holes(ndimage.distance_transform_edt(~padded) <= width)
-        return np.asarray(ndimage.distance_transform_edt(swollen) > width)[width + 1 : -width - 1, width + 1 : -width - 1] | self.seen
+        return (
+            np.asarray(ndimage.distance_transform_edt(swollen) > width)[width + 1 : -width - 1, width + 1 : -width - 1]
+            | self.seen
+        )
 
     @property
     def merit(self) -> float:
