@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
+from frftool.fringes.clipping import Clipping
 from frftool.fringes.patch import Box, pool
 
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
@@ -53,6 +54,20 @@ class Canvas:
                 # A hot pixel says nothing more for being a million times too bright.
                 channel = np.clip((part - float(low)) / self.scale, -8, 9).astype(np.float32, order="C", copy=False)
             self.channels.append(channel if self.known is None else _filled(channel, known))
+        limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
+        self.clippings = [Clipping.find(channel, limits, self.quantum) for channel in self.channels]
+
+    def trusted(self, *indices: int) -> Array | None:
+        """The pixels that are known and, in these channels, not clipped. None stands for all."""
+        trusted = self.known
+        for clipping in filter(None, (self.clippings[index] for index in indices)):
+            trusted = ~clipping.where if trusted is None else trusted & ~clipping.where
+        return trusted
+
+    def subtract(self, index: int, box: Box, layer: Array) -> None:
+        self.channels[index][box.slices] -= layer
+        if clipping := self.clippings[index]:
+            clipping.mend(self.channels[index])
 
     def _parts(self, image: Array) -> list[Array]:
         """Views of the real channels; a complex channel is two."""
@@ -61,13 +76,17 @@ class Canvas:
 
     def without(self, layers: list[tuple[int, Box, Array]]) -> Array:
         """The original picture less these layers, each given with its channel and box. Other pixels keep every bit."""
-        self.channels.clear()
         result = self.image.copy()
         parts = self._parts(result)
-        for channel, box, layer in layers:
-            layer = layer.astype(parts[0].dtype) * self.scale
-            if self.mask is not None:
-                layer *= self.mask[box.slices]
-            for part in parts if self.grey else parts[channel : channel + 1]:
-                part[box.slices] -= layer
+        for index, clipping in enumerate(self.clippings):
+            total = np.zeros(self.shape, np.float32)
+            for box, layer in (rest for channel, *rest in layers if channel == index):
+                total[box.slices] += layer
+            if clipping is not None:
+                removed = clipping.observed - self.channels[index][clipping.where]
+                total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
+            total = total.astype(parts[0].dtype, copy=False)
+            total *= self.scale if self.mask is None else self.scale * self.mask
+            for part in parts if self.grey else parts[index : index + 1]:
+                part -= total
         return result

@@ -197,7 +197,9 @@ def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool) -> fl
         _ratio(MOST_CREASED * shape.share, shape.freedom + 1e-9, 3),
     )
     spread = min(_ratio(shape.share, WIDE, 1.15), max(in_part + 2, (shape.share - 0.8) / 0.05))
-    form = max(shape.as_rings, min(shape.as_open, np.inf if iridescent else max(spread, in_part)))
+    # Given enough freedom, a phase makes any parallel lines look periodic; removing those smooths little.
+    plain = max(_ratio(MOST_CREASED / 2, shape.freedom + 1e-9, 3), _ratio(effect.smoothing, CLEAR / 2))
+    form = max(shape.as_rings, min(shape.as_open, np.inf if iridescent else min(plain, max(spread, in_part))))
     transparent = min(_ratio(MOST_OPAQUE, effect.opacity + 1e-9), 10.0 if effect.smoothing > 0 else -10.0)
     return min(form, shape.margin, transparent, effect.visibility(quantum))
 

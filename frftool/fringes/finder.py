@@ -57,13 +57,13 @@ class Finder:
             if index == 0 and self.straight_margin is not None:
                 self._take_peaks(1)
         self.view = None
+        for part in (part for system in self.systems for part in system.parts if self.canvas.clippings[part.channel]):
+            part.refit(self.canvas, mended=True)
         self.progress("finding fringes", 1)
         return self.systems
 
     def _plane(self) -> Array:
-        terms = [
-            (int(weight), channel) for weight, channel in zip(self.mix, self.canvas.channels, strict=True) if weight
-        ]
+        terms = [(int(weight), self.canvas.channels[index]) for index, weight in enumerate(self.mix) if weight]
         return terms[0][1] if len(terms) == 1 else np.asarray(sum(weight * channel for weight, channel in terms))
 
     def _whitened(self, box: Box | None = None) -> Whitened:
@@ -112,7 +112,7 @@ class Finder:
         shape = evidence.Shape.of(track, self._whitened(track.patch.box), self.lit_area)
         if shape.margin < self.threshold:
             return False
-        fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.known)
+        fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.trusted(*np.flatnonzero(self.mix)))
         fit.step()
         if evidence.hopeless(fit, canvas.quantum, self.threshold):
             return False
@@ -125,7 +125,7 @@ class Finder:
             return False
 
         self.view = self.view if fit.patch.box.shape != canvas.shape else None
-        system = System(margin)
+        system = System(margin, track)
         if single:
             system.take(canvas, self.lead, fit)
         lead = fit.pattern
@@ -135,7 +135,12 @@ class Finder:
                 system.take(canvas, index, other)
         if not system.parts:
             return False
-        self.systems.append(system)
+        # What one fit left of a system, as in a colour that it missed, is no system of its own.
+        twin = next((other for other in self.systems if other.track and track.shadows(other.track)), None)
+        if twin:
+            system.parts = twin.parts + system.parts
+            system.margin, system.track = twin.margin, twin.track
+        self.systems = [system if other is twin else other for other in self.systems] + [system] * (not twin)
         self.changed += [part.box for part in system.parts]
         self.rejected = [other for other in self.rejected if not other.patch.box.overlaps(lead.patch.box)]
         if single and shape.share > evidence.WIDE and _is_straight(track):

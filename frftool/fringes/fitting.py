@@ -136,7 +136,9 @@ class Fit:
         """Refit the phase and the real envelope. Returns the measurements as seen from the new phase."""
         y, x = self.patch.cell_y, self.patch.cell_x
         weights = precision * resolved(self.frequency * max(measured.shape) / 24) * (2 / CAUTION)
-        unit = float(abs(np.sum(measured.real * weights) / (np.sum(weights) + 1e-20))) + 1e-9
+        # A flat dark surround has vast weights and no fringes, and must not set the scale.
+        even = np.minimum(weights, np.percentile(weights[::2, ::2], 60)) + 1e-3 * weights
+        unit = float(abs(np.sum(measured.real * even) / (np.sum(even) + 1e-20))) + 1e-9
         envelope = self._surface(measured.real / unit, weights * unit**2, 0)
         self.amplitude = np.maximum(envelope(y, x, np.float32) * unit, 0)
         guard = self.amplitude**2 + (0.2 * unit) ** 2

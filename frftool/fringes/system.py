@@ -17,6 +17,8 @@ from frftool.fringes.whitened import Whitened
 
 WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
 PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
+MOST_MENDINGS = 8
+MENDED = 0.015  # change of the layer, as a share of its size
 IRIDESCENT = 0.6  # sine of the phase between two channels; colour errors of lenses give less
 
 
@@ -36,23 +38,24 @@ class Part:
         sample = self.layer[::3, ::3]
         return float(np.sqrt(np.sum(sample**2, dtype=float) / max(np.count_nonzero(sample), 1)))
 
-    def refit(self, canvas: Canvas, rough: bool = False) -> float:
+    def refit(self, canvas: Canvas, rough: bool = False, mended: bool = False) -> float:
         """Fit again, now that other systems are gone. A `rough` fit has no detail that could be another's.
 
+        Clipped pixels are left out, unless they are well enough `mended` to count.
         Returns how far the layer moved, as a share of its size.
         """
-        channel = canvas.channels[self.channel]
+        channel, known = canvas.channels[self.channel], canvas.known if mended else canvas.trusted(self.channel)
         channel[self.box.slices] += self.layer
         if isinstance(self.model, Peaks):
             layer = comb_layer(channel, canvas.known, self.model)
         else:
-            fit = Fit(replace(self.model, profile=None) if rough else self.model, channel, canvas.known, self.base)
+            fit = Fit(replace(self.model, profile=None) if rough else self.model, channel, known, self.base)
             if rough:
                 fit.sketch(3, 0.01)
             else:
                 fit.finish()
             self.model, layer = fit.pattern, fit.layer()
-        channel[self.box.slices] -= layer
+        canvas.subtract(self.channel, self.box, layer)
         moved = float(np.linalg.norm((layer - self.layer)[::3, ::3]) / (np.linalg.norm(layer[::3, ::3]) + 1e-20))
         self.layer = layer
         return moved
@@ -61,13 +64,14 @@ class Part:
 @dataclass(eq=False)
 class System:
     margin: float
+    track: Track | None = None
     parts: list[Part] = field(default_factory=list)
 
     def take(self, canvas: Canvas, index: int, fit: Fit) -> None:
         """Subtract a sketched fit, with its harmonics so that they are not found as systems of their own."""
         fit.step(harmonics=True)
         part = Part(index, fit.patch.box, fit.layer(), fit.pattern, fit.base)
-        canvas.channels[index][part.box.slices] -= part.layer
+        canvas.subtract(index, part.box, part.layer)
         self.parts.append(part)
 
     def take_comb(self, canvas: Canvas, peaks: Peaks) -> None:
@@ -77,7 +81,10 @@ class System:
             self.parts = [Part(i, whole, np.zeros_like(channel), peaks) for i, channel in enumerate(canvas.channels)]
         for part in self.parts:
             part.model = peaks
-            part.refit(canvas)
+            # Each mending of the clipped pixels shows the next fit more of the pattern's true height.
+            for _ in range(MOST_MENDINGS):
+                if part.refit(canvas) < MENDED or not canvas.clippings[part.channel]:
+                    break
 
     @property
     def strength(self) -> float:
@@ -85,7 +92,7 @@ class System:
 
     def give_back(self, canvas: Canvas) -> None:
         for part in self.parts:
-            canvas.channels[part.channel][part.box.slices] += part.layer
+            canvas.subtract(part.channel, part.box, -part.layer)
 
     def overlaps(self, other: "System") -> bool:
         return any(ours.box.overlaps(theirs.box) for ours in self.parts for theirs in other.parts)
@@ -113,9 +120,9 @@ def fit_in_channel(track: Track, lead: Pattern, canvas: Canvas, index: int) -> F
         own = extend(replace(track, phase=phase), whitened)
     del whitened
     if own is None:
-        fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, canvas.known, lead.phase)
+        fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, canvas.trusted(index), lead.phase)
     else:
-        fit = Fit(outline(own, canvas.shape, canvas.area), channel, canvas.known)
+        fit = Fit(outline(own, canvas.shape, canvas.area), channel, canvas.trusted(index))
     if abs(fit.align()) < PRESENT:
         return None
     fit.sketch()

@@ -74,11 +74,15 @@ class Track:
 
     def repeats(self, other: "Track") -> bool:
         """Whether it is mostly the same fringes as the other, and adds little to them."""
+        return self.shadows(other) and self.merit < 1.1 * other.merit
+
+    def shadows(self, other: "Track") -> bool:
+        """Whether it is mostly the same fringes as the other."""
         y, x = self.patch.cell_y, self.patch.cell_x
         ours, theirs = (fx + 1j * fy for fx, fy in (self.phase.frequencies(y, x), other.phase.frequencies(y, x)))
         alike = np.minimum(np.abs(ours - theirs), np.abs(ours + theirs)) < 0.1 * np.abs(theirs)
         shared = (alike & other.patch.lookup(other.seen, y, x))[self.seen].mean()
-        return bool(shared > 0.5 and self.merit < 1.1 * other.merit)
+        return bool(shared > 0.5)
 
 
 def demodulate(samples: Array, phase: Array, patch: Patch) -> Array:

@@ -1,0 +1,58 @@
+"""Pixels that hit black or white. They cannot tell a fringe's height, and they only bound the picture beneath it."""
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.fringes.patch import interpolate, pool
+
+PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
+SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far
+WIDEST_SHOULDER = 0.02  # of the range, for pictures with few levels
+SWEEPS = 4
+
+
+def _fill(values: Array, known: Array) -> Array:
+    """A smooth surface through the known values, built from coarse to fine."""
+    if known.all() or not known.any():
+        return values
+    counts = pool(known.astype(np.float32), 2)
+    coarse = _fill(pool(values * known, 2) / np.maximum(counts, 1), counts > 0)
+    smooth = interpolate(coarse, *((np.arange(n) - 0.5) / 2 for n in values.shape))
+    for _ in range(SWEEPS):
+        smooth = ndimage.uniform_filter(np.where(known, values, smooth), 3)
+    return np.where(known, values, smooth)
+
+
+class Clipping:
+    """The clipped pixels of one channel, what they read, and what mending has `added` to them."""
+
+    def __init__(self, where: Array, observed: Array) -> None:
+        self.where, self.observed = where, observed
+        self.side = np.where(observed > 0.5, np.int8(1), np.int8(-1))
+        self.added = np.zeros_like(observed)
+
+    @classmethod
+    def find(cls, channel: Array, limits: tuple[float, float], quantum: float) -> "Clipping | None":
+        """`limits` are the extremes of the whole picture."""
+        where = np.zeros(channel.shape, bool)
+        for limit in limits:
+            if np.mean(channel[::3, ::3] == limit) > PILE_UP:
+                where |= np.abs(channel - limit) <= min(SHOULDER * quantum, WIDEST_SHOULDER)
+        return cls(where, channel[where]) if where.any() else None
+
+    def mend(self, channel: Array) -> None:
+        """Fill in the clipped pixels of a channel whose fringes have been subtracted, from their neighbours.
+
+        Each lies between what it read and that less the fringe. A pixel that the fringe pulled away from the limit,
+        yet is still clipped, shows the picture itself to be at the limit.
+        """
+        bound = channel[self.where] - self.added
+        pushed = (self.observed - bound) * self.side > 0
+        channel[self.where] = self.observed
+        if pushed.any():
+            known = np.ones_like(self.where)
+            known[self.where] = ~pushed
+            ends = bound[pushed], self.observed[pushed]
+            channel[~known] = np.clip(_fill(channel, known)[~known], np.minimum(*ends), np.maximum(*ends))
+        self.added = channel[self.where] - bound
