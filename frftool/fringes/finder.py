@@ -59,6 +59,8 @@ class Finder:
         self.view = None
         for part in (part for system in self.systems for part in system.parts if self.canvas.clippings[part.channel]):
             part.refit(self.canvas, mended=True)
+        for system in self.systems:
+            system.sweep(self.canvas)
         self.progress("finding fringes", 1)
         return self.systems
 

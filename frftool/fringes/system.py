@@ -12,6 +12,7 @@ from frftool.fringes.fitting import Fit, outline
 from frftool.fringes.patch import Box
 from frftool.fringes.pattern import Pattern
 from frftool.fringes.surface import Surface
+from frftool.fringes.sweep import leftovers
 from frftool.fringes.tracking import Track, extend
 from frftool.fringes.whitened import Whitened
 
@@ -85,6 +86,15 @@ class System:
             for _ in range(MOST_MENDINGS):
                 if part.refit(canvas) < MENDED or not canvas.clippings[part.channel]:
                     break
+
+    def sweep(self, canvas: Canvas) -> None:
+        """The last word on clipped channels; nothing may be mended or refitted after it."""
+        for part in self.parts:
+            if (clipping := canvas.clippings[part.channel]) and isinstance(part.model, Pattern):
+                picture = canvas.channels[part.channel][part.box.slices]
+                swept = leftovers(picture, part.layer, clipping.where[part.box.slices], part.model)
+                picture -= swept
+                part.layer += swept
 
     @property
     def strength(self) -> float:
