@@ -24,6 +24,9 @@ BLOCK = 24  # bins over which the surroundings are taken
 PADDING = 1.1
 CONTENT_VARIANCE = 2.0  # the four directions count each piece of content about this often
 SOLVER_STEPS = 8
+TONES = 6  # knots of the gain over brightness
+TONE_BLUR = 2.0  # pixels; what is left of the pattern must not count as brightness
+TONE_SCORE = 12.0  # standard deviations at which a link with brightness is believed
 
 
 def _padded_shape(shape: tuple[int, ...]) -> list[int]:
@@ -120,17 +123,35 @@ def comb_layer(observed: Array, known: Array | None, peaks: Peaks) -> Array:
         spectrum = fft.rfft2(field, shape, norm="ortho", workers=thread_count())
         return np.asarray((spectrum[rows, columns] * deviation * twice).view(np.float32) / CONTENT_VARIANCE)
 
-    def improve(amounts: Array) -> Array:
-        residual = observed - synthesise(amounts)
+    def improve(amounts: Array, gain: Array | float) -> Array:
+        residual = observed - gain * synthesise(amounts)
         content = Content(residual, known, detail_floor(residual))
-        typical = wave_response(content.weights.mean((1, 2)), fx, fy)
+        typical = wave_response((content.weights * gain**2).mean((1, 2)), fx, fy)
         diagonal = np.repeat(1 + typical * deviation**2 / CONTENT_VARIANCE, 2)
         square = (len(amounts), len(amounts))
-        normal = LinearOperator(square, lambda a: a + analyse(content.pull_of(synthesise(a))), dtype=float)
+        normal = LinearOperator(square, lambda a: a + analyse(gain * content.pull_of(gain * synthesise(a))), dtype=float)
         scaling = LinearOperator(square, lambda a: a / diagonal, dtype=float)
-        return np.asarray(amounts + cg(normal, analyse(content.pull) - amounts, M=scaling, maxiter=SOLVER_STEPS)[0])
+        step = cg(normal, analyse(gain * content.pull) - amounts, M=scaling, maxiter=SOLVER_STEPS)[0]
+        return np.asarray(amounts + step)
 
-    amounts = np.zeros(2 * len(rows))
-    for _ in range(3 if deviation.any() else 0):
-        amounts = improve(amounts)
-    return synthesise(amounts)
+    if not deviation.any():
+        return np.zeros_like(observed)
+    amounts = improve(improve(np.zeros(2 * len(rows)), 1.0), 1.0)
+    gain = _tone_gain(observed, known, synthesise(amounts))
+    return np.asarray(gain * synthesise(improve(amounts, gain)))
+
+
+def _tone_gain(observed: Array, known: Array | None, layer: Array) -> Array | float:
+    """How the layer's size should follow the brightness: a screen or a steep tone curve is strongest in mid-tones."""
+    residual = observed - layer
+    tone = np.clip(ndimage.gaussian_filter(residual, TONE_BLUR), 0, 1) * (TONES - 1)
+    # Ordinary weights would favour the tones where the pattern is weak, so the rough spots are averaged first.
+    content = Content(residual, known, 2 * detail_floor(residual))
+    shares = [np.maximum(1 - np.abs(tone - knot), 0) for knot in range(TONES)]
+    pulls = (content.pull_of(layer * share) * layer for share in shares)
+    normal = np.array([[np.vdot(pull, share) for share in shares] for pull in pulls], float)
+    target = np.array([np.vdot(content.pull * layer, share) for share in shares], float)
+    change = np.linalg.solve(normal + np.eye(TONES) * (1e-3 * np.trace(normal) + 1e-20), target)
+    if change @ target < TONE_SCORE**2:
+        return 1.0
+    return np.interp(tone, range(TONES), np.clip(1 + change, 0, 3)).astype(np.float32)

@@ -21,8 +21,8 @@ PATIENCE = 10  # seeds that may come to nothing in one round
 TANGLED = 100.0  # a phase with this much freedom may have slipped a fringe, so it waits for a better track
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 NEGLIGIBLE = 0.05  # of the strongest system
-MOST_PASSES = 4
-SETTLED = 0.001  # RMS change of a layer, over the picture's range, that no longer disturbs the others
+MOST_PASSES = 5
+SETTLED = 0.0005  # RMS change of a layer, over the picture's range, that no longer disturbs the others
 
 
 class Finder:
@@ -183,7 +183,9 @@ class Finder:
         crossed = [s for s in touched if any(s is not other and s.overlaps(other) for other in touched)]
         parts = [part for system in crossed for part in system.parts if isinstance(part.model, Pattern)]
         for _ in range(MOST_PASSES):
-            parts = [part for part in parts if part.refit(self.canvas, rough=True) * part.strength > SETTLED]
+            moves = [part.refit(self.canvas, rough=True) * part.strength for part in parts]
+            moved = [part for part, move in zip(parts, moves, strict=True) if move > SETTLED]
+            parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
         for system in sorted(touched, key=lambda system: -system.strength):
             for part in system.parts:
                 part.refit(self.canvas)

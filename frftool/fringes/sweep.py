@@ -9,7 +9,7 @@ from frftool.fringes.pattern import Pattern
 FINEST = 5.0  # pixels per fringe; finer ones leave no room to tell along from across
 COARSEST = 48.0
 CLIPPED_SHARE = 0.15  # of the pixels around, from which the sweep acts in full
-LIMIT = 0.7  # of the fringes' RMS around
+LIMIT = 0.45  # of the fringes' RMS; a place with more ripple than this holds detail of the picture
 TAPS = np.linspace(-1, 1, 7)
 REACH = 0.45  # of a fringe, to each side; a longer line would leave a bent fringe
 
@@ -37,8 +37,6 @@ def leftovers(picture: Array, layer: Array, clipped: Array, pattern: Pattern) ->
         ripple = picture - _around(picture, period)
         dy, dx = (f[where] / frequency[where] * period[where] * REACH for f in (fx, -fy))
         line = [ndimage.map_coordinates(ripple, [y + t * dy, x + t * dx], order=1, mode="nearest") for t in TAPS]
-        limit = LIMIT * np.sqrt(_around(layer**2, period)[where])
-        along = np.median(line, axis=0)
-        # An edge of the picture is far higher than any leftover, and stays.
-        swept[where] = share[where] * along / (1 + (along / (2 * limit + 1e-9)) ** 4)
+        busy = _around(ripple**2, period)[where] / (LIMIT**2 * _around(layer**2, period)[where] + 1e-12)
+        swept[where] = share[where] * np.median(line, axis=0) / (1 + np.minimum(busy, 1e3) ** 3)
     return swept
