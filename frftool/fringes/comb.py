@@ -129,7 +129,9 @@ def comb_layer(observed: Array, known: Array | None, peaks: Peaks) -> Array:
         typical = wave_response((content.weights * gain**2).mean((1, 2)), fx, fy)
         diagonal = np.repeat(1 + typical * deviation**2 / CONTENT_VARIANCE, 2)
         square = (len(amounts), len(amounts))
-        normal = LinearOperator(square, lambda a: a + analyse(gain * content.pull_of(gain * synthesise(a))), dtype=float)
+        normal = LinearOperator(
+            square, lambda a: a + analyse(gain * content.pull_of(gain * synthesise(a))), dtype=float
+        )
         scaling = LinearOperator(square, lambda a: a / diagonal, dtype=float)
         step = cg(normal, analyse(gain * content.pull) - amounts, M=scaling, maxiter=SOLVER_STEPS)[0]
         return np.asarray(amounts + step)

@@ -33,8 +33,13 @@ FAINTEST_STEPS = 0.8  # RMS in steps of the pixel values; rounding a gradient le
 CLEAR = 0.25  # drop in log variance that makes a fringe worth removing however faint it is
 MOST_OPAQUE = 2.8  # amplitude by plain least squares over that in the smooth parts
 MOST_OPAQUE_IN_PART = 1.6
+LEAST_OPAQUE = 0.75  # below it, the fit takes out more than is there
 MOST_CREASED = 100.0  # freedom of the phase per frame; stripes on cloth follow its folds
 MOST_ABRUPT = 0.5  # share of the amplitude lost at the system's rim; stripes end where their object does
+LEAST_WINDING_SHARE = 0.3
+LEAST_WINDING_FOCUS = 0.75  # a track that slipped a fringe falls below it too
+LEAST_TURN = 0.17  # 0 for fringes of one direction and 1 for all alike; fences and cloth stay under 0.13
+LEAST_WINDING_SMOOTHING = 0.035  # a phase that winds through plain content gains under 0.01
 SECTORS = 16
 BINS = 8  # per fringe
 
@@ -73,6 +78,11 @@ def _closed_fringes(track: Track, phases: Array, shape: tuple[int, ...]) -> floa
     return float(np.percentile(counts[room], 20)) / (2 * np.pi) if room.sum() >= 0.4 * SECTORS else 0.0
 
 
+def _turn(track: Track) -> float:
+    fx, fy = track.phase.frequencies(track.patch.cell_y, track.patch.cell_x)
+    return float(1 - abs(np.mean(np.exp(1j * np.arctan2(fy, fx)[track.seen]))))
+
+
 @dataclass(frozen=True)
 class Shape:
     """What the track alone says."""
@@ -83,6 +93,7 @@ class Shape:
     focus: float
     score: float
     freedom: float
+    turn: float
 
     @classmethod
     def of(cls, track: Track, whitened: Whitened, lit_area: float) -> "Shape":
@@ -104,6 +115,7 @@ class Shape:
             focus,
             exact**0.5,
             track.phase.freedom,
+            _turn(track),
         )
 
     @property
@@ -115,6 +127,11 @@ class Shape:
         return min(
             _ratio(self.cycles, LEAST_CYCLES), (self.focus - LEAST_FOCUS) / 0.08, _ratio(self.share, LEAST_SHARE)
         )
+
+    @property
+    def as_winding(self) -> float:
+        spread = min(_ratio(self.share, LEAST_WINDING_SHARE), _ratio(self.turn, LEAST_TURN, 1.5))
+        return min(spread, (self.focus - LEAST_WINDING_FOCUS) / 0.05, _ratio(self.score, 1.6 * LEAST_SCORE))
 
     @property
     def margin(self) -> float:
@@ -187,14 +204,20 @@ def lit_area(canvas: Canvas) -> float:
     return canvas.area * max(float(lit.mean()) if lit.size else 1, 0.5)
 
 
-def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool) -> float:
-    """Positive for interference. Fringes that are `iridescent` lie at different places in different colours."""
+def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool, single: bool) -> float:
+    """Positive for interference. Fringes that are `iridescent` lie at different places in different colours.
+
+    Unless they were seen in a `single` channel, they were seen in a difference of two, which hides what they cover.
+    """
     in_part = min(
         _ratio(MOST_OPAQUE_IN_PART, effect.opacity + 1e-9, 1.15),
         (MOST_ABRUPT - effect.abruptness) / 0.1,
         (shape.focus - LEAST_FOCUS) / 0.08 - 1,
         _ratio(shape.cycles, 1.5 * LEAST_CYCLES),
         _ratio(MOST_CREASED * shape.share, shape.freedom + 1e-9, 3),
+        _ratio(shape.share, 1.6 * LEAST_SHARE),
+        _ratio(effect.opacity, LEAST_OPAQUE, 1.15),
+        np.inf if single else -np.inf,
     )
     spread = min(_ratio(shape.share, WIDE, 1.15), max(in_part + 2, (shape.share - 0.8) / 0.05))
     # Given enough freedom, a phase makes any parallel lines look periodic; removing those smooths little.
@@ -202,6 +225,13 @@ def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool) -> fl
     form = max(shape.as_rings, min(shape.as_open, np.inf if iridescent else min(plain, max(spread, in_part))))
     transparent = min(_ratio(MOST_OPAQUE, effect.opacity + 1e-9), 10.0 if effect.smoothing > 0 else -10.0)
     return min(form, shape.margin, transparent, effect.visibility(quantum))
+
+
+def winding_margin(shape: Shape, effect: Effect, quantum: float) -> float:
+    """The same for a track that was free to wind, and so has to account for much of the picture."""
+    transparent = min(_ratio(MOST_OPAQUE_IN_PART, effect.opacity + 1e-9, 1.15), _ratio(effect.opacity, LEAST_OPAQUE, 1.1))
+    clear = _ratio(effect.smoothing, LEAST_WINDING_SMOOTHING, 1.5)
+    return min(shape.as_winding, transparent, clear, effect.visibility(quantum))
 
 
 def confidence(margin: float) -> float:

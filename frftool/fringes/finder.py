@@ -10,15 +10,18 @@ from frftool.fringes.fitting import Fit, outline
 from frftool.fringes.geometry import nearest_chirp
 from frftool.fringes.patch import Box
 from frftool.fringes.pattern import Pattern
-from frftool.fringes.seeds import find_seeds
+from frftool.fringes.seeds import Seed, find_seeds
 from frftool.fringes.system import System, fit_in_channel, is_iridescent
-from frftool.fringes.tracking import Track, follow
+from frftool.fringes.tracking import WINDING, Track, extend, follow
 from frftool.fringes.whitened import Whitened
 from frftool.progress import Progress
 
 MOST_ROUNDS = 5
 PATIENCE = 10  # seeds that may come to nothing in one round
 TANGLED = 100.0  # a phase with this much freedom may have slipped a fringe, so it waits for a better track
+MOST_TILES = 6
+MOST_WINDINGS = 3
+WORTH_WINDING = 200.0  # merit of a track; chance gives about half
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 NEGLIGIBLE = 0.05  # of the strongest system
 MOST_PASSES = 5
@@ -82,7 +85,8 @@ class Finder:
         waiting: list[Track] = []
         taken: list[Track] = []
         misses = 0
-        for seed in find_seeds(self._whitened()):
+        seeds = find_seeds(self._whitened())
+        for seed in (seed for seed in seeds if not seed.local):
             if misses >= PATIENCE or len(self.systems) >= self.most:
                 break
             if any(track.explains(seed) for track in followed):
@@ -102,17 +106,33 @@ class Finder:
         for track in sorted(waiting, key=lambda track: -track.merit):
             if len(self.systems) < self.most and not any(map(track.repeats, taken)) and self._judge(track):
                 taken.append(track)
+        if not taken and np.count_nonzero(self.mix) == 1:
+            self._wind([seed for seed in seeds if seed.local], [track for track in followed if track.is_coarse])
         new = [system for system in self.systems if system not in before]
         if new:
             self.view = None
             self._settle(new)
         return bool(new)
 
-    def _judge(self, track: Track) -> bool:
+    def _wind(self, seeds: list[Seed], stalled: list[Track]) -> None:
+        """Look for fringes that wind like contour lines, from single tiles and from where other tracks stalled."""
+        view = self._whitened(Box(0, self.canvas.shape[0], 0, self.canvas.shape[1]))
+        starts = stalled + [track for seed in seeds[:MOST_TILES] if (track := follow(seed, view))]
+        tracks: list[Track] = []
+        for start in sorted(starts, key=lambda track: -track.merit):
+            if len(tracks) == MOST_WINDINGS or start.merit < WORTH_WINDING:
+                break
+            if not any(map(start.shadows, tracks)) and (track := extend(start, view, WINDING)):
+                tracks.append(track)
+        for track in sorted(tracks, key=lambda track: -track.merit):
+            if self._judge(track, winding=True):
+                return
+
+    def _judge(self, track: Track, winding: bool = False) -> bool:
         """Subtract the tracked system if the evidence is for it."""
         canvas = self.canvas
         shape = evidence.Shape.of(track, self._whitened(track.patch.box), self.lit_area)
-        if shape.margin < self.threshold:
+        if (shape.as_winding if winding else shape.margin) < self.threshold:
             return False
         fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.trusted(*np.flatnonzero(self.mix)))
         fit.step()
@@ -122,7 +142,10 @@ class Finder:
         single = np.count_nonzero(self.mix) == 1
         iridescent = not single and is_iridescent(track, canvas)
         effect = evidence.Effect.of(fit, track)
-        margin = evidence.margin(shape, effect, canvas.quantum, iridescent)
+        if winding:
+            margin = evidence.winding_margin(shape, effect, canvas.quantum)
+        else:
+            margin = evidence.margin(shape, effect, canvas.quantum, iridescent, single)
         if margin < self.threshold:
             return False
 

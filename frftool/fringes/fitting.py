@@ -13,7 +13,7 @@ from frftool.fringes.geometry import ring_centre
 from frftool.fringes.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink
 from frftool.fringes.pattern import Pattern
 from frftool.fringes.profile import Profile, refit_profile
-from frftool.fringes.surface import Surface, fit_surface
+from frftool.fringes.surface import ENVELOPE, PHASE, Prior, Surface, fit_surface
 from frftool.fringes.tracking import Track, demodulate
 
 HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level
@@ -52,7 +52,7 @@ def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
 def as_phase(function: Callable[[Array, Array], Array], box: Box) -> Surface:
     """The phase over a box that follows a function of rows and columns to a few hundredths of a radian."""
     y, x = np.linspace(box.top, box.bottom, 40), np.linspace(box.left, box.right, 40)
-    return fit_surface(box, y, x, function(y, x), np.full((40, 40), 1e3), degree=2, toll=TOLL, start=1)
+    return fit_surface(box, y, x, function(y, x), np.full((40, 40), 1e3), prior=PHASE, toll=TOLL, start=1)
 
 
 class Fit:
@@ -114,20 +114,20 @@ class Fit:
         change = 2 * demodulate(self.pull, harmonic * self.phases, self.patch) / response
         return self.pattern.envelopes.get(harmonic, 0) + change, response * (response / (4 * noise))
 
-    def _surface(self, values: Array, weights: Array, degree: int) -> Surface:
+    def _surface(self, values: Array, weights: Array, prior: Prior) -> Surface:
         size = max(1, round(np.sqrt(values.size) / SURFACE_CELLS))
         patch = Patch(self.patch.box, self.patch.step, self.patch.cell * size)
         pooled = pool(weights.astype(float), size) + 1e-20
         means = pool(values * weights, size) / pooled
-        if degree and self.base is None:
+        if prior is PHASE and self.base is None:
             means += self.pattern.phase(patch.cell_y, patch.cell_x)
-        elif degree and self.base is not None:
+        elif prior is PHASE and self.base is not None:
             means += (self.pattern.phase + self.base.scaled(-1))(patch.cell_y, patch.cell_x)
-        slot = 0 if degree else 1
+        slot = 0 if prior is PHASE else 1
         start = self.freedoms[slot]
-        ceiling = self.ceiling if degree else np.inf
+        ceiling = self.ceiling if prior is PHASE else np.inf
         surface = fit_surface(
-            patch.box, patch.cell_y, patch.cell_x, means, pooled, degree=degree, toll=TOLL, start=start, ceiling=ceiling
+            patch.box, patch.cell_y, patch.cell_x, means, pooled, prior=prior, toll=TOLL, start=start, ceiling=ceiling
         )
         self.freedoms[slot] = surface.freedom
         return surface
@@ -139,10 +139,10 @@ class Fit:
         # A flat dark surround has vast weights and no fringes, and must not set the scale.
         even = np.minimum(weights, np.percentile(weights[::2, ::2], 60)) + 1e-3 * weights
         unit = float(abs(np.sum(measured.real * even) / (np.sum(even) + 1e-20))) + 1e-9
-        envelope = self._surface(measured.real / unit, weights * unit**2, 0)
+        envelope = self._surface(measured.real / unit, weights * unit**2, ENVELOPE)
         self.amplitude = np.maximum(envelope(y, x, np.float32) * unit, 0)
         guard = self.amplitude**2 + (0.2 * unit) ** 2
-        phase = self._surface(measured.imag * self.amplitude / guard, weights * self.amplitude**2, 2)
+        phase = self._surface(measured.imag * self.amplitude / guard, weights * self.amplitude**2, PHASE)
         if self.base is not None:
             phase += self.base
         turn = (phase + self.pattern.phase.scaled(-1))(y, x, np.float32)

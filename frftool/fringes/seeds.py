@@ -29,6 +29,8 @@ FINE_RING_RATES = 0.01 * 4 ** (np.arange(5) / 10)  # only the full-size level ca
 TILE = 32  # samples; a bent fringe is nearly straight over this
 MOST_TILES = 28  # along each side
 LEAST_TILE_SHARE = 0.06  # of the frame, for a family of tiles to be worth following
+LEAST_TILE_SCORE = 5.5
+FASTEST_WINDING = 0.2  # cycles per sample
 SLOWEST = 0.05  # cycles per sample; a coarser level sees slower waves better
 
 
@@ -42,6 +44,7 @@ class Seed:
     frequency: Array
     curvature: Array
     score: float
+    local: bool = False  # seen in one tile only
 
     def box(self, shape: tuple[int, ...]) -> Box:
         return Box.around(np.array([self.y]), np.array([self.x]), self.radius, shape)
@@ -173,7 +176,7 @@ def _tile_waves(tiles: Array) -> tuple[Array, Array]:
 
 
 def _bent_waves(level: Array, step: int, area: int) -> Iterator[Seed]:
-    """One seed for each large family of neighbouring tiles that show nearly the same wave."""
+    """One seed for each large family of neighbouring tiles that show nearly the same wave, and the best tiles."""
     if min(level.shape) < 2 * TILE:
         return
     hop = max(TILE // 2, int(np.sqrt(area) / step / MOST_TILES))
@@ -187,12 +190,19 @@ def _bent_waves(level: Array, step: int, area: int) -> Iterator[Seed]:
     links = sparse.coo_array((np.ones(alike.sum()), (first[alike], second[alike])), (score.size, score.size))
     family = sparse.csgraph.connected_components(links, directed=False)[1].reshape(score.shape)
     sizes = np.bincount(family.ravel())
+
+    def seed(row: int, column: int, total: float, local: bool) -> Seed:
+        wave = frequency[row, column] / step
+        y, x = ((i * hop + TILE / 2) * step for i in (row, column))
+        return Seed(y, x, TILE * step / 2, np.array([wave.real, wave.imag]), np.zeros((2, 2)), total, local)
+
     for label in np.argsort(-sizes)[:3]:
         if sizes[label] >= 6 and sizes[label] * (hop * step) ** 2 >= LEAST_TILE_SHARE * area:
             members = score * (family == label)
             merit = ndimage.uniform_filter(members, 3, mode="constant") * members
-            row, column = divmod(int(merit.argmax()), score.shape[1])
-            wave = frequency[row, column] / step
-            y, x = ((i * hop + TILE / 2) * step for i in (row, column))
-            total = float(np.linalg.norm(members)) / 2
-            yield Seed(y, x, TILE * step / 2, np.array([wave.real, wave.imag]), np.zeros((2, 2)), total)
+            yield seed(*divmod(int(merit.argmax()), score.shape[1]), float(np.linalg.norm(members)) / 2, False)
+            score[family == label] = 0
+    # Fringes that wind like contour lines make no families. The finest waves are more often cloth.
+    score *= np.abs(frequency) < FASTEST_WINDING
+    for row, column, height in _peaks(score, 6, LEAST_TILE_SCORE, 2):
+        yield seed(row, column, height, True)

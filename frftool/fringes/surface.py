@@ -17,8 +17,22 @@ COSINES = 16  # per axis, which is about six bends across the box
 OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat border
 TERMS = COSINES + 2  # x and x^2 follow the cosines, whose first is the constant
 KNEE = 3  # cosines up to this one are about equally likely
-FREEDOMS = 10.0 ** np.arange(-7, 3.5, 1)  # variances of the process to choose from
-POLYNOMIAL_VARIANCE = 100.0  # all but free, yet finite so that the equations stay well conditioned
+FREEDOMS = 10.0 ** np.arange(-7, 5.5, 1)  # variances of the process to choose from
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is expected of a surface before it is fitted."""
+
+    quadratic: bool  # else the polynomial is a constant
+    decay: float  # of the cosines' deviation with their wavenumber
+    polynomial_variance: float = 100.0  # all but free, yet finite so that the equations stay well conditioned
+    least_freedom: float = 0.0
+
+
+ENVELOPE = Prior(False, 1.5)
+PHASE = Prior(True, 2.25)
+WINDING_PHASE = Prior(True, 3.0, 1e4, 100.0)  # sure to bend, but gently
 
 
 def _basis(coordinates: Array, start: int, stop: int) -> Array:
@@ -32,6 +46,7 @@ class Surface:
     box: Box
     coefficients: Array
     freedom: float = 0.0
+    posterior: tuple[Array, Array] | None = None  # Cholesky factor of the fit's equations, and its unknowns' scales
 
     @classmethod
     def zero(cls, box: Box) -> "Surface":
@@ -59,6 +74,18 @@ class Surface:
         along_x, along_y = self(y, x + 0.5) - self(y, x - 0.5), self(y + 0.5, x) - self(y - 0.5, x)
         return along_x / (2 * np.pi), along_y / (2 * np.pi)
 
+    def doubt(self, y: Array, x: Array) -> Array:
+        """The standard deviation that the fit of a phase leaves at these points."""
+        if self.posterior is None:
+            return np.zeros(len(y))
+        factor, scale = self.posterior
+        rows, columns = self.bases(y, x)
+        row, column = np.divmod(_terms(PHASE)[0][: len(scale)], TERMS)
+        spread = linalg.solve_triangular(
+            factor, (rows[:, row] * columns[:, column] * scale).T, lower=True, check_finite=False
+        )
+        return np.asarray(np.linalg.norm(spread, axis=0))
+
     def scaled(self, factor: float, offset: float = 0.0) -> "Surface":
         coefficients = self.coefficients * factor
         coefficients[0, 0] += offset
@@ -69,14 +96,13 @@ class Surface:
 
 
 @cache
-def _prior(degree: int) -> tuple[Array, int, Array]:
+def _terms(prior: Prior) -> tuple[Array, int, Array]:
     """The terms in use (the polynomial's first), the polynomial's length, and the others' deviations."""
     index = np.arange(TERMS**2).reshape(TERMS, TERMS)
     quadratic = [index[0, -2], index[-2, 0], index[0, -1], index[-1, 0], index[-2, -2]]
-    polynomial = [0, *quadratic] if degree else [0]
+    polynomial = [0, *quadratic] if prior.quadratic else [0]
     wavenumber = np.hypot(*np.indices((COSINES, COSINES))).ravel()[1:]
-    # A phase is smoother than an envelope, so its spectrum falls faster.
-    deviations = (1 + (wavenumber / KNEE) ** 2) ** (-2.25 if degree else -1.5)
+    deviations = (1 + (wavenumber / KNEE) ** 2) ** -prior.decay
     return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:]]), len(polynomial), deviations
 
 
@@ -87,17 +113,17 @@ def fit_surface(
     values: Array,
     weights: Array,
     *,
-    degree: int,
+    prior: Prior,
     toll: float,
     start: float = 0.0,
     ceiling: float = np.inf,
 ) -> Surface:
     """The most probable surface through gridded values whose variances are 1 / weights.
 
-    `degree` is 0 or 2. Leaving the polynomial must raise the log likelihood by `toll`. The search for the
+    Leaving the polynomial must raise the log likelihood by `toll`. The search for the
     freedom begins at `start` and stays under `ceiling`.
     """
-    used, fixed, deviations = _prior(degree)
+    used, fixed, deviations = _terms(prior)
     rows, columns = Surface.zero(box).bases(y, x)
     pairs_y, pairs_x = ((b[:, :, None] * b[:, None, :]).reshape(len(b), -1) for b in (rows, columns))
     normal = (pairs_y.T @ weights @ pairs_x).reshape((TERMS,) * 4).transpose(0, 2, 1, 3).reshape(TERMS**2, -1)
@@ -112,8 +138,8 @@ def fit_surface(
     target = project(values - rows @ coefficients.reshape(TERMS, TERMS) @ columns.T)
 
     @cache
-    def solve(rung: int) -> tuple[float, Array]:
-        scale = np.full(fixed, np.sqrt(POLYNOMIAL_VARIANCE))
+    def solve(rung: int) -> tuple[float, Array, tuple[Array, Array]]:
+        scale = np.full(fixed, np.sqrt(prior.polynomial_variance))
         if rung >= 0:
             scale = np.concatenate([scale, deviations * np.sqrt(FREEDOMS[rung])])
         count = len(scale)
@@ -121,15 +147,16 @@ def fit_surface(
         system[np.diag_indices(count)] += 1 + 1e-13 * system.diagonal()
         factor = linalg.cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
         solution = scale * linalg.cho_solve(factor, scale * target[:count], check_finite=False)
-        return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution
+        return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution, (factor[0], scale)
 
     rungs = int(np.searchsorted(FREEDOMS, 1.01 * ceiling))
-    rung = min(int(np.searchsorted(FREEDOMS, start or 1e-2)), rungs - 1)
+    lowest = int(np.searchsorted(FREEDOMS, 0.99 * prior.least_freedom))
+    rung = max(min(int(np.searchsorted(FREEDOMS, 0.99 * start or 1e-2)), rungs - 1), lowest)
     for direction in 1, -1:
-        while 0 <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
+        while lowest <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
             rung += direction
-    if solve(rung)[0] < solve(-1)[0] + toll:
+    if not prior.least_freedom and solve(rung)[0] < solve(-1)[0] + toll:
         rung = -1
-    solution = solve(rung)[1]
+    _, solution, posterior = solve(rung)
     coefficients[used[: len(solution)]] += solution
-    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0)
+    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0, posterior)

@@ -8,17 +8,40 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance
 from frftool.fringes.seeds import Seed
-from frftool.fringes.surface import Surface, fit_surface
+from frftool.fringes.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
 from frftool.fringes.whitened import Whitened
 
 CELLS = 56  # along the mean side of the tracked box
-MOST_STEPS = 30
-SEEN = 3.0  # standard deviations at which a cell counts as showing the fringe
-COMFORTABLE = 5.5  # the smoothing is widened until the typical cell scores this
+SIGHTED = 3.0  # standard deviations at which a seed is worth following
 SURE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
-LARGEST_SLIP = 1.3  # radians; a cell further from the prediction may belong to another fringe
-REACH = 0.3  # of the tracked area's side, per step
-STALLED = 1.015  # growth per step at which tracking ends
+COARSE = 0.12  # cycles per pixel
+STALLED = 1.015  # growth per step that counts as none
+
+
+@dataclass(frozen=True)
+class Gait:
+    """How a track advances."""
+
+    prior: Prior
+    steps: int
+    stalls: int  # steps without growth at which tracking ends
+    reach: float  # of the tracked area's side, per step
+    seen: float  # standard deviations at which a cell counts as showing the fringe
+    comfortable: float  # the smoothing is widened until the typical cell scores this...
+    span: float  # ...and until its sigma is this share of a fringe
+    slip: float  # radians; a cell further from the prediction may belong to another fringe
+    trust: float  # weight of the cells against the prior
+    doubt: float  # radians; a vaguer prediction matches some fringe by chance, so such cells wait
+
+
+# Long steps on firm evidence, for fringes that are near an exact chirp.
+STRIDING = Gait(
+    PHASE, steps=30, stalls=2, reach=0.3, seen=3, comfortable=5.5, span=0.4, slip=1.3, trust=1, doubt=np.inf
+)
+# Short steps on every hint, for fringes like contour lines. The values followed most of sixteen such patterns.
+WINDING = Gait(
+    WINDING_PHASE, steps=60, stalls=4, reach=0.15, seen=0.7, comfortable=5, span=0.5, slip=1.6, trust=3, doubt=1
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +76,10 @@ class Track:
     def merit(self) -> float:
         """The whitened energy that it accounts for, less a little for each bend."""
         return self.clarity**2 * self.area * (1 - 0.05 * np.log10(1 + self.phase.freedom))
+
+    @property
+    def is_coarse(self) -> bool:
+        return bool(np.median(self.frequencies()) < COARSE)
 
     def points(self) -> tuple[Array, Array]:
         """The y and x of the cells seen."""
@@ -106,15 +133,15 @@ def _first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     scores *= np.exp(-1j * offset)
     parts, _ = ndimage.label((np.abs(np.angle(scores)) < 0.8) & (scores.real > 0.4 * scores[clearest].real))
     seen = (parts == parts[clearest]) & (counts > 0)
-    if scores[clearest].real < SEEN or not seen.any():
+    if scores[clearest].real < SIGHTED or not seen.any():
         return None
     coherence = (sums * np.exp(-1j * offset)).real / np.maximum(counts, 1) * 2
     return Track(seed.phase.scaled(1, offset), patch, seen, coherence)
 
 
-def _advance(track: Track, whitened: Whitened) -> Track | None:
+def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
     side = np.sqrt(track.area)
-    reach = max(REACH * side, 4 * track.patch.pitch)
+    reach = max(gait.reach * side, 4 * track.patch.pitch)
     box = Box.around(*track.points(), reach, whitened.shape)
     patch = whitened.patch(box, 1.2 * float(np.percentile(track.frequencies(), 95)), CELLS)
     y, x = patch.cell_y, patch.cell_x
@@ -126,40 +153,47 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
 
     frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch
     per_cell = max(track.clarity, 1e-3) * patch.cell / np.sqrt(2)
-    wanted = max(COMFORTABLE / per_cell / np.sqrt(4 * np.pi), 0.4 / max(np.median(frequency[before]), 1e-3))
+    wanted = max(gait.comfortable / per_cell / np.sqrt(4 * np.pi), gait.span / max(np.median(frequency[before]), 1e-3))
     sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
     scores = _scores(sums, counts, sigma)
     size, slip = np.abs(scores), np.angle(scores)
 
     near = ndimage.distance_transform_edt(~before) * patch.pitch <= reach
-    agrees = np.abs(slip) < LARGEST_SLIP
-    passable = near & (agrees | (size < SEEN))
-    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > SEEN) & (counts > 0)
+    if gait.doubt < np.inf:
+        rows, columns = np.nonzero((near & ~before)[::2, ::2])
+        vague = np.zeros(near[::2, ::2].shape, bool)
+        vague[rows, columns] = track.phase.doubt(y[2 * rows], x[2 * columns]) > gait.doubt
+        near &= before | ~vague.repeat(2, 0).repeat(2, 1)[: len(y), : len(x)]
+    agrees = np.abs(slip) < gait.slip
+    passable = near & (agrees | (size < gait.seen))
+    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > gait.seen) & (counts > 0)
     if seen.sum() < 6:
         return None
     # Where fringes are slower than the smoothing, a real chirp's mirror image pulls at its phase.
     resolved = 1 - np.exp(-2 * (2 * np.pi * sigma * frequency) ** 2)
-    weights = seen * resolved**2 * (np.minimum(size, SURE) ** 2 - SEEN**2 / 2) / (4 * np.pi * sigma**2)
+    weights = (
+        gait.trust * seen * resolved**2 * (np.minimum(size, SURE) ** 2 - gait.seen**2 / 2) / (4 * np.pi * sigma**2)
+    )
     target = track.phase(y, x) + slip
-    phase = fit_surface(patch.box, y, x, target, weights, degree=2, toll=3, start=track.phase.freedom)
+    phase = fit_surface(patch.box, y, x, target, weights, prior=gait.prior, toll=3, start=track.phase.freedom)
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
 
-def follow(seed: Seed, whitened: Whitened) -> Track | None:
+def follow(seed: Seed, whitened: Whitened, gait: Gait = STRIDING) -> Track | None:
     """The track that grows from a seed, or None if there is nothing to follow."""
     track = _first_sighting(seed, whitened)
-    return track and extend(track, whitened)
+    return track and extend(track, whitened, gait)
 
 
-def extend(track: Track, whitened: Whitened) -> Track | None:
+def extend(track: Track, whitened: Whitened, gait: Gait = STRIDING) -> Track | None:
     largest, stalls = 0.0, 0
-    for _ in range(MOST_STEPS):
-        grown = _advance(track, whitened)
+    for _ in range(gait.steps):
+        grown = _advance(track, whitened, gait)
         if grown is None:
             return None
         track = grown
         stalls = stalls + 1 if track.area < largest * STALLED else 0
         largest = max(largest, track.area)
-        if stalls == 2:
+        if stalls == gait.stalls:
             break
     return track
