@@ -80,8 +80,9 @@ class Canvas:
         parts = self._parts(result)
         for index, clipping in enumerate(self.clippings):
             total = np.zeros(self.shape, np.float32)
-            for box, layer in (rest for channel, *rest in layers if channel == index):
-                total[box.slices] += layer
+            for channel, box, layer in layers:
+                if channel == index:
+                    total[box.slices] += layer
             if clipping is not None:
                 removed = clipping.observed - self.channels[index][clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)

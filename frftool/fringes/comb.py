@@ -156,4 +156,4 @@ def _tone_gain(observed: Array, known: Array | None, layer: Array) -> Array | fl
     change = np.linalg.solve(normal + np.eye(TONES) * (1e-3 * np.trace(normal) + 1e-20), target)
     if change @ target < TONE_SCORE**2:
         return 1.0
-    return np.interp(tone, range(TONES), np.clip(1 + change, 0, 3)).astype(np.float32)
+    return np.asarray(np.interp(tone, range(TONES), np.clip(1 + change, 0, 3)), np.float32)

@@ -229,7 +229,9 @@ def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool, singl
 
 def winding_margin(shape: Shape, effect: Effect, quantum: float) -> float:
     """The same for a track that was free to wind, and so has to account for much of the picture."""
-    transparent = min(_ratio(MOST_OPAQUE_IN_PART, effect.opacity + 1e-9, 1.15), _ratio(effect.opacity, LEAST_OPAQUE, 1.1))
+    transparent = min(
+        _ratio(MOST_OPAQUE_IN_PART, effect.opacity + 1e-9, 1.15), _ratio(effect.opacity, LEAST_OPAQUE, 1.1)
+    )
     clear = _ratio(effect.smoothing, LEAST_WINDING_SMOOTHING, 1.5)
     return min(shape.as_winding, transparent, clear, effect.visibility(quantum))
 

@@ -106,7 +106,7 @@ class Finder:
         for track in sorted(waiting, key=lambda track: -track.merit):
             if len(self.systems) < self.most and not any(map(track.repeats, taken)) and self._judge(track):
                 taken.append(track)
-        if not taken and np.count_nonzero(self.mix) == 1:
+        if not taken:
             self._wind([seed for seed in seeds if seed.local], [track for track in followed if track.is_coarse])
         new = [system for system in self.systems if system not in before]
         if new:
@@ -125,7 +125,7 @@ class Finder:
             if not any(map(start.shadows, tracks)) and (track := extend(start, view, WINDING)):
                 tracks.append(track)
         for track in sorted(tracks, key=lambda track: -track.merit):
-            if self._judge(track, winding=True):
+            if track.is_coarse and self._judge(track, winding=True):
                 return
 
     def _judge(self, track: Track, winding: bool = False) -> bool:

@@ -182,7 +182,8 @@ class Fit:
         envelopes = {1: self.amplitude}
         for harmonic, pair in higher.items():
             envelopes[harmonic] = self._multiple(*pair)[0] * self.amplitude
-        for harmonic, (measured, precision) in {1: (measured, precision), **higher}.items() if detail else ():
+        detailed = {1: (measured, precision), **higher} if detail else {}
+        for harmonic, (measured, precision) in detailed.items():
             excess = (measured - envelopes[harmonic]).astype(np.complex64)
             if harmonic > 1:
                 # Once aliased, a harmonic meets the others, and each would take up the same detail.

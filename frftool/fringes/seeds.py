@@ -200,7 +200,8 @@ def _bent_waves(level: Array, step: int, area: int) -> Iterator[Seed]:
         if sizes[label] >= 6 and sizes[label] * (hop * step) ** 2 >= LEAST_TILE_SHARE * area:
             members = score * (family == label)
             merit = ndimage.uniform_filter(members, 3, mode="constant") * members
-            yield seed(*divmod(int(merit.argmax()), score.shape[1]), float(np.linalg.norm(members)) / 2, False)
+            row, column = divmod(int(merit.argmax()), score.shape[1])
+            yield seed(row, column, float(np.linalg.norm(members)) / 2, False)
             score[family == label] = 0
     # Fringes that wind like contour lines make no families. The finest waves are more often cloth.
     score *= np.abs(frequency) < FASTEST_WINDING

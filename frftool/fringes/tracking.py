@@ -14,7 +14,7 @@ from frftool.fringes.whitened import Whitened
 CELLS = 56  # along the mean side of the tracked box
 SIGHTED = 3.0  # standard deviations at which a seed is worth following
 SURE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
-COARSE = 0.12  # cycles per pixel
+COARSE = 0.17  # cycles per pixel
 STALLED = 1.015  # growth per step that counts as none
 
 
@@ -30,17 +30,38 @@ class Gait:
     comfortable: float  # the smoothing is widened until the typical cell scores this...
     span: float  # ...and until its sigma is this share of a fringe
     slip: float  # radians; a cell further from the prediction may belong to another fringe
+    ceiling: float  # of the phase's freedom
     trust: float  # weight of the cells against the prior
     doubt: float  # radians; a vaguer prediction matches some fringe by chance, so such cells wait
 
 
 # Long steps on firm evidence, for fringes that are near an exact chirp.
 STRIDING = Gait(
-    PHASE, steps=30, stalls=2, reach=0.3, seen=3, comfortable=5.5, span=0.4, slip=1.3, trust=1, doubt=np.inf
+    PHASE,
+    steps=30,
+    stalls=2,
+    reach=0.3,
+    seen=3,
+    comfortable=5.5,
+    span=0.4,
+    slip=1.3,
+    ceiling=1e3,
+    trust=1,
+    doubt=np.inf,
 )
 # Short steps on every hint, for fringes like contour lines. The values followed most of sixteen such patterns.
 WINDING = Gait(
-    WINDING_PHASE, steps=60, stalls=4, reach=0.15, seen=0.7, comfortable=5, span=0.5, slip=1.6, trust=3, doubt=1
+    WINDING_PHASE,
+    steps=60,
+    stalls=4,
+    reach=0.15,
+    seen=0.7,
+    comfortable=5,
+    span=0.5,
+    slip=1.6,
+    ceiling=1e5,
+    trust=3,
+    doubt=1,
 )
 
 
@@ -67,19 +88,17 @@ class Track:
         width = max(self.seen.shape) // 8
         padded = np.pad(self.seen, width + 1)
         swollen = ndimage.binary_fill_holes(ndimage.distance_transform_edt(~padded) <= width)
-        return (
-            np.asarray(ndimage.distance_transform_edt(swollen) > width)[width + 1 : -width - 1, width + 1 : -width - 1]
-            | self.seen
-        )
+        closed = ndimage.distance_transform_edt(swollen) > width
+        return np.asarray(closed[width + 1 : -width - 1, width + 1 : -width - 1] | self.seen)
 
     @property
     def merit(self) -> float:
         """The whitened energy that it accounts for, less a little for each bend."""
-        return self.clarity**2 * self.area * (1 - 0.05 * np.log10(1 + self.phase.freedom))
+        return self.clarity**2 * self.area * (1 - 0.05 * float(np.log10(1 + self.phase.freedom)))
 
     @property
     def is_coarse(self) -> bool:
-        return bool(np.median(self.frequencies()) < COARSE)
+        return bool(np.percentile(self.frequencies(), 90) < COARSE)
 
     def points(self) -> tuple[Array, Array]:
         """The y and x of the cells seen."""
@@ -175,7 +194,9 @@ def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
         gait.trust * seen * resolved**2 * (np.minimum(size, SURE) ** 2 - gait.seen**2 / 2) / (4 * np.pi * sigma**2)
     )
     target = track.phase(y, x) + slip
-    phase = fit_surface(patch.box, y, x, target, weights, prior=gait.prior, toll=3, start=track.phase.freedom)
+    phase = fit_surface(
+        patch.box, y, x, target, weights, prior=gait.prior, toll=3, start=track.phase.freedom, ceiling=gait.ceiling
+    )
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
 
