@@ -11,16 +11,15 @@ from frftool.filters import Pair, as_reference
 from frftool.filters.chain import LEAST_LINK_SHARE, Chain
 from frftool.filters.statistics import mean_squared_error
 from frftool.fringes import remove_fringes
+from frftool.fringes.controls import MAX_COMPONENTS, Controls, as_mask
 from frftool.progress import Progress, silent
-from frftool.result import Restoration, Stage
+from frftool.result import Outcome, Restoration, Stage
 from frftool.search.choice import best_link, best_single
 from frftool.search.estimate import estimated_pair
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
 
 METHODS = ("auto", "single")
-
-Outcome = tuple[Array, tuple[Stage, ...]]
 
 
 def restore(
@@ -29,6 +28,10 @@ def restore(
     reference: ArrayLike | None = None,
     order: float | tuple[float, float] | None = None,
     method: str = "auto",
+    sensitivity: float = 1.0,
+    max_components: int = MAX_COMPONENTS,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
     progress: Progress = silent,
 ) -> Restoration:
     """Restore a picture of shape (H, W) or (H, W, C), real or complex. Pixels that are not finite stay as they are.
@@ -36,20 +39,25 @@ def restore(
     `reference` is a clean copy, used only for averaged statistics; without one the picture alone is used.
     `order`, a number or (ax, ay), fixes the domain; without one it is searched for.
     `method` is "single" for one optimal multiplicative filter, or "auto" for the best that can be done.
+    A higher `sensitivity` accepts fringes on less evidence, up to `max_components` systems.
+    `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
     """
     if method not in METHODS:
         raise OptionError(f"the method is one of {', '.join(METHODS)}, not {method!r}")
     domain = None if order is None else _as_domain(order)
     picture = as_picture(image)
     clean = None if reference is None else as_reference(reference, picture)
+    controls = Controls(sensitivity, max_components, as_mask(mask, region, picture.shape))
 
     if method == "single" or domain is not None:
-        pair = estimated_pair(picture, domain, progress) if clean is None else Pair(picture, clean)
+        pair = estimated_pair(picture, domain, progress, controls) if clean is None else Pair(picture, clean)
         restored, stages = _in_one_domain(pair, domain, method, progress)
+        restored = controls.confine(picture, restored)
     elif clean is None:
-        restored, stages = remove_fringes(picture, progress=progress)
+        restored, stages = remove_fringes(picture, controls, progress)
     else:
-        restored, stages = _best_chain(picture, clean, progress)
+        restored, stages = _best_chain(picture, clean, controls, progress)
+        restored = controls.confine(picture, restored)
 
     if not stages:
         # The caller's own array must not come back as the result.
@@ -75,13 +83,13 @@ def _in_one_domain(pair: Pair, domain: Domain | None, method: str, progress: Pro
     return _outcome(chain)
 
 
-def _best_chain(picture: Array, clean: Array, progress: Progress) -> Outcome:
+def _best_chain(picture: Array, clean: Array, controls: Controls, progress: Progress) -> Outcome:
     """A chain of filters, after blind fringe removal if the end result is better for it."""
     pair = Pair(picture, clean)
     if pair.is_settled:
         return picture, ()
     outcomes = [_in_any_domains(pair, progress)]
-    defringed, fringes = remove_fringes(picture, progress=progress)
+    defringed, fringes = remove_fringes(picture, controls, progress)
     if fringes and mean_squared_error(defringed, clean) < pair.error_before:
         image, filters = _in_any_domains(Pair(defringed, clean, pair.rule, LEAST_LINK_SHARE), progress)
         outcomes.append((image, (*fringes, *filters)))

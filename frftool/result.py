@@ -23,6 +23,10 @@ class Stage:
     found: Mapping[str, Any] = field(default_factory=dict)
 
 
+Outcome = tuple[Array, tuple[Stage, ...]]
+"""A picture and the stages that made it. With no stages, it may be the input array itself."""
+
+
 @dataclass(frozen=True)
 class Restoration:
     """The restored picture and how it was made. The errors are known only with a reference."""

@@ -31,6 +31,16 @@ def parse_orders(text: str) -> tuple[float, float]:
         raise click.BadParameter(f"'{text}' is not one finite number, or two with a comma between them") from None
 
 
+def parse_region(text: str) -> tuple[int, ...]:
+    try:
+        x, y, width, height = (int(part) for part in text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is not four whole numbers X,Y,W,H") from None
+    if min(width, height) < 1:
+        raise click.BadParameter(f"'{text}' has no area")
+    return x, y, width, height
+
+
 def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
     def check(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
         if path is not None and path.suffix.lower() not in suffixes:
@@ -40,10 +50,10 @@ def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path 
     return check
 
 
-def _picture_name(context: click.Context, parameter: click.Parameter, name: str) -> str:
+def picture_name(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
     from frftool.files.formats import format_of_name
 
-    if not context.resilient_parsing:
+    if name is not None and not context.resilient_parsing:
         format_of_name(Path(name))
     return name
 
@@ -69,7 +79,7 @@ output_option = click.option(
     type=FILE_NAME,
     metavar="FILE",
     required=True,
-    callback=_picture_name,
+    callback=picture_name,
     help="Where to write: .png, .tif, .jpg or .npy.",
 )
 reference_option = click.option(

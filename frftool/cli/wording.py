@@ -18,13 +18,15 @@ def describe_restoration(files: str, result: Restoration) -> list[str]:
         count = len(result.stages)
         lines = [f"{files}: restored in {count} stage{'s' if count > 1 else ''}"]
     for number, stage in enumerate(result.stages, 1):
-        lines += [f"  {number}. {_appearance(stage)}", f"     {_domain(stage)}"]
+        lines += [f"  {number}. {_appearance(stage, result)}", f"     {_domain(stage)}"]
     if result.mse_before is not None:
         lines.append(f"  mean squared error: {result.mse_before:.3g} before, {result.mse_after:.3g} after")
     return lines
 
 
 def describe_grid(source: str, grid: ErrorGrid) -> list[str | Table]:
+    if grid.kind == "estimated" and not grid.mse.any():
+        return [f"{source}: no fringes found, so no domain is better than another"]
     domains = [(f"best {rank}", valley.ax, valley.ay, valley.mse) for rank, valley in enumerate(grid.best, 1)]
     rows = [
         [name, f"{ax:.4f}", f"{ay:.4f}", f"{mse:.4g}", f"{mse / grid.fourier_mse:.1%}" if grid.fourier_mse else "-"]
@@ -34,7 +36,7 @@ def describe_grid(source: str, grid: ErrorGrid) -> list[str | Table]:
     return [heading, Table(["domain", "ax", "ay", "mean squared error", "of Fourier's"], rows)]
 
 
-def _appearance(stage: Stage) -> str:
+def _appearance(stage: Stage, result: Restoration) -> str:
     found = stage.found
     facts = [stage.kind]
     if (centre := found.get("centre")) is not None:
@@ -47,7 +49,9 @@ def _appearance(stage: Stage) -> str:
     if (strength := found.get("strength")) is not None:
         facts.append(f"strength {strength:.3g} RMS")
     if (share := found.get("error_removed")) is not None:
-        facts.append(f"removing {share:.1%} of the error")
+        facts.append(f"removing {share:.1%} of the {'error' if result.mode == 'reference' else 'estimated error'}")
+    if (region := found.get("region")) and region[2:] != [*result.image.shape[1::-1]]:
+        facts.append(f"in the region {','.join(map(str, region))}")
     return ", ".join(facts)
 
 

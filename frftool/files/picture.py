@@ -100,6 +100,16 @@ def write_unchanged(path: Path, picture: Picture, source: Path) -> list[str]:
     return losses
 
 
+def write_layer(path: Path, picture: Picture, restored: Array) -> list[str]:
+    """Write what was removed: signed where the format holds floats, and otherwise around mid-grey."""
+    with np.errstate(invalid="ignore"):
+        layer = np.where(np.isfinite(picture.pixels), picture.pixels - restored, 0)
+    target = format_of_name(path)
+    if "float32" in target.sample_types:
+        return write_picture(path, Picture(layer, layer.dtype, target))
+    return write_picture(path, Picture(layer + 0.5, np.dtype(target.sample_types[-1]), target))
+
+
 def _from_raster(raster: Raster, found: Format, double: bool) -> Picture:
     samples, alpha = raster.samples, None
     if raster.has_alpha:

@@ -4,33 +4,27 @@ from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.fringes.canvas import Canvas
+from frftool.fringes.controls import Controls
 from frftool.fringes.describe import describe
 from frftool.fringes.finder import Finder
 from frftool.fringes.patch import SMALLEST_LEVEL
 from frftool.progress import Progress, silent
-from frftool.result import Stage
+from frftool.result import Outcome
 
-MAX_COMPONENTS = 24
+DEFAULTS = Controls()
 
 
-def remove_fringes(
-    image: Array,
-    *,
-    sensitivity: float = 1.0,
-    max_components: int = MAX_COMPONENTS,
-    mask: Array | None = None,
-    progress: Progress = silent,
-) -> tuple[Array, tuple[Stage, ...]]:
+def remove_fringes(image: Array, controls: Controls = DEFAULTS, progress: Progress = silent) -> Outcome:
     """The picture without its fringes, and one stage for each system removed. With none, it is the picture itself.
 
-    `mask`, from 0 to 1, says where to look and how fully to act. Pixels that are not finite stay as they are.
+    Pixels that are not finite stay as they are.
     """
-    canvas = Canvas(image, mask)
+    canvas = Canvas(image, controls.mask)
     if not canvas.channels or min(canvas.shape) < SMALLEST_LEVEL:
         return image, ()
     # The matrices are too small to gain from threads, and one thread makes the sums repeatable.
     with threadpool_limits(1, "blas"):
-        systems = Finder(canvas, sensitivity, max_components, progress).run()
+        systems = Finder(canvas, controls.sensitivity, controls.max_components, progress).run()
         stages = tuple(describe(system, canvas) for system in systems)
     if not systems:
         return image, ()

@@ -195,7 +195,7 @@ class Finder:
         for system in list(self.systems):
             if (
                 system.strength < NEGLIGIBLE * max(other.strength for other in self.systems)
-                and system.strength < evidence.FAINTEST / 2
+                and system.strength < evidence.FAINTEST
             ):
                 system.give_back(self.canvas)
                 self.systems.remove(system)

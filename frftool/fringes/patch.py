@@ -81,7 +81,7 @@ class Patch:
         """Whether the cells at these pixel rows and columns are marked; beyond the box they are not."""
         rows = np.clip((y - self.box.top) // self.pitch + 1, 0, marked.shape[0] + 1).astype(int)
         columns = np.clip((x - self.box.left) // self.pitch + 1, 0, marked.shape[1] + 1).astype(int)
-        return np.pad(marked, 1)[np.ix_(rows, columns)]
+        return np.asarray(np.pad(marked, 1)[np.ix_(rows, columns)])
 
 
 def sample_rows(shape: tuple[int, ...]) -> Array:

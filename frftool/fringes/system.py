@@ -11,6 +11,7 @@ from frftool.fringes.evidence import spacing_spectrum
 from frftool.fringes.fitting import Fit, outline
 from frftool.fringes.patch import Box
 from frftool.fringes.pattern import Pattern
+from frftool.fringes.sidebands import sidebands
 from frftool.fringes.surface import Surface
 from frftool.fringes.sweep import leftovers
 from frftool.fringes.tracking import Track, extend
@@ -88,11 +89,15 @@ class System:
                     break
 
     def sweep(self, canvas: Canvas) -> None:
-        """The last word on clipped channels; nothing may be mended or refitted after it."""
+        """Take up what the model cannot follow. Nothing may be mended or refitted afterwards."""
         for part in self.parts:
-            if (clipping := canvas.clippings[part.channel]) and isinstance(part.model, Pattern):
-                picture = canvas.channels[part.channel][part.box.slices]
+            if not isinstance(part.model, Pattern):
+                continue
+            picture = canvas.channels[part.channel][part.box.slices]
+            swept = sidebands(picture, part.layer, part.model)
+            if swept is None and (clipping := canvas.clippings[part.channel]):
                 swept = leftovers(picture, part.layer, clipping.where[part.box.slices], part.model)
+            if swept is not None:
                 picture -= swept
                 part.layer += swept
 

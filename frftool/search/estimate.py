@@ -2,15 +2,18 @@
 
 from frftool.arrays import Array
 from frftool.filters import Pair, blind_pair
-from frftool.fringes import remove_fringes
+from frftool.fringes import DEFAULTS, remove_fringes
+from frftool.fringes.controls import Controls
 from frftool.progress import Progress, silent
 from frftool.transforms import Domain
 
 
-def estimated_pair(picture: Array, hint: Domain | None = None, progress: Progress = silent) -> Pair:
+def estimated_pair(
+    picture: Array, hint: Domain | None = None, progress: Progress = silent, controls: Controls = DEFAULTS
+) -> Pair:
     """The picture beside itself without fringes or foci. `hint` is one more domain to look for a focus in.
 
     Oblique and bent fringes focus in no separable domain, so only the fringe finder can put them into the estimate.
     """
-    defringed, _ = remove_fringes(picture, progress=progress)
+    defringed, _ = remove_fringes(picture, controls, progress)
     return blind_pair(picture, hint, defringed)

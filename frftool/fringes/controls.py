@@ -1,0 +1,67 @@
+"""What a user can tell the blind search."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frftool.arrays import Array, as_picture
+from frftool.errors import FrftoolError, OptionError
+
+MAX_COMPONENTS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """`mask`, from 0 to 1 for each pixel, says where to look and how fully to act."""
+
+    sensitivity: float = 1.0
+    max_components: int = MAX_COMPONENTS
+    mask: Array | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sensitivity, Real) or not 0 < self.sensitivity < math.inf:
+            raise OptionError(f"the sensitivity is a positive number, not {self.sensitivity!r}")
+        if not isinstance(self.max_components, Integral) or self.max_components < 1:
+            raise OptionError(f"the most components is a whole number from 1 up, not {self.max_components!r}")
+
+    def confine(self, picture: Array, restored: Array) -> Array:
+        """The restored picture inside the mask, and every bit of the original outside."""
+        if self.mask is None:
+            return restored
+        share = self.mask if picture.ndim == 2 else self.mask[..., None]
+        with np.errstate(invalid="ignore"):
+            blend = picture + share * (restored - picture)
+        return np.where((share == 0) | ~np.isfinite(picture), picture, blend).astype(restored.dtype, copy=False)
+
+
+def as_mask(mask: ArrayLike | None, region: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
+    """The part of `mask` that lies in `region`, which is one (x, y, width, height) or several."""
+    height, width = shape[:2]
+    result = None
+    if mask is not None:
+        result = np.atleast_3d(as_picture(mask).real).mean(2, dtype=np.float32)
+        if result.shape != (height, width):
+            raise FrftoolError(f"it is {width} x {height}, but the mask is {result.shape[1]} x {result.shape[0]}")
+        result = np.nan_to_num(result).clip(0, 1)
+    if region is None:
+        return result
+    inside = np.zeros((height, width), np.float32)
+    for x, y, across, down in _rectangles(region):
+        part = inside[max(y, 0) : max(y + down, 0), max(x, 0) : max(x + across, 0)]
+        if not part.size:
+            raise FrftoolError(f"the region {x},{y},{across},{down} lies outside its {width} x {height} pixels")
+        part[...] = 1
+    return inside if result is None else inside * result
+
+
+def _rectangles(region: ArrayLike) -> list[list[int]]:
+    try:
+        rectangles = np.atleast_2d(region)
+    except ValueError:
+        rectangles = np.empty((0, 0))
+    if rectangles.dtype.kind not in "iu" or rectangles.shape[1:] != (4,) or (rectangles[:, 2:] < 1).any():
+        raise OptionError(f"a region is x, y, width and height in whole pixels, with some area, not {region!r}")
+    return list(rectangles.tolist())
