@@ -67,7 +67,7 @@ def test_a_dust_ring_leaves_the_rest_of_the_frame_alone():
     observed = PHOTO * (1 + 0.2 * np.exp(-((radius / 22) ** 2)) * np.sin(0.04 * radius**2))
     decibels, result = gain(observed)
     assert decibels > 8
-    assert np.array_equal(result.image[radius > 90], observed[radius > 90])
+    assert np.array_equal(result.image[radius > 110], observed[radius > 110])
 
 
 def test_clipped_fringes_are_removed_and_a_blown_highlight_stays_white():

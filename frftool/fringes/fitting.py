@@ -44,6 +44,10 @@ def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
     support = np.ones((len(y), len(x)), np.float32)
     if not everywhere:
         inside = track.patch.lookup(track.filled, y, x)
+        if centre := ring_centre(track.phase, box):
+            # The middle of rings is too slow to be seen, and may be clipped.
+            depth = np.abs(track.phase(y, x) - track.phase(*np.array(centre)[:, None]))
+            inside |= depth < np.percentile(depth[inside], 30)
         distance = ndimage.distance_transform_edt(~inside) * patch.pitch
         support = (np.sin(np.pi / 2 * np.clip(2 - 2.2 * distance / margin, 0, 1)) ** 2).astype(np.float32)
     return Pattern(patch, as_phase(track.phase, box), support)
