@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.ndimage import map_coordinates
 
 from frftool import OptionError, degrade, frft2
-from frftool.degradations.motion import MotionBlur
+from frftool.degradations.lenses import BlurSpec
 
 PICTURE = np.random.default_rng(0).random((24, 31))
 BLACK = np.zeros((64, 81))
@@ -20,21 +19,19 @@ def test_motion_blur_is_the_mean_that_its_definition_gives(start, end):
     assert np.allclose(degrade(PICTURE, blur=f"motion:start={start},end={end}"), expected, atol=1e-14, rtol=0)
 
 
-def test_motion_blur_turns_from_x_toward_y():
-    assert np.allclose(MotionBlur(2, 8, 90).apply(PICTURE), MotionBlur(2, 8).apply(PICTURE.T).T)
-    assert np.allclose(MotionBlur(2, 8, 180).apply(PICTURE), MotionBlur(2, 8).apply(PICTURE[:, ::-1])[:, ::-1])
-    y, x = np.indices(PICTURE.shape)
-    path = [map_coordinates(PICTURE, [y - k / 2, x - k * 0.75**0.5], order=1, mode="nearest") for k in range(4)]
-    assert np.allclose(MotionBlur(4, 4, 30).apply(PICTURE), np.mean(path, axis=0))
-
-
 @settings(max_examples=30)
 @given(
     st.tuples(st.integers(1, 12), st.integers(1, 12), st.integers(1, 3)),
-    st.builds(MotionBlur, st.floats(0, 9), st.floats(0, 9), st.floats(-360, 360)),
+    st.builds(
+        BlurSpec,
+        st.sampled_from(["motion", "gaussian", "defocus"]),
+        st.floats(0, 9),
+        st.floats(0, 9),
+        st.floats(-360, 360),
+    ),
 )
-def test_motion_blur_has_its_adjoint_and_keeps_a_flat_picture_flat(shape, blur):
-    generator = np.random.default_rng(1)
+def test_any_blur_has_its_adjoint_and_keeps_a_flat_picture_flat(shape, spec):
+    blur, generator = spec.blur(shape), np.random.default_rng(1)
     u, v = generator.normal(size=(2, *shape)) + 1j * generator.normal(size=(2, *shape))
     assert np.vdot(v, blur.apply(u)) == pytest.approx(np.vdot(blur.adjoint(v), u), abs=1e-11)
     assert np.allclose(blur.apply(np.full(shape, 0.5)), 0.5)

@@ -1,27 +1,161 @@
-"""What a blur is, and the SPEC strings that name one."""
+"""A blur that may vary across the frame: each pixel is a weighted sum of a few convolutions."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from itertools import product
+
+import numpy as np
+from scipy import fft
 
 from frftool.arrays import Array
-from frftool.degradations.motion import MotionBlur
-from frftool.errors import OptionError
+from frftool.threads import parallel_map
+
+TILE = 256  # samples a side in one FFT, unless the kernel needs more: it fits in cache and meets few kernels
+KEPT_SPECTRA = 128
+
+Blend = Callable[[Array, Array], dict[int, Array]]
+"""From a column of y and a row of x to the weights of the kernels that act there, by index."""
 
 
-class Blur(Protocol):
-    """A linear map on the first two axes of a picture, which keeps its shape."""
-
-    def apply(self, image: Array) -> Array: ...
-
-    def adjoint(self, image: Array) -> Array: ...
-
-
-KINDS: dict[str, Callable[[str], Blur]] = {"motion": MotionBlur.from_spec}
+@dataclass(frozen=True)
+class _Tile:
+    pixels: tuple[slice, slice]
+    scene: tuple[slice, slice]
+    weights: dict[int, Array]
 
 
-def parse_blur(text: str) -> Blur:
-    """From `kind:key=value,...`."""
-    kind, _, settings = str(text).partition(":")
-    if kind not in KINDS:
-        raise OptionError(f"blur '{text}': it must start with {' or '.join(f'{name}:' for name in KINDS)}")
-    return KINDS[kind](settings)
+class Blur:
+    """A linear map on the first two axes of pictures of one `shape`.
+
+    The frame is a crop of a scene that is wider by `margins`, as ((top, bottom), (left, right)). `look` blurs a scene
+    into a frame. `apply` blurs a frame, whose edge pixels stand in for the scene beyond it.
+    `kernel(index)` is the image of a point at [top margin from its end, left margin from its end].
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        margins: tuple[tuple[int, int], tuple[int, int]],
+        kernel: Callable[[int], Array],
+        blend: Blend,
+    ) -> None:
+        self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, kernel
+        self._extra = [sum(pair) for pair in margins]
+        self.scene_shape = shape[0] + self._extra[0], shape[1] + self._extra[1]
+        self.frame = tuple(slice(pair[0], pair[0] + n) for pair, n in zip(margins, shape, strict=False))
+        self._axes = [axis for axis in (0, 1) if self._extra[axis]]
+        sizes = [
+            fft.next_fast_len(min(max(TILE, 3 * extra), n), real=True)
+            for extra, n in zip(self._extra, self.scene_shape, strict=True)
+        ]
+        self._sizes = [sizes[axis] for axis in self._axes]
+        spans = [
+            [slice(start, min(start + size - extra, n)) for start in range(0, n, size - extra)]
+            for size, extra, n in zip(sizes, self._extra, self.shape, strict=True)
+        ]
+        self._tiles = [self._tile(rows, columns, blend) for rows, columns in product(*spans)]
+        self._spectrum = lru_cache(KEPT_SPECTRA)(self._make_spectrum)
+
+    def _tile(self, rows: slice, columns: slice, blend: Blend) -> _Tile:
+        scene = slice(rows.start, rows.stop + self._extra[0]), slice(columns.start, columns.stop + self._extra[1])
+        y, x = np.ogrid[rows, columns]
+        return _Tile((rows, columns), scene, {k: weight for k, weight in blend(y, x).items() if weight.any()})
+
+    def _make_spectrum(self, index: int, precision: np.dtype[np.floating]) -> Array:
+        return fft.rfftn(self.kernel(index).astype(precision), self._sizes, self._axes)
+
+    @property
+    def is_identity(self) -> bool:
+        return not self._axes
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is a plain convolution."""
+        first = {index: weight.flat[0] for index, weight in self._tiles[0].weights.items()}
+        return all(
+            tile.weights.keys() == first.keys() and all((w == first[k]).all() for k, w in tile.weights.items())
+            for tile in self._tiles
+        )
+
+    def typical_kernels(self, count: int = 7) -> list[Array]:
+        """The kernels at points spread evenly over the frame; a uniform blur has one."""
+        if self.is_uniform:
+            return [self.kernel_at(0, 0)]
+        shares = (np.arange(count) + 0.5) / count
+        # Stepping y by two keeps the points off the diagonal, along which a blur might be constant.
+        rows = shares[2 * np.arange(count) % count]
+        return [
+            self.kernel_at(int(v * self.shape[0]), int(u * self.shape[1])) for v, u in zip(rows, shares, strict=True)
+        ]
+
+    def kernel_at(self, y: int, x: int) -> Array:
+        tile = next(t for t in self._tiles if y < t.pixels[0].stop and x < t.pixels[1].stop)
+        at = y - tile.pixels[0].start, x - tile.pixels[1].start
+        return np.asarray(sum(w[at[0] % len(w), at[1] % w.shape[1]] * self.kernel(k) for k, w in tile.weights.items()))
+
+    def extend(self, image: Array) -> Array:
+        """The scene that repeats the frame's edge."""
+        return np.pad(image, [*self.margins, *[(0, 0)] * (image.ndim - 2)], mode="edge")
+
+    def apply(self, image: Array) -> Array:
+        return self.look(self.extend(image))
+
+    def adjoint(self, image: Array) -> Array:
+        scene = self.look_adjoint(image)
+        for axis, (before, after) in enumerate(self.margins):
+            lines = np.moveaxis(scene, axis, 0)
+            last = len(lines) - after - 1
+            lines[before] += lines[:before].sum(0)
+            lines[last] += lines[last + 1 :].sum(0)
+        return np.ascontiguousarray(scene[self.frame])
+
+    def look(self, scene: Array) -> Array:
+        if self.is_identity:
+            return scene.copy()
+        frame = np.zeros(self.shape + scene.shape[2:], scene.dtype)
+        for source, target in zip(_planes(scene), _planes(frame), strict=True):
+            for tile, part in self._over_tiles(self._look_tile, source):
+                target[tile.pixels] = part
+        return frame
+
+    def look_adjoint(self, frame: Array) -> Array:
+        if self.is_identity:
+            return frame.copy()
+        scene = np.zeros(self.scene_shape + frame.shape[2:], frame.dtype)
+        for source, target in zip(_planes(frame), _planes(scene), strict=True):
+            for tile, part in self._over_tiles(self._adjoint_tile, source):
+                target[tile.scene] += part
+        return scene
+
+    def _over_tiles(self, work: Callable[[_Tile, Array], Array], plane: Array) -> Iterator[tuple[_Tile, Array]]:
+        return zip(self._tiles, parallel_map(lambda tile: work(tile, plane), self._tiles), strict=True)
+
+    def _valid(self, shape: tuple[int, ...]) -> tuple[slice, ...]:
+        return tuple(slice(extra, extra + n) for extra, n in zip(self._extra, shape, strict=True))
+
+    def _look_tile(self, tile: _Tile, scene: Array) -> Array:
+        part = scene[tile.scene]
+        total = np.zeros_like(part, shape=np.subtract(part.shape, self._extra))
+        spectrum = fft.rfftn(part, self._sizes, self._axes)
+        for index, weight in tile.weights.items():
+            blurred = fft.irfftn(spectrum * self._spectrum(index, part.dtype), self._sizes, self._axes)
+            total += blurred[self._valid(total.shape)] * weight.astype(part.dtype, copy=False)
+        return total
+
+    def _adjoint_tile(self, tile: _Tile, frame: Array) -> Array:
+        part = frame[tile.pixels]
+        padded = np.zeros_like(part, shape=np.add(part.shape, self._extra))
+
+        def term(index: int) -> Array:
+            padded[self._valid(part.shape)] = part * tile.weights[index].astype(part.dtype, copy=False)
+            return np.asarray(fft.rfftn(padded, self._sizes, self._axes) * self._spectrum(index, part.dtype).conj())
+
+        total = reduce(np.add, map(term, tile.weights))
+        return fft.irfftn(total, self._sizes, self._axes)[: padded.shape[0], : padded.shape[1]]
+
+
+def _planes(image: Array) -> list[Array]:
+    """Views of the real planes of a picture."""
+    channels = np.moveaxis(np.atleast_3d(image), 2, 0)
+    return [part for c in channels for part in ((c.real, c.imag) if image.dtype.kind == "c" else (c,))]

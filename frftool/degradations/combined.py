@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.blur import parse_blur
 from frftool.degradations.chirps import line_chirp, ring_chirp
+from frftool.degradations.model import make_blur
 from frftool.degradations.noise import energy, unit_noise
 from frftool.degradations.spec import LARGEST_VALUE
 from frftool.errors import OptionError
+
+LEAST_PRESENT = 1e-4  # share of a kernel on pixels that are there; below it the mean is rounding
 
 
 def degrade(
@@ -21,6 +23,7 @@ def degrade(
     chirps: str | Sequence[str] = (),
     rings: str | Sequence[str] = (),
     blur: str | None = None,
+    psf: ArrayLike | None = None,
     noise: float | None = None,
     snr: float | None = None,
     seed: int = 0,
@@ -28,21 +31,20 @@ def degrade(
     """Blur a picture, add fringes, then add Gaussian noise. Nothing is clipped, and missing pixels stay as they are.
 
     `chirps`, `rings` and `blur` take the SPEC strings of `frftool degrade`, such as "radius=40,amplitude=0.1" and
-    "motion:start=2,end=22". `noise` is a standard deviation; `snr` is the input's energy over the noise's.
+    "motion:start=2,end=22". `psf` is a point spread function (h, w) or a grid of them (rows, columns, h, w).
+    `noise` is a standard deviation; `snr` is the input's energy over the noise's.
     """
     _check_noise(noise, snr, seed)
     original = as_picture(image)
     missing = ~np.isfinite(original)
     picture = np.where(missing, 0, original) if missing.any() else original
 
-    if blur is None:
-        result = picture.copy()
-    else:
-        operator = parse_blur(blur)
-        result = operator.apply(picture)
-        if missing.any():
-            # Each mean is over the pixels that are there.
-            np.divide(result, operator.apply((~missing).astype(result.real.dtype)), out=result, where=~missing)
+    operator = make_blur(blur, psf, picture.shape)
+    result = operator.apply(picture)
+    if missing.any():
+        # Each mean is over the pixels that are there.
+        present = operator.apply((~missing).astype(result.real.dtype))
+        np.divide(result, present, out=result, where=present > LEAST_PRESENT)
 
     for draw, specs in (line_chirp, chirps), (ring_chirp, rings):
         for spec in [specs] if isinstance(specs, str) else specs:
