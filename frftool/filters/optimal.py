@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError
-from frftool.filters.focus import aligned, strongest_plane
-from frftool.filters.multiplicative import Filter
+from frftool.filters.focus import aligned, find_foci, strongest_plane
+from frftool.filters.multiplicative import Filter, without_seams
 from frftool.filters.rules import Rule, additive, fitting_rule, near_focus, notch, transfer
-from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
+from frftool.filters.statistics import ONE_PAIR, Pool, can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
 
@@ -20,6 +20,8 @@ from frftool.transforms.domain import axis_plan
 LARGEST_REAL_BOOST = 2.0
 # A smaller share of the error is within the rounding of its sum.
 LEAST_MEASURABLE_SHARE = 1e-5
+# A search tries hundreds of domains, so of many pairs it takes only those that make up this many samples.
+MOST_SEARCHED_SAMPLES = 1 << 19
 
 
 class _Fit(NamedTuple):
@@ -36,19 +38,27 @@ class Pair:
 
     Without a `rule` for the gain, the one that fits the degradation is taken.
     A filter that removes less than `least_share` of the error counts as no filter at all.
+    With a `pool` of several pairs, their channels lie side by side and one filter is learned for all of them.
     """
 
     def __init__(
-        self, image: Array, target: Array, rule: Rule | None = None, least_share: float = LEAST_MEASURABLE_SHARE
+        self,
+        image: Array,
+        target: Array,
+        rule: Rule | None = None,
+        least_share: float = LEAST_MEASURABLE_SHARE,
+        pool: Pool = ONE_PAIR,
     ) -> None:
         self.image, self.target, self.least_share = image, target, least_share
+        self.shape: tuple[int, ...] = image.shape
+        self._pool = pool
         self.is_real = image.dtype.kind != "c"
         known = with_channels(np.isfinite(image) & np.isfinite(target))
         self._known = None if known.all() else known
         counts = known.sum((0, 1))
         excess = np.zeros(known.shape, np.result_type(image, np.float64))
         np.subtract(with_channels(image), with_channels(target), out=excess, where=known)
-        self._bias = excess.sum((0, 1)) / np.maximum(counts, 1)
+        self._bias = pool.mean(excess.sum((0, 1))) / np.maximum(pool.mean(counts), 1 / pool.pairs)
         self._count = max(int(counts.sum()), 1)
         self.error_before = float(power(excess).sum()) / self._count
         np.subtract(excess, self._bias, out=excess, where=known)
@@ -56,14 +66,30 @@ class Pair:
         self.is_settled = not (can_average(image) and observed.any() and self.error_before)
         """Whether it is plain that no filter will change the picture."""
         self._scale = float(max(np.abs(observed).max(), np.abs(excess).max())) or 1.0
-        self._observed, self.excess = (single_precision(array / self._scale) for array in (observed, excess))
-        self.rule = rule or (additive if self.is_settled else fitting_rule(self._observed, self.excess))
+        self._varying, self.excess = (single_precision(array / self._scale) for array in (observed, excess))
+        self.rule = rule or (additive if self.is_settled else fitting_rule(self._varying, self.excess))
+        self._observed = self._source()
 
     def under(self, rule: Rule, least_share: float) -> "Pair":
         """The same pictures under another rule."""
         other = copy(self)
         other.rule, other.least_share = rule, least_share
+        other._observed = other._source()
         return other
+
+    def sample(self) -> "Pair":
+        """Enough of the pairs to choose a domain by."""
+        pool = self._pool
+        pairs = max(1, MOST_SEARCHED_SAMPLES * pool.pairs // self.image.size)
+        if pairs >= pool.pairs:
+            return self
+        some = np.s_[..., : pairs * self.shape[2] // pool.pairs]
+        return Pair(
+            self.image[some], self.target[some], self.rule, self.least_share, Pool(pairs, min(pairs, pool.scenes))
+        )
+
+    def foci(self) -> list[Domain]:
+        return find_foci(strongest_plane(self.excess))
 
     def errors(self, orders_x: Iterable[float], ay: float) -> list[float]:
         """The error left in each domain of one row of the grid, which shares its pass over the columns."""
@@ -82,7 +108,12 @@ class Pair:
         error, domain, loss, boost = self._fit(domain, self._along_y(domain))
         if error >= self.error_before:
             return None
-        return Filter(domain, 1 - boost * loss.astype(np.result_type(self.image.real, loss)), -self._bias)
+        precision = np.result_type(self.image.real, np.complex64 if self.rule is transfer else loss)
+        return Filter(domain, 1 - boost * self._pool.one(loss).astype(precision), -self._pool.one(self._bias))
+
+    def _source(self) -> Array:
+        """What the filter will act on; under the transfer rule its gain is of complex type."""
+        return without_seams(self._varying) if self.rule is transfer else self._varying
 
     def _along_y(self, domain: Domain) -> tuple[Array, Array]:
         plan = axis_plan(self.excess.shape[0], domain.ay, domain.shift_y)
@@ -91,10 +122,10 @@ class Pair:
     def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Fit:
         plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
-        losses = [self.rule(observed, excess, domain)]
+        losses = [self.rule(observed, excess, domain, self._pool)]
         if self.rule is transfer:
-            losses.append(additive(observed, excess, domain))
-        near = None if self.rule is notch else near_focus(excess)
+            losses.append(additive(observed, excess, domain, self._pool))
+        near = None if self.rule is notch else near_focus(excess, self._pool)
         # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
         if near is not None and self.is_real:
             losses.append(losses[-1] * near)
@@ -107,7 +138,7 @@ class Pair:
         """A window would lose the picture all around a sharp focus. Moved onto one sample, it costs only that one."""
         domain = aligned(strongest_plane(self.excess), domain)
         observed = domain.forward(self._observed)
-        return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain))
+        return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain, self._pool))
 
     def _try(self, domain: Domain, observed: Array, loss: Array) -> _Fit:
         removed = domain.inverse(observed * loss)

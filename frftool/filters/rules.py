@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.filters.statistics import power, window_size, window_sum
+from frftool.filters.statistics import ONE_PAIR, Pool, power, window_size, window_sum
 from frftool.transforms import Domain
 
-Rule = Callable[[Array, Array, Domain], Array]
+Rule = Callable[[Array, Array, Domain, Pool], Array]
 
 # Of the picture's mean power. Anything weaker in a domain is single-precision rounding, which must not be amplified.
 POWER_FLOOR = 1e-8
@@ -31,16 +31,16 @@ LEAST_DISTORTED_SHARE = 0.01
 LEAST_SPAN = 1 / 3
 
 
-def additive(observed: Array, excess: Array, domain: Domain) -> Array:
+def additive(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
     """For added noise or interference: the gain is <|clean|^2> / <|observed|^2>, at most 1."""
     total = power(observed)
-    loss = window_sum(total - power(observed - excess))
+    loss = pool.sum(total - power(observed - excess))
     np.maximum(loss, 0, out=loss)
-    loss /= _expected(total)
+    loss /= _expected(total, pool)
     return loss
 
 
-def transfer(observed: Array, excess: Array, domain: Domain) -> Array:
+def transfer(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
     """For any linear degradation: the gain is <clean conj(observed)> / <|observed|^2>.
 
     Away from order 1 a picture's shading makes neighbouring coefficients alike, so that a small window holds but
@@ -48,25 +48,25 @@ def transfer(observed: Array, excess: Array, domain: Domain) -> Array:
     """
     height, width = observed.shape[:2]
     sides = int(LEAST_SPAN * _frame_extent(domain.ay) * height), int(LEAST_SPAN * _frame_extent(domain.ax) * width)
-    loss = window_sum(excess * observed.conj(), sides)
-    loss *= 1 / _expected(power(observed), sides)
+    loss = pool.sum(excess * observed.conj(), sides)
+    loss *= 1 / _expected(power(observed), pool, sides)
     return loss
 
 
-def notch(observed: Array, excess: Array, domain: Domain) -> Array:
+def notch(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
     """For a focus: like `additive`, but only at single samples that tower over both the target and the noise."""
-    total, clean = power(observed), window_sum(power(observed - excess)) / window_size(observed)
+    total, clean = pool.mean(power(observed)), pool.sum(power(observed - excess)) / pool.size(observed)
     stands_out = total > FOCUS_CONTRAST * np.maximum(clean, power(excess).mean())
     return np.asarray(1 - np.divide(clean, total, out=np.ones_like(total), where=stands_out))
 
 
-def near_focus(excess: Array) -> Array | None:
+def near_focus(excess: Array, pool: Pool = ONE_PAIR) -> Array | None:
     """Where the excess is gathered around a focus, or None if it has no focus."""
-    error = power(excess)
+    error = pool.one(pool.mean(power(excess)))
     total = float(error.sum())
     if error.max() <= LEAST_FOCUS_SHARE * total:
         return None
-    return window_sum(error) > FOCUS_SKIRT * window_size(error) * total / error.size
+    return pool.for_each(window_sum(error) > FOCUS_SKIRT * window_size(error) * total / error.size)
 
 
 def fitting_rule(observed: Array, excess: Array) -> Rule:
@@ -89,7 +89,7 @@ def _frame_extent(order: float) -> float:
     return 1 / max(abs(math.tan(order * math.pi / 2)), 1)
 
 
-def _expected(total: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
-    expected = window_sum(total, least_sides)
+def _expected(total: Array, pool: Pool, least_sides: tuple[int, int] = (1, 1)) -> Array:
+    expected = pool.sum(total, least_sides)
     expected += max(POWER_FLOOR * float(total.mean()), float(np.finfo(total.dtype).tiny))
     return expected

@@ -1,5 +1,8 @@
 """Averages over pixels and over neighbours in a domain."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
@@ -50,21 +53,61 @@ def can_average(image: Array) -> bool:
     return bool(min(height, width) > 1 and height * width >= WINDOW_SAMPLES)
 
 
-def window_sum(array: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
+@dataclass(frozen=True)
+class Pool:
+    """Averages over `pairs` pictures, whose channels lie side by side, and over neighbours in the domain.
+
+    The more different `scenes` they show, the fewer neighbours it takes to have enough samples.
+    """
+
+    pairs: int = 1
+    scenes: int = 1
+
+    def mean(self, array: Array) -> Array:
+        """Over the pairs alone, repeated for each of them."""
+        return self.for_each(self._over_pairs(array))
+
+    def sum(self, array: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
+        """Over the window, of the mean over the pairs; repeated for each of them."""
+        sides = least_sides[0] // self.scenes, least_sides[1] // self.scenes
+        return self.for_each(window_sum(self._over_pairs(array), sides, self._side))
+
+    def size(self, array: Array) -> int:
+        return window_size(array, self._side)
+
+    def one(self, array: Array) -> Array:
+        """The first pair's channels."""
+        return np.ascontiguousarray(array[..., : array.shape[-1] // self.pairs])
+
+    @property
+    def _side(self) -> int:
+        return math.ceil(WINDOW_SIDE / math.sqrt(self.scenes)) | 1
+
+    def _over_pairs(self, array: Array) -> Array:
+        return array if self.pairs == 1 else np.asarray(array.reshape(*array.shape[:-1], self.pairs, -1).mean(-2))
+
+    def for_each(self, array: Array) -> Array:
+        return array if self.pairs == 1 else np.tile(array, self.pairs)
+
+
+ONE_PAIR = Pool()
+
+
+def window_sum(array: Array, least_sides: tuple[int, int] = (1, 1), square: int = WINDOW_SIDE) -> Array:
     """Each sample's sum with its neighbours on the first two axes, which wrap around as a domain does."""
     for axis, least in enumerate(least_sides):
-        side = max(_window_side(array, axis), least | 1)
+        side = max(_window_side(array, axis, square), least | 1)
         array = _moving_sum(array.swapaxes(0, axis), side).swapaxes(0, axis)
     return array
 
 
-def window_size(array: Array) -> int:
-    return _window_side(array, 0) * _window_side(array, 1)
+def window_size(array: Array, square: int = WINDOW_SIDE) -> int:
+    return _window_side(array, 0, square) * _window_side(array, 1, square)
 
 
-def _window_side(array: Array, axis: int) -> int:
+def _window_side(array: Array, axis: int, square: int) -> int:
     # Where one axis is shorter than the window, the other makes up the number of samples.
-    odd_side = -(-WINDOW_SAMPLES // min(WINDOW_SIDE, array.shape[1 - axis])) | 1
+    odd_side = -(-(square**2) // min(square, array.shape[1 - axis])) | 1
     return int(min(odd_side, array.shape[axis]))
 
 

@@ -3,11 +3,14 @@
 from frftool.filters import Pair
 from frftool.progress import Progress
 from frftool.search.grid import DEFAULT_STEP, FULL_RANGE, VALLEYS_LISTED, grid_errors, grid_orders
-from frftool.search.valleys import best_valleys
+from frftool.search.landscape import Landscape
+from frftool.search.valleys import Valley, best_valleys, descend
 from frftool.transforms import Domain
 
 # Foci are found directly, so the grid only has to land in the broad valleys of noise and blur.
 CHAIN_STEP = 0.25
+# The valley of a blur can lie within a few hundredths of order 1.
+BLUR_STRIDE = 0.02
 
 
 def best_single(pair: Pair, progress: Progress) -> Domain:
@@ -20,7 +23,14 @@ def best_link(pair: Pair, progress: Progress) -> Domain:
     return _deepest(pair, CHAIN_STEP, 1, progress)
 
 
-def _deepest(pair: Pair, step: float, valleys: int, progress: Progress) -> Domain:
+def best_for_blur(landscape: Landscape, progress: Progress) -> Domain:
+    """The quicker search, and then a finer descent."""
+    rough = _deepest(landscape, CHAIN_STEP, 1, progress)
+    best = descend(landscape, Valley(rough.ax, rough.ay, landscape.error(rough)), BLUR_STRIDE, *FULL_RANGE)
+    return Domain(best.ax, best.ay)
+
+
+def _deepest(landscape: Landscape, step: float, valleys: int, progress: Progress) -> Domain:
     orders = grid_orders(step, FULL_RANGE)
-    best = best_valleys(pair, orders, grid_errors(pair, orders, progress), valleys, progress)[0]
+    best = best_valleys(landscape, orders, grid_errors(landscape, orders, progress), valleys, progress)[0]
     return Domain(best.ax, best.ay)

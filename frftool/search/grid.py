@@ -1,7 +1,7 @@
 """The error of the single optimal filter over a grid of domains."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal
 
@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
+from frftool.degradations.model import Model
 from frftool.errors import OptionError
 from frftool.filters import Pair, as_reference
+from frftool.filters.joint import NextFilter
+from frftool.filters.simulation import Simulation
 from frftool.progress import Progress, silent
 from frftool.search.estimate import estimated_pair
+from frftool.search.landscape import Landscape
 from frftool.search.valleys import Valley, best_valleys
 from frftool.threads import parallel_map, thread_count
 from frftool.transforms import Domain
@@ -31,14 +35,14 @@ MOST_SAMPLES_IN_WORK = 1 << 24
 class ErrorGrid:
     """`mse[iy, ix]` is the error that the single optimal filter leaves in the domain (`ax[ix]`, `ay[iy]`).
 
-    It is "measured" against a reference, or "estimated" from the picture alone. `fourier_mse` is the error at
-    order 1, and `best` lists distinct valleys, refined between the grid's points, best first.
+    It is "measured" against a reference, "predicted" from a model, or "estimated" from the picture alone.
+    `fourier_mse` is the error at order 1, and `best` lists distinct valleys, refined off the grid, best first.
     """
 
     ax: Array
     ay: Array
     mse: Array
-    kind: Literal["measured", "estimated"]
+    kind: Literal["measured", "predicted", "estimated"]
     fourier_mse: float
     best: tuple[Valley, ...]
 
@@ -65,6 +69,24 @@ def error_grid(
     return ErrorGrid(orders, orders.copy(), mse, kind, pair.error(Domain(1, 1)), best)
 
 
+def predicted_grid(
+    model: Model,
+    *,
+    step: float = DEFAULT_STEP,
+    order_range: tuple[float, float] = FULL_RANGE,
+    progress: Progress = silent,
+    is_real: bool = True,
+) -> ErrorGrid:
+    """The expected error of the single filter that the model gives, at every pair of orders."""
+    orders = grid_orders(step, order_range)
+    simulation = Simulation(model, is_real)
+    trial, unit = NextFilter(simulation.lesson(), [], "series", simulation.exact), simulation.scale**2
+    mse = grid_errors(trial, orders, progress)
+    valleys = best_valleys(trial, orders, mse, VALLEYS_LISTED, progress)
+    best = tuple(replace(valley, mse=valley.mse * unit) for valley in valleys)
+    return ErrorGrid(orders, orders.copy(), mse * unit, "predicted", trial.error(Domain(1, 1)) * unit, best)
+
+
 def grid_orders(step: float, order_range: tuple[float, float]) -> Array:
     """The orders along one axis. The last step is shorter where `step` does not divide the range."""
     if not isinstance(step, Real) or not 0 < step < math.inf:
@@ -80,7 +102,7 @@ def grid_orders(step: float, order_range: tuple[float, float]) -> Array:
     return np.array([round(low + index * step, 12) + 0.0 for index in range(math.ceil(steps))] + [high])
 
 
-def grid_errors(pair: Pair, orders: Array, progress: Progress) -> Array:
+def grid_errors(landscape: Landscape, orders: Array, progress: Progress) -> Array:
     """The error at [iy, ix], with equivalent domains computed once."""
 
     def principal(order: float) -> float:
@@ -88,7 +110,7 @@ def grid_errors(pair: Pair, orders: Array, progress: Progress) -> Array:
         return 1.0 if order == -1 else order
 
     def representative(ax: float, ay: float) -> tuple[float, float]:
-        signs = (1, -1) if pair.is_real else (1,)
+        signs = (1, -1) if landscape.is_real else (1,)
         return max((principal(sign * ay), principal(sign * ax)) for sign in signs)
 
     points = [representative(ax, ay) for ay in orders.tolist() for ax in orders.tolist()]
@@ -97,11 +119,11 @@ def grid_errors(pair: Pair, orders: Array, progress: Progress) -> Array:
         rows.setdefault(ay, []).append(ax)
 
     errors: dict[tuple[float, float], float] = {}
-    pending, batch = list(rows), max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // pair.image.size))
+    pending, batch = list(rows), max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // math.prod(landscape.shape)))
     for start in range(0, len(pending), batch):
         progress("Searching domains", start / len(pending))
         some = pending[start : start + batch]
-        for ay, row in zip(some, parallel_map(lambda ay: pair.errors(rows[ay], ay), some), strict=True):
+        for ay, row in zip(some, parallel_map(lambda ay: landscape.errors(rows[ay], ay), some), strict=True):
             errors.update({(ay, ax): error for ax, error in zip(rows[ay], row, strict=True)})
     progress("Searching domains", 1)
     return np.array([errors[point] for point in points]).reshape(len(orders), len(orders))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from frftool.arrays import Array
-from frftool.filters import Pair
-from frftool.filters.focus import find_foci, same_domain, strongest_plane
+from frftool.filters.focus import same_domain
 from frftool.progress import Progress
+from frftool.search.landscape import Landscape
 from frftool.threads import parallel_map
 from frftool.transforms import Domain
 
@@ -29,30 +29,30 @@ class Valley:
     mse: float
 
 
-def best_valleys(pair: Pair, orders: Array, mse: Array, count: int, progress: Progress) -> tuple[Valley, ...]:
+def best_valleys(landscape: Landscape, orders: Array, mse: Array, count: int, progress: Progress) -> tuple[Valley, ...]:
     """Up to `count` distinct valleys within the grid's range, best first; at least one."""
     low, high = float(orders[0]), float(orders[-1])
-    if pair.is_settled:
+    if landscape.is_settled:
         nearest_fourier = min(max(1.0, low), high)
-        return (Valley(nearest_fourier, nearest_fourier, pair.error_before),)
+        return (Valley(nearest_fourier, nearest_fourier, landscape.error_before),)
     rows, columns = np.nonzero(mse == minimum_filter(mse, 3, mode="nearest"))
     stride = float(np.diff(orders).max(initial=0)) / 2
     minima = zip(orders[columns].tolist(), orders[rows].tolist(), mse[rows, columns].tolist(), strict=True)
     strides = {Valley(*minimum): stride for minimum in minima}
-    for focus in find_foci(strongest_plane(pair.excess)):
-        for sign in (1, -1) if pair.is_real else (1,):
+    for focus in landscape.foci():
+        for sign in (1, -1) if landscape.is_real else (1,):
             ax, ay = (low + (sign * order - low) % 2 for order in (focus.ax, focus.ay))
             if max(ax, ay) <= high:
-                strides[Valley(ax, ay, pair.error(Domain(ax, ay)))] = 1 / max(pair.image.shape[:2])
+                strides[Valley(ax, ay, landscape.error(Domain(ax, ay)))] = 1 / max(landscape.shape[:2])
                 break
-    starts, refined = _distinct(list(strides), pair)[:count], []
+    starts, refined = _distinct(list(strides), landscape)[:count], []
     for done, start in enumerate(starts):
         progress("Refining domains", done / len(starts))
-        refined.append(_descend(pair, start, strides[start], low, high))
+        refined.append(descend(landscape, start, strides[start], low, high))
     progress("Refining domains", 1)
-    if pair.is_real:
+    if landscape.is_real:
         refined = [_positive_twin(valley, low, high) for valley in refined]
-    return tuple(_distinct(refined, pair))
+    return tuple(_distinct(refined, landscape))
 
 
 def _positive_twin(valley: Valley, low: float, high: float) -> Valley:
@@ -63,18 +63,20 @@ def _positive_twin(valley: Valley, low: float, high: float) -> Valley:
     return Valley(ax, ay, valley.mse) if is_better_name else valley
 
 
-def _distinct(valleys: list[Valley], pair: Pair) -> list[Valley]:
+def _distinct(valleys: list[Valley], landscape: Landscape) -> list[Valley]:
     kept: list[Valley] = []
     for valley in sorted(valleys, key=lambda valley: (valley.mse, -valley.ax, -valley.ay)):
-        if kept and valley.mse >= pair.error_before:
+        if kept and valley.mse >= landscape.error_before:
             break
         here = Domain(valley.ax, valley.ay)
-        if not any(same_domain(here, Domain(other.ax, other.ay), DISTINCT, mirrored=pair.is_real) for other in kept):
+        if not any(
+            same_domain(here, Domain(other.ax, other.ay), DISTINCT, mirrored=landscape.is_real) for other in kept
+        ):
             kept.append(valley)
     return kept
 
 
-def _descend(pair: Pair, best: Valley, stride: float, low: float, high: float) -> Valley:
+def descend(landscape: Landscape, best: Valley, stride: float, low: float, high: float) -> Valley:
     """A compass search, since the error is too rough at the scale of a sample for gradients."""
 
     def inside(order: float) -> float:
@@ -89,7 +91,7 @@ def _descend(pair: Pair, best: Valley, stride: float, low: float, high: float) -
         steps = (stride, 0), (-stride, 0), (0, stride), (0, -stride)
         around = sorted({(inside(best.ax + dx), inside(best.ay + dy)) for dx, dy in steps} - seen)
         seen.update(around)
-        tried = parallel_map(lambda orders: Valley(*orders, pair.error(Domain(*orders))), around)
+        tried = parallel_map(lambda orders: Valley(*orders, landscape.error(Domain(*orders))), around)
         nearby = min([best, *tried], key=lambda valley: valley.mse)
         best, stride = nearby, stride / 2 if nearby is best else stride
     return best
