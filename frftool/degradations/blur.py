@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import product
 
 import numpy as np
@@ -40,13 +40,13 @@ class Blur:
         kernel: Callable[[int], Array],
         blend: Blend,
     ) -> None:
-        self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, kernel
+        self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, lru_cache(KEPT_SPECTRA)(kernel)
         self._extra = [sum(pair) for pair in margins]
         self.scene_shape = shape[0] + self._extra[0], shape[1] + self._extra[1]
         self.frame = tuple(slice(pair[0], pair[0] + n) for pair, n in zip(margins, shape, strict=False))
         self._axes = [axis for axis in (0, 1) if self._extra[axis]]
         sizes = [
-            fft.next_fast_len(min(max(TILE, 3 * extra), n), real=True)
+            fft.next_fast_len(n if n < 1.3 * TILE else min(max(TILE, 3 * extra), n), real=True)
             for extra, n in zip(self._extra, self.scene_shape, strict=True)
         ]
         self._sizes = [sizes[axis] for axis in self._axes]
@@ -69,7 +69,7 @@ class Blur:
     def is_identity(self) -> bool:
         return not self._axes
 
-    @property
+    @cached_property
     def is_uniform(self) -> bool:
         """Whether it is a plain convolution."""
         first = {index: weight.flat[0] for index, weight in self._tiles[0].weights.items()}
@@ -77,6 +77,14 @@ class Blur:
             tile.weights.keys() == first.keys() and all((w == first[k]).all() for k, w in tile.weights.items())
             for tile in self._tiles
         )
+
+    @property
+    def line_axis(self) -> int | None:
+        """The one axis along which it both acts and varies, if it has only one."""
+        if len(self._axes) != 1:
+            return None
+        (axis,) = self._axes
+        return axis if all(w.shape[1 - axis] == 1 for tile in self._tiles for w in tile.weights.values()) else None
 
     def typical_kernels(self, count: int = 7) -> list[Array]:
         """The kernels at points spread evenly over the frame; a uniform blur has one."""

@@ -1,0 +1,132 @@
+"""The lengths of a motion blur, by maximum likelihood on short stretches of lines along its direction.
+
+A sharp line is taken as Gaussian with a power-law spectrum. Each stretch has its own contrast, so that a few strong
+edges or stripes cannot outvote the rest.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft, linalg, ndimage, optimize, special
+
+from frftool.arrays import Array
+from frftool.degradations.lenses import direction, frame_share
+from frftool.errors import FrftoolError
+
+LONGEST = 64  # pixels, and at most a quarter of the frame
+LEAST_EXTENT = 24
+STRETCH = 64  # pixels; doubled if the blur needs it
+MOST_STATIONS = 8
+MOST_LINES = 384
+SLOPES = 1.5, 2.5, 3.5  # of the sharp lines' spectra, from texture to soft edges
+CONTRASTS = 10.0 ** np.arange(-1.5, 5, 0.5)  # variance at a quarter of a cycle per pixel, over the noise's
+DISTINCT = 0.2  # share by which another answer must differ to be a rival
+SURE = 0.05  # log likelihood per stretch over the best rival
+
+
+@dataclass(frozen=True)
+class Lengths:
+    start: float
+    end: float
+    sure: bool
+
+
+@dataclass(frozen=True)
+class _Station:
+    """Stretches in units of the noise, as rows, whose pixels lie at `shares` of the way across the frame."""
+
+    lines: Array
+    shares: Array
+
+
+def _stations(plane: Array, angle: float, stretch: int) -> list[_Station]:
+    cos, sin = direction(angle)
+    height, width = plane.shape
+    reach, breadth = abs(cos) * (width - 1) + abs(sin) * (height - 1), abs(sin) * (width - 1) + abs(cos) * (height - 1)
+    across = np.unique(np.rint(np.linspace(0, breadth, MOST_LINES)))[:, None] - breadth / 2
+    firsts = np.rint(np.linspace(0, reach - stretch + 1, min(int(1.7 * reach / stretch) + 1, MOST_STATIONS)))
+    stations = []
+    for first in firsts:
+        along = first + np.arange(stretch) - reach / 2
+        y, x = (height - 1) / 2 + along * sin + across * cos, (width - 1) / 2 + along * cos - across * sin
+        inside = ((y > -0.01) & (y < height - 0.99) & (x > -0.01) & (x < width - 0.99)).all(1)
+        if inside.any():
+            y, x = y[inside], x[inside]
+            box = tuple(slice(max(int(at.min()) - 4, 0), int(at.max()) + 5) for at in (y, x))
+            lines = ndimage.map_coordinates(plane[box], [y - box[0].start, x - box[1].start], order=3, mode="mirror")
+            stations.append(_Station(lines, frame_share(plane.shape, angle)(y[0], x[0])))
+    return stations
+
+
+@cache
+def _scene_root(size: int, slope: float) -> Array:
+    """A square root of the covariance of a sharp line."""
+    basis = fft.dct(np.eye(size), norm="ortho", axis=0)
+    return np.asarray(basis.T * (np.sin(np.pi * np.maximum(np.arange(size), 0.5) / (2 * size)) * np.sqrt(2)) ** (-slope / 2))
+
+
+def _modes(lengths: Array, slope: float) -> tuple[Array, Array]:
+    """The variances and directions of the independent parts of a blurred stretch, less its mean."""
+    size, behind = len(lengths), 16 * int(lengths.max() // 16 + 1)
+    lag = np.arange(size)[:, None] + behind - np.arange(size + behind + 16)
+    matrix = np.clip(lengths[:, None] - lag, 0, 1) * (lag >= 0) / lengths[:, None]
+    root = matrix @ _scene_root(lag.shape[1], slope)
+    root -= root.mean(0)
+    variances, directions = linalg.eigh(root @ root.T, driver="evd")
+    return np.maximum(variances[1:], 0), directions[:, 1:].astype(np.float32)
+
+
+def _likelihood(lines: Array, modes: list[tuple[Array, Array]]) -> float:
+    terms = []
+    for variances, directions in modes:
+        expected = (1 + variances[:, None] * CONTRASTS).astype(np.float32)
+        terms.append((lines @ directions) ** 2 @ (1 / expected) + np.log(expected).sum(0))
+    return float(special.logsumexp(-np.hstack(terms) / 2, axis=1).sum(dtype=float))
+
+
+def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
+    """For a plane with white noise of deviation `sigma`."""
+    cos, sin = direction(angle)
+    extent = int(min(n / abs(part) for n, part in zip(plane.shape, (sin, cos), strict=True) if part))
+    if extent < LEAST_EXTENT:
+        raise FrftoolError("it is too small to show the blur's lengths; give motion:start=S,end=E")
+    room = extent if 0 in (cos, sin) else extent // 2
+    found, merit = _search(plane / sigma, angle, min(STRETCH, room), min(extent / 4, STRETCH / 2))
+    if extent > 2 * STRETCH and (not found.sure or max(found.start, found.end) > STRETCH / 3):
+        found, merit = _search(plane / sigma, angle, min(2 * STRETCH, room), min(extent / 4, LONGEST))
+    return found
+
+
+def _search(plane: Array, angle: float, stretch: int, longest: float) -> tuple[Lengths, float]:
+    stations = _stations(plane, angle, stretch)
+    count = sum(len(station.lines) for station in stations)
+    candidates = np.arange(1, longest + 0.1, 0.5)
+    table = np.empty((len(stations), len(candidates)))
+    for index, length in enumerate(candidates):
+        modes = [_modes(np.full(stretch, length), slope) for slope in SLOPES]
+        table[:, index] = [_likelihood(station.lines, modes) for station in stations]
+    starts, ends = np.meshgrid(candidates, candidates, indexing="ij")
+    rough = sum(
+        np.interp(starts + (ends - starts) * station.shares.mean(), candidates, row)
+        for station, row in zip(stations, table, strict=True)
+    )
+
+    def cost(pair: Array) -> float:
+        total = 0.0
+        for station in stations:
+            lengths = np.clip(pair[0] + (pair[1] - pair[0]) * station.shares, 1, 2 * longest)
+            total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SLOPES])
+        return -total / count
+
+    def refine(scores: Array) -> tuple[Array, float]:
+        first = np.array([starts.flat[scores.argmax()], ends.flat[scores.argmax()]])
+        options = {"initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]), "xatol": 0.05, "fatol": np.inf, "maxfev": 40}
+        fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
+        return np.maximum(fitted.x, 1), float(fitted.fun)
+
+    (start, end), least = refine(rough)
+    far = np.maximum(np.abs(starts - start), np.abs(ends - end)) > max(DISTINCT * max(start, end), 1.5)
+    rival = np.where(far, rough, -np.inf).argmax()
+    lead = cost(np.array([starts.flat[rival], ends.flat[rival]])) - least
+    return Lengths(round(float(start), 2), round(float(end), 2), lead > SURE), lead
