@@ -22,14 +22,19 @@ MOST_LINES = 384
 SLOPES = 1.5, 2.5, 3.5  # of the sharp lines' spectra, from texture to soft edges
 CONTRASTS = 10.0 ** np.arange(-1.5, 5, 0.5)  # variance at a quarter of a cycle per pixel, over the noise's
 DISTINCT = 0.2  # share by which another answer must differ to be a rival
-SURE = 0.05  # log likelihood per stretch over the best rival
+GUESSES = 10
+SURE = 0.15  # wrong answers on photographs led by up to 0.09
 
 
 @dataclass(frozen=True)
 class Lengths:
     start: float
     end: float
-    sure: bool
+    lead: float  # log likelihood per stretch over the best rival
+
+    @property
+    def sure(self) -> bool:
+        return self.lead > SURE
 
 
 @dataclass(frozen=True)
@@ -92,13 +97,14 @@ def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
     if extent < LEAST_EXTENT:
         raise FrftoolError("it is too small to show the blur's lengths; give motion:start=S,end=E")
     room = extent if 0 in (cos, sin) else extent // 2
-    found, merit = _search(plane / sigma, angle, min(STRETCH, room), min(extent / 4, STRETCH / 2))
-    if extent > 2 * STRETCH and (not found.sure or max(found.start, found.end) > STRETCH / 3):
-        found, merit = _search(plane / sigma, angle, min(2 * STRETCH, room), min(extent / 4, LONGEST))
+    found = _search(plane / sigma, angle, min(STRETCH, room), min(extent / 4, STRETCH / 2))
+    if room >= 2 * STRETCH and (not found.sure or max(found.start, found.end) > STRETCH / 3):
+        other = _search(plane / sigma, angle, 2 * STRETCH, min(extent / 4, LONGEST))
+        return other if other.sure or other.lead > found.lead else found
     return found
 
 
-def _search(plane: Array, angle: float, stretch: int, longest: float) -> tuple[Lengths, float]:
+def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths:
     stations = _stations(plane, angle, stretch)
     count = sum(len(station.lines) for station in stations)
     candidates = np.arange(1, longest + 0.1, 0.5)
@@ -106,11 +112,10 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> tuple[L
     for index, length in enumerate(candidates):
         modes = [_modes(np.full(stretch, length), slope) for slope in SLOPES]
         table[:, index] = [_likelihood(station.lines, modes) for station in stations]
-    starts, ends = np.meshgrid(candidates, candidates, indexing="ij")
-    rough = sum(
-        np.interp(starts + (ends - starts) * station.shares.mean(), candidates, row)
-        for station, row in zip(stations, table, strict=True)
-    )
+    pairs = np.stack(np.meshgrid(candidates, candidates, indexing="ij"), axis=-1)
+    rough = np.zeros(pairs.shape[:2])
+    for station, row in zip(stations, table, strict=True):
+        rough += np.interp(pairs @ [1 - station.shares.mean(), station.shares.mean()], candidates, row)
 
     def cost(pair: Array) -> float:
         total = 0.0
@@ -119,14 +124,18 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> tuple[L
             total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SLOPES])
         return -total / count
 
-    def refine(scores: Array) -> tuple[Array, float]:
-        first = np.array([starts.flat[scores.argmax()], ends.flat[scores.argmax()]])
-        options = {"initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]), "xatol": 0.05, "fatol": np.inf, "maxfev": 40}
-        fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
-        return np.maximum(fitted.x, 1), float(fitted.fun)
+    # The table takes each stretch's length as constant, so its best few answers are judged again exactly.
+    guesses: list[Array] = []
+    while len(guesses) < GUESSES and np.isfinite(rough).any():
+        guesses.append(pairs.reshape(-1, 2)[rough.argmax()])
+        rough[~_differ(pairs, guesses[-1])] = -np.inf
+    costs = np.array([cost(guess) for guess in guesses])
+    first = guesses[costs.argmin()]
+    options = {"initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]), "xatol": 0.05, "fatol": np.inf, "maxfev": 40}
+    fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
+    start, end = np.maximum(fitted.x, 1).round(2).tolist()
+    return Lengths(start, end, float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun))
 
-    (start, end), least = refine(rough)
-    far = np.maximum(np.abs(starts - start), np.abs(ends - end)) > max(DISTINCT * max(start, end), 1.5)
-    rival = np.where(far, rough, -np.inf).argmax()
-    lead = cost(np.array([starts.flat[rival], ends.flat[rival]])) - least
-    return Lengths(round(float(start), 2), round(float(end), 2), lead > SURE), lead
+
+def _differ(pairs: Array, pair: Array) -> Array:
+    return np.asarray(np.abs(pairs - pair).max(-1) > max(DISTINCT * pair.max(), 1.5))
