@@ -1,9 +1,14 @@
-"""Prints the table of docs/filters.md: PSNR after each way of filtering, with a reference."""
+"""Prints the tables of docs/filters.md: PSNR after each way of filtering."""
+
+import time
+from functools import partial
 
 import numpy as np
-from skimage import data
+from skimage import color, data
 
 from frftool import degrade, restore
+from frftool.degradations.model import Model, Spectrum, make_blur
+from frftool.search.banks import bank_from_model, bank_from_pairs
 
 CASES = {
     "Complex chirp": {"rings": "order=-0.63,order2=0.77,amplitude=0.2,form=complex"},
@@ -16,10 +21,13 @@ WAYS = {
     "Best single domain": {"method": "single"},
     "`auto`": {},
 }
+BANKS = ("series", 1), ("series", 2), ("series", 4), ("parallel", 2), ("parallel", 4)
+OTHER_PICTURES = "astronaut", "coffee", "chelsea", "coins", "rocket", "brick", "moon", "immunohistochemistry"
+# Typical of a photograph; it is not fitted to the picture.
+SPECTRUM = Spectrum(level=1e-3, slope=2.4, knee=0.01)
 
 
-def main():
-    clean = data.camera().reshape(256, 2, 256, 2).mean((1, 3)) / 255
+def with_a_reference(clean):
     print("| Degradation | Degraded |", " | ".join(WAYS), "|")
     for name, degradation in CASES.items():
         observed = degrade(clean, **degradation)
@@ -28,5 +36,39 @@ def main():
         print(f"| {name} |", " | ".join(f"{-10 * np.log10(error):.1f}" for error in errors), "|", flush=True)
 
 
+def learned_elsewhere(clean):
+    blur = CASES["Motion blur"]
+    rings = {"rings": ["order=0.6", "order=-0.8,order2=0.45"], "noise": 0.005}
+    pictures = [getattr(data, name)()[20:276, 60:316] for name in OTHER_PICTURES]
+    pictures = [color.rgb2gray(picture) if picture.ndim == 3 else picture / 255 for picture in pictures]
+
+    def from_pairs(degradation, count):
+        pairs = [(degrade(picture, **degradation, seed=seed + 1), picture) for seed, picture in enumerate(pictures)]
+        return degradation, partial(bank_from_pairs, pairs[:count])
+
+    model = Model(make_blur(blur["blur"], None, clean.shape), blur["noise"], SPECTRUM)
+    sources = {
+        "Motion blur, model": (blur, partial(bank_from_model, model)),
+        "Motion blur, 1 pair": from_pairs(blur, 1),
+        "Motion blur, 8 pairs": from_pairs(blur, 8),
+        "Two real chirps, 8 pairs": from_pairs(rings, 8),
+    }
+    print("| Learned from | Degraded |", " | ".join(f"{way} {stages}" for way, stages in BANKS), "|")
+    for name, (degradation, design) in sources.items():
+        observed = degrade(clean, **degradation, seed=0)
+        cells = [f"{psnr(observed, clean):.1f}"]
+        for arrangement, stages in BANKS:
+            start = time.perf_counter()
+            bank = design(arrangement=arrangement, stages=stages).bank
+            cells.append(f"{psnr(bank.apply(observed), clean):.1f} ({time.perf_counter() - start:.0f} s)")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def psnr(image, clean):
+    return -10 * np.log10(np.mean((image - clean) ** 2))
+
+
 if __name__ == "__main__":
-    main()
+    camera = data.camera().reshape(256, 2, 256, 2).mean((1, 3)) / 255
+    with_a_reference(camera)
+    learned_elsewhere(camera)

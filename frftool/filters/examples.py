@@ -40,10 +40,14 @@ def as_bank(filters: Sequence[SmoothFilter], arrangement: Arrangement, shape: tu
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Degraded planes (K, H, W) in single precision, and their excess over the clean ones."""
+    """Degraded planes (K, H, W) in single precision, and their excess over the clean ones.
+
+    Only pixels where `counted` is 1 add to the error.
+    """
 
     observed: Array
     excess: Array
+    counted: Array | float = 1.0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,21 +68,26 @@ class Examples:
         return np.ascontiguousarray(planes.real) if self.is_real else planes
 
     def run(self, filters: Sequence[SmoothFilter], arrangement: Arrangement) -> tuple[Array, list[Array]]:
-        """The excess that the filters leave, and the coefficients that each of them took."""
+        """What the filters add to the planes, and the coefficients that each of them took."""
         change, source, taken = np.zeros_like(self.observed), seamless(self.observed), list[Array]()
         for smooth in filters:
             if taken and arrangement == "series":
                 source = seamless(self.observed + change)
             taken.append(self.forward(source, smooth.domain))
             change += self.inverse(taken[-1] * smooth.factor(self.shape), smooth.domain)
-        return self.excess + change, taken
+        return change, taken
+
+    def left(self, change: Array) -> Array:
+        """The excess that counts, after a change."""
+        return np.asarray((self.excess + change) * self.counted)
 
     def error(self, filters: Sequence[SmoothFilter], arrangement: Arrangement) -> float:
-        return mean_power(self.run(filters, arrangement)[0])
+        return mean_power(self.left(self.run(filters, arrangement)[0]))
 
     def gradient(self, filters: Sequence[SmoothFilter], arrangement: Arrangement) -> tuple[float, list[Array]]:
         """The error, and its derivatives by the real and imaginary parts of each filter's values."""
-        excess, taken = self.run(filters, arrangement)
+        change, taken = self.run(filters, arrangement)
+        excess = self.left(change)
         error, slopes = mean_power(excess), []
         for smooth in reversed(filters):
             back = self.forward(excess, smooth.domain)

@@ -38,7 +38,7 @@ class Lesson:
     def of(cls, taught: Examples, held_out: Examples) -> "Lesson":
         """With the knots that serve a filter in the Fourier domain best."""
         (cross, total), (test_cross, test_total) = (
-            _moments(examples, seamless(examples.observed), examples.excess, Domain(1, 1))
+            _moments(examples, seamless(examples.observed), examples.excess * examples.counted, Domain(1, 1))
             for examples in (taught, held_out)
         )
 
@@ -47,7 +47,7 @@ class Lesson:
             return float((power(factor) * test_total - 2 * (factor.conj() * test_cross).real).sum(dtype=np.float64))
 
         along_y, along_x = ([n for n in KNOT_COUNTS if n <= max(size + 1, KNOT_COUNTS[0])] for size in taught.shape)
-        most = max(taught.observed.size / WINDOW_SAMPLES, KNOT_COUNTS[0] ** 2)
+        most = max(taught.observed.size * float(np.mean(taught.counted)) / WINDOW_SAMPLES, KNOT_COUNTS[0] ** 2)
         return cls(
             taught, held_out, min(((y, x) for y, x in product(along_y, along_x) if y * x <= most), key=added_error)
         )
@@ -60,9 +60,8 @@ class NextFilter:
         self, lesson: Lesson, filters: Sequence[SmoothFilter], arrangement: Arrangement, exact: Exact | None = None
     ) -> None:
         def source_and_excess(examples: Examples) -> tuple[Array, Array]:
-            excess = examples.run(filters, arrangement)[0]
-            change = excess - examples.excess if arrangement == "series" else 0
-            return seamless(examples.observed + change), excess
+            change = examples.run(filters, arrangement)[0]
+            return seamless(examples.observed + (change if arrangement == "series" else 0)), examples.left(change)
 
         self._lesson, self._is_first, self._exact = lesson, not filters, exact
         self._taught, self._held_out = source_and_excess(lesson.taught), source_and_excess(lesson.held_out)
@@ -99,6 +98,7 @@ class NextFilter:
         change = examples.inverse(
             examples.forward(source, smooth.domain) * smooth.factor(examples.shape), smooth.domain
         )
+        change *= examples.counted
         if not self._is_first:
             # The real part halves a correction, and chance inflates it. The first gain stays as equation 14.102 has it.
             step = -float((change.conj() * excess).real.mean(dtype=np.float64)) / (mean_power(change) or 1)
@@ -112,11 +112,11 @@ class NextFilter:
 def refine(lesson: Lesson, filters: list[SmoothFilter], arrangement: Arrangement) -> tuple[list[SmoothFilter], float]:
     """Optimise all gains together. Returns those with the least held-out error on the way, and that error."""
     taught = lesson.taught
-    excess, taken = taught.run(filters, arrangement)
-    first_error = mean_power(excess) or 1.0
+    change, taken = taught.run(filters, arrangement)
+    first_error = mean_power(taught.left(change)) or 1.0
     # In these units every value bends the relative error about equally, whatever the power at its knot.
-    units = np.sqrt(first_error * excess.size / np.array([knot_power(power(c).sum(0), lesson.knots) for c in taken]))
-    del excess, taken
+    units = np.sqrt(first_error * change.size / np.array([knot_power(power(c).sum(0), lesson.knots) for c in taken]))
+    del change, taken
 
     def moved(point: Array) -> list[SmoothFilter]:
         moves = (point.view(np.complex128).reshape(units.shape) * units).astype(np.complex64)
@@ -128,11 +128,11 @@ def refine(lesson: Lesson, filters: list[SmoothFilter], arrangement: Arrangement
 
     best, steps = (filters, lesson.held_out.error(filters, arrangement)), 0
 
-    def check(point: Array) -> None:
+    def check(xk: Array) -> None:
         nonlocal best, steps
         steps += 1
         if steps % STEPS_BETWEEN_CHECKS == 0:
-            trial = moved(point)
+            trial = moved(xk)
             error = lesson.held_out.error(trial, arrangement)
             if not error < best[1]:
                 raise StopIteration
@@ -151,5 +151,5 @@ def refine(lesson: Lesson, filters: list[SmoothFilter], arrangement: Arrangement
 
 def _moments(examples: Examples, source: Array, excess: Array, domain: Domain) -> tuple[Array, Array]:
     """Their ratio is the factor on the source's coefficients that best cancels the excess."""
-    coefficients = examples.forward(source, domain)
-    return -(examples.forward(excess, domain) * coefficients.conj()).sum(0), power(coefficients).sum(0)
+    coefficients, share = examples.forward(source, domain), float(np.mean(examples.counted))
+    return -(examples.forward(excess, domain) * coefficients.conj()).sum(0), power(coefficients).sum(0) * share

@@ -21,7 +21,7 @@ LARGEST_REAL_BOOST = 2.0
 # A smaller share of the error is within the rounding of its sum.
 LEAST_MEASURABLE_SHARE = 1e-5
 # A search tries hundreds of domains, so of many pairs it takes only those that make up this many samples.
-MOST_SEARCHED_SAMPLES = 1 << 19
+MOST_SEARCHED_SAMPLES = 1 << 18
 
 
 class _Fit(NamedTuple):

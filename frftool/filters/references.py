@@ -18,8 +18,9 @@ from frftool.filters.statistics import Pool, mean_squared_error, power, single_p
 SAME_SCENE = 0.5
 # About this many pixels of each picture are compared.
 COMPARED_SAMPLES = 1 << 16
-# One scene in this many is held out from joint learning; with fewer scenes there is none.
+# Joint learning holds out one scene in this many. With fewer scenes, one block of pixels in as many is.
 HELD_OUT_EVERY = 3
+BLOCKS_ACROSS = 6
 # Joint learning passes over its examples hundreds of times, so it takes no more planes than make up this many pixels.
 MOST_JOINT_SAMPLES = 1 << 21
 
@@ -38,6 +39,7 @@ class References:
         self._scenes = _distinct_scenes(targets)
         order = self._scenes + [index for index in range(len(pairs)) if index not in self._scenes]
         self._images, self._targets = ([arrays[index] for index in order] for arrays in (images, targets))
+        self.count = len(pairs)
         self._pool = Pool(len(pairs), len(self._scenes))
 
     def pair(self, bank: Bank | None = None, rule: Rule | None = None, least: float = LEAST_MEASURABLE_SHARE) -> Pair:
@@ -65,16 +67,14 @@ class References:
         share_left = np.divide(cross, total, out=np.zeros_like(total), where=total > 0).clip(0, 1)
         return Filter(link.domain, (link.gain - 1) * self._pool.one(share_left), link.offset)
 
-    def lesson(self) -> Lesson | None:
-        """Some scenes to learn from and others to judge on; None if there are too few."""
+    def lesson(self) -> Lesson:
+        """Some scenes to learn from and others to judge on, or else parts of the same ones."""
         scenes = range(len(self._scenes))
-        if len(scenes) < HELD_OUT_EVERY:
-            return None
         held_out = scenes[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]
         peak = max(float(np.abs(variation(self._images[index])).max()) for index in scenes) or 1.0
         offset, (height, width, channels) = self.offset(), self._images[0].shape
 
-        def examples(indices: Sequence[int]) -> Examples:
+        def examples(indices: Sequence[int], counted: Array | float = 1.0) -> Examples:
             # Another scene teaches more than another channel of the same one.
             places = [(index, channel) for channel in range(channels) for index in indices]
             observed, excess = [], []
@@ -83,8 +83,14 @@ class References:
                 observed.append(variation(image)[..., 0] / peak)
                 excess.append(_excess(image + offset[channel], target) / peak)
             stack = single_precision(np.array(observed))
-            return Examples(stack, np.array(excess, stack.dtype))
+            return Examples(stack, np.array(excess, stack.dtype), counted)
 
+        if not held_out:
+            y, x = np.ogrid[:height, :width]
+            hidden = ((y * BLOCKS_ACROSS // height + x * BLOCKS_ACROSS // width) % HELD_OUT_EVERY == 0).astype(
+                np.float32
+            )
+            return Lesson.of(examples(scenes, 1 - hidden), examples(scenes, hidden))
         return Lesson.of(examples([index for index in scenes if index not in held_out]), examples(held_out))
 
 

@@ -1,7 +1,7 @@
 """Designs filters in series or in parallel, from a model of the degradation or from degraded and clean pairs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import get_args
 
@@ -14,11 +14,12 @@ from frftool.filters import Filter, Pair, rules
 from frftool.filters.bank import Arrangement, Bank
 from frftool.filters.chain import LEAST_LINK_SHARE, LEAST_NOTCH_SHARE, SMALLEST_SHARE_LEFT
 from frftool.filters.examples import as_bank, mean_power
+from frftool.filters.focus import aligned, strongest_plane
 from frftool.filters.joint import Lesson
 from frftool.filters.references import References
 from frftool.filters.simulation import LESSON_SAMPLES, Simulation
 from frftool.progress import Progress, silent
-from frftool.search.choice import best_link, best_single
+from frftool.search.choice import best_link, best_refined, best_single
 from frftool.search.growth import first_filter, longer_banks
 from frftool.transforms import Domain
 
@@ -28,9 +29,9 @@ JOINT_SAMPLES = 2 * LESSON_SAMPLES
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`errors[m]` is the mean squared error of the best bank that was found with m filters; it never rises.
+    """`errors[m]` is the mean squared error of the best bank that was found with up to m filters; it never rises.
 
-    The last is that of `bank`. Where gains were optimised together, its first m filters are not that smaller bank.
+    The last is that of `bank`. Its first m filters were chosen to work with the rest, so may do worse alone.
     """
 
     bank: Bank
@@ -77,56 +78,62 @@ def bank_from_pairs(
     _check(arrangement, stages)
     references = References(pairs)
     pair = references.pair()
-    empty = Design(Bank(arrangement, ()), (pair.error_before,))
-
-    def extend(design: Design, banks: Iterator[Bank]) -> Design:
-        for bank in banks:
-            error = references.error(bank)
-            if error >= design.errors[-1]:
-                break
-            design = Design(bank, (*design.errors, error))
-        return design
-
-    if pair.is_settled:
-        return empty
-    opening = domain or best_single(pair.sample(), progress)
-    first = pair.learn(opening)
-    if first is None:
-        return empty
-    single = extend(empty, iter([Bank(arrangement, (first,))]))
-    if stages == 1 or not single.bank.filters:
-        return single
-    designs = [extend(single, _chained(references, pair, single.bank, stages, progress))]
-    if pair.rule is rules.transfer and (lesson := references.lesson()) is not None:
-        smooth, _ = first_filter(lesson, opening, None, progress)
-        if smooth is not None:
-            grown = longer_banks(lesson, smooth, arrangement, stages, progress)
-            banks = (as_bank(filters, arrangement, pair.shape, references.offset()) for filters, _ in grown)
-            designs.append(extend(single, banks))
-    return min(designs, key=lambda design: design.errors[-1])
+    best, errors = Bank(arrangement, ()), [pair.error_before]
+    for bank in () if pair.is_settled else _candidates(references, pair, best, stages, domain, progress):
+        count, error = len(bank.filters), references.error(bank)
+        errors += errors[-1:] * (count + 1 - len(errors))
+        if error < errors[-1]:
+            best = bank
+        errors[count:] = [min(error, other) for other in errors[count:]]
+    return Design(best, tuple(errors[: len(best.filters) + 1]))
 
 
-def _chained(references: References, first: Pair, bank: Bank, stages: int, progress: Progress) -> Iterator[Bank]:
-    """Ever longer banks. Each new filter only attenuates what the others left, so none can paint the reference."""
+def _candidates(
+    references: References, pair: Pair, empty: Bank, stages: int, domain: Domain | None, progress: Progress
+) -> Iterator[Bank]:
+    """Banks of up to `stages` filters, grown in three ways."""
+    search = best_single if references.count == 1 else best_refined
+    opening = domain or search(pair.sample(), progress)
+    is_blurred = pair.rule is rules.transfer
+    if first := pair.learn(opening):
+        single = replace(empty, filters=(first,))
+        yield from _chained(references, single, stages, not is_blurred, progress)
+    if stages == 1:
+        return
+    # The best single filter may give up much of the picture to weaken several chirps, where notches would spare it.
+    if notch := _notch(pair, domain):
+        yield from _chained(references, replace(empty, filters=(notch,)), stages, True, progress)
+    if is_blurred:
+        lesson = references.lesson()
+        if smooth := first_filter(lesson, opening, None, progress)[0]:
+            for filters, _ in longer_banks(lesson, smooth, empty.arrangement, stages, progress):
+                yield as_bank(filters, empty.arrangement, pair.shape, references.offset())
+
+
+def _chained(references: References, bank: Bank, stages: int, broad: bool, progress: Progress) -> Iterator[Bank]:
+    """The bank and ever longer ones. Each new filter only attenuates, so none can paint the reference.
+
+    After a blur, a `broad` one would learn nothing but where the reference's subject lies.
+    """
+    yield bank
+    floor = SMALLEST_SHARE_LEFT * references.error(replace(bank, filters=()))
     while len(bank.filters) < stages:
         pair = references.pair(bank, rules.additive, LEAST_LINK_SHARE)
-        if pair.error_before <= SMALLEST_SHARE_LEFT * first.error_before:
+        if pair.is_settled or pair.error_before <= floor:
             return
-        added = _next_link(pair, progress)
+        added = _notch(pair, None) or (pair.learn(best_link(pair.sample(), progress)) if broad else None)
         if added is None:
             return
         if bank.arrangement == "parallel":
             added = references.as_channel(added, pair)
-        bank = Bank(bank.arrangement, (*bank.filters, added))
+        bank = replace(bank, filters=(*bank.filters, added))
         yield bank
 
 
-def _next_link(pair: Pair, progress: Progress) -> Filter | None:
-    """A notch if there is a focus, since that costs the picture next to nothing; otherwise a broad filter."""
-    if pair.is_settled:
-        return None
+def _notch(pair: Pair, domain: Domain | None) -> Filter | None:
     notches = pair.under(rules.notch, LEAST_NOTCH_SHARE)
-    return notches.learn(min(pair.foci(), key=notches.error)) or pair.learn(best_link(pair.sample(), progress))
+    foci = pair.foci() if domain is None else [aligned(strongest_plane(pair.excess), domain)]
+    return notches.learn(min(foci, key=notches.error))
 
 
 def _check(arrangement: str, stages: int) -> None:

@@ -23,7 +23,7 @@ def best_link(pair: Pair, progress: Progress) -> Domain:
     return _deepest(pair, CHAIN_STEP, 1, progress)
 
 
-def best_for_blur(landscape: Landscape, progress: Progress) -> Domain:
+def best_refined(landscape: Landscape, progress: Progress) -> Domain:
     """The quicker search, and then a finer descent."""
     rough = _deepest(landscape, CHAIN_STEP, 1, progress)
     best = descend(landscape, Valley(rough.ax, rough.ay, landscape.error(rough)), BLUR_STRIDE, *FULL_RANGE)

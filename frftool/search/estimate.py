@@ -15,5 +15,5 @@ def estimated_pair(
 
     Oblique and bent fringes focus in no separable domain, so only the fringe finder can put them into the estimate.
     """
-    defringed, _ = remove_fringes(picture, controls, progress)
+    defringed = remove_fringes(picture, controls, progress).image
     return blind_pair(picture, hint, defringed)

@@ -6,7 +6,7 @@ from frftool.filters.bank import Arrangement
 from frftool.filters.examples import SmoothFilter
 from frftool.filters.joint import Exact, Lesson, NextFilter, refine
 from frftool.progress import Progress
-from frftool.search.choice import best_for_blur
+from frftool.search.choice import best_refined
 from frftool.transforms import Domain
 
 # Of the held-out error. A filter that removes less (0.02 dB) is not worth its time.
@@ -18,7 +18,7 @@ def first_filter(
 ) -> tuple[SmoothFilter | None, float]:
     """The filter of equation 14.102 and its held-out error, in the best domain unless one is given."""
     trial = NextFilter(lesson, [], "series", exact)
-    return trial.learn(domain or best_for_blur(trial, progress))
+    return trial.learn(domain or best_refined(trial, progress))
 
 
 def longer_banks(
@@ -28,7 +28,7 @@ def longer_banks(
     filters = [first]
     while len(filters) < stages:
         trial = NextFilter(lesson, filters, arrangement)
-        added, _ = trial.learn(best_for_blur(trial, progress))
+        added, _ = trial.learn(best_refined(trial, progress))
         if added is None:
             return
         progress("Optimising filters", len(filters) / stages)
