@@ -9,7 +9,11 @@ if TYPE_CHECKING:
     from frftool.degradations import degrade as degrade
     from frftool.errors import FrftoolError as FrftoolError
     from frftool.errors import OptionError as OptionError
+    from frftool.files.filters import load_filter as load_filter
+    from frftool.files.filters import save_filter as save_filter
+    from frftool.restoration import learn_filter as learn_filter
     from frftool.restoration import restore as restore
+    from frftool.result import LearnedFilter as LearnedFilter
     from frftool.result import Restoration as Restoration
     from frftool.result import Stage as Stage
     from frftool.search import ErrorGrid as ErrorGrid
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "ErrorGrid": "search",
     "FrftoolError": "errors",
+    "LearnedFilter": "result",
     "OptionError": "errors",
     "Restoration": "result",
     "Stage": "result",
@@ -33,7 +38,10 @@ _HOMES = {
     "frft2": "transforms",
     "ifrft": "transforms",
     "ifrft2": "transforms",
+    "learn_filter": "restoration",
+    "load_filter": "files.filters",
     "restore": "restoration",
+    "save_filter": "files.filters",
     "view": "transforms",
 }
 __all__ = sorted(_HOMES)

@@ -22,3 +22,8 @@ def as_picture(image: ArrayLike) -> Array:
     if array.dtype.kind == "c":
         return array.astype(np.complex64 if array.itemsize == 8 else np.complex128, copy=False)
     return array.astype(np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64, copy=False)
+
+
+def size_in_words(shape: tuple[int, ...]) -> str:
+    height, width, channels = (*shape, 1)[:3]
+    return f"{width} x {height} " + ("grey" if channels == 1 else f"with {channels} channels")

@@ -8,3 +8,10 @@ Progress = Callable[[str, float], None]
 
 def silent(task: str, done: float) -> None:
     """Ignore progress."""
+
+
+def part_of(progress: Progress, index: int, count: int, unit: str) -> Progress:
+    """For one of several equal parts of the work, counted from 0."""
+    if count == 1:
+        return progress
+    return lambda task, done: progress(f"{unit} {index + 1} of {count}: {task}", (index + done) / count)

@@ -1,17 +1,18 @@
-"""What a restoration returns: the picture and the stages that made it."""
+"""What a restoration returns: the picture, the stages that made it, and what it learned."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from frftool.arrays import Array
+from frftool.progress import Progress
 
 
 @dataclass(frozen=True)
 class Stage:
     """One step of a restoration and the fractional domain that it worked in.
 
-    `kind` is "filter" for a multiplicative filter, or the shape of a removed fringe system.
+    `kind` is "filter" for a multiplicative filter, "deblur", "denoise", or the shape of a removed fringe system.
     `found` describes the step in plain terms, as numbers, strings and lists that JSON can hold.
     """
 
@@ -23,8 +24,31 @@ class Stage:
     found: Mapping[str, Any] = field(default_factory=dict)
 
 
-Outcome = tuple[Array, tuple[Stage, ...]]
-"""A picture and the stages that made it. With no stages, it may be the input array itself."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A picture, and the `steps` that would do the same to another. With no stages it may be the input array itself."""
+
+    image: Array
+    stages: tuple[Stage, ...] = ()
+    steps: tuple["Step", ...] = ()
+
+    def then(self, later: "Outcome") -> "Outcome":
+        return Outcome(later.image, self.stages + later.stages, self.steps + later.steps)
+
+
+class Step(Protocol):
+    """Something learned, which needs no search to be used again."""
+
+    def apply(self, image: Array, progress: Progress) -> Outcome: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedFilter:
+    """What a restoration learned, for other pictures of this `shape`: (height, width, channels)."""
+
+    shape: tuple[int, ...]
+    method: str
+    steps: tuple[Step, ...] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -35,6 +59,7 @@ class Restoration:
     stages: tuple[Stage, ...]
     mode: str
     method: str
+    filter: LearnedFilter
     mse_before: float | None = None
     mse_after: float | None = None
 

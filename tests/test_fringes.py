@@ -138,7 +138,7 @@ def test_sensitivity_and_the_count_limit_what_is_removed():
 
 
 @pytest.mark.parametrize(
-    "options", [{"sensitivity": 0}, {"sensitivity": np.nan}, {"max_components": 0}, {"region": (1, 2, 3)}]
+    "options", [{"sensitivity": 0}, {"sensitivity": np.nan}, {"max_components": -1}, {"region": (1, 2, 3)}]
 )
 def test_senseless_controls_are_refused(options):
     with pytest.raises(frftool.OptionError):

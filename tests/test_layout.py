@@ -17,6 +17,7 @@ LAYERS = [
     "restoration",
     "search",
     "fringes",
+    "deblurring",
     "filters",
     "degradations",
     "transforms",
@@ -24,6 +25,7 @@ LAYERS = [
     "arrays",
     "threads",
     "progress",
+    "limits",
     "errors",
 ]
 ENGINE = LAYERS[LAYERS.index("restoration") :]

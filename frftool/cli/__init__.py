@@ -1,5 +1,6 @@
 """The command line. Its modules import numpy, rich and tqdm only inside functions, so that --help is quick."""
 
+import signal
 import sys
 
 import click
@@ -41,7 +42,12 @@ def frftool() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit with its status."""
-    sys.exit(_status(arguments))
+    # Termination unwinds like Ctrl-C, so that no partial file or worker stays behind.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(_status(arguments))
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _status(arguments: list[str] | None) -> int:
@@ -56,6 +62,12 @@ def _status(arguments: list[str] | None) -> int:
     except FrftoolError as error:
         complain("error", str(error))
         return WRONG_CALL if isinstance(error, OptionError) else FAILED
+    except MemoryError:
+        complain("error", "there is not enough memory for this work")
+        return FAILED
+    except OSError as error:
+        complain("error", f"cannot print the results: {str(error.strerror or error).lower()}")
+        return FAILED
     except click.Abort:
         complain("error", "interrupted")
         return INTERRUPTED

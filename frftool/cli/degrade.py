@@ -1,13 +1,16 @@
 """frftool degrade"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import click
 
 from frftool.cli import options
-from frftool.cli.job import Outcome, run
-from frftool.cli.outputs import check_folders, check_outputs
+from frftool.cli.batch import Runner
+from frftool.cli.job import Report
+from frftool.cli.planning import Destination, Task
 from frftool.progress import Progress
 
 EXAMPLES = """\b
@@ -33,66 +36,59 @@ Examples:
 
 
 @click.command(epilog=EXAMPLES, short_help="Add fringes, blur or noise, to make a test picture.")
-@options.source_argument
-@options.output_option
+@options.batch_options
 @click.option("--chirp", "chirps", metavar="SPEC", multiple=True, help="Add straight fringes. May be repeated.")
 @click.option("--rings", metavar="SPEC", multiple=True, help="Add rings, ellipses or a saddle. May be repeated.")
-@click.option("--blur", metavar="SPEC", help="motion:start=S,end=E[,angle=A], with lengths in pixels.")
+@options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="Add Gaussian noise of this standard deviation.")
 @click.option("--snr", type=float, metavar="RATIO", help="Add Gaussian noise: the picture's energy over the noise's.")
 @click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="The same seed gives the same noise.")
 @options.printing_options
 def degrade(
-    source: str,
-    output: str,
-    chirps: tuple[str, ...],
-    rings: tuple[str, ...],
-    blur: str | None,
-    noise: float | None,
-    snr: float | None,
-    seed: int,
-    as_json: bool,
-    quiet: bool,
+    sources: tuple[str, ...],
+    destination: Destination,
+    runner: Runner,
+    max_pixels: int,
+    psf: Path | None,
+    psf_grid: tuple[int, int] | None,
+    **settings: Any,
 ) -> None:
-    """Blur IN, then add fringes, then add noise. Values are on a scale where white is 1."""
-    if not chirps and not rings and blur is None and noise is None and snr is None:
-        raise click.UsageError("say what to add: --chirp, --rings, --blur, --noise or --snr (--noise 0 only copies)")
-    check_outputs([Path(output)], [Path(source)])
-    run(DegradeJob(output, chirps, rings, blur, noise, snr, seed), source, as_json=as_json, quiet=quiet)
+    """Blur each IN, then add fringes, then add noise. Values are on a scale where white is 1."""
+    if psf is None and all(value in (None, ()) for key, value in settings.items() if key != "seed"):
+        raise click.UsageError(
+            "say what to add: --chirp, --rings, --blur, --psf, --noise or --snr (--noise 0 only copies)"
+        )
+    tasks = destination.plan(sources, inputs=[psf])
+
+    from frftool import degradations
+    from frftool.cli.inputs import read_psf
+
+    settings["psf"] = read_psf(psf, psf_grid)
+    # A trial on one pixel shows a wrong call before anything is written.
+    degradations.degrade([[1.0]], **settings)
+    destination.make_folders(tasks)
+    runner.run(DegradeJob(settings, max_pixels), tasks)
 
 
 @dataclass(frozen=True)
 class DegradeJob:
-    output: str
-    chirps: tuple[str, ...]
-    rings: tuple[str, ...]
-    blur: str | None
-    noise: float | None
-    snr: float | None
-    seed: int
+    settings: Mapping[str, Any]
+    max_pixels: int
 
-    def __call__(self, source: Path, progress: Progress) -> Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Report:
         import numpy as np
 
         from frftool import degradations
-        from frftool.files import read_picture, write_picture, write_unchanged
+        from frftool.files import read_pages, write_pages, write_unchanged
 
-        output = Path(self.output)
-        check_folders(output)
-        picture = read_picture(source)
-        degraded = degradations.degrade(
-            picture.pixels,
-            chirps=self.chirps,
-            rings=self.rings,
-            blur=self.blur,
-            noise=self.noise,
-            snr=self.snr,
-            seed=self.seed,
+        assert task.output is not None
+        pages, seed = read_pages(task.source, max_pixels=self.max_pixels), self.settings["seed"]
+        degraded = [
+            replace(page, pixels=degradations.degrade(page.pixels, **{**self.settings, "seed": seed + index}))
+            for index, page in enumerate(pages)
+        ]
+        changed = not all(
+            np.array_equal(a.pixels, b.pixels, equal_nan=True) for a, b in zip(pages, degraded, strict=True)
         )
-        changed = not np.array_equal(degraded, picture.pixels, equal_nan=True)
-        if changed:
-            losses = write_picture(output, replace(picture, pixels=degraded))
-        else:
-            losses = write_unchanged(output, picture, source)
-        summary = f"{source} -> {self.output}: {'degraded' if changed else 'copied unchanged'}"
-        return Outcome({"output": self.output, "changed": changed, "seed": self.seed}, [summary], losses)
+        losses = write_pages(task.output, degraded) if changed else write_unchanged(task.output, pages, task.source)
+        return Report({"changed": changed, "seed": seed}, ["degraded" if changed else "copied unchanged"], losses)

@@ -4,58 +4,50 @@ import logging
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-import click
-
-from frftool.cli.terminal import Record, Table, complain, progress_bar, show, show_json
+from frftool.cli.outputs import check_folders
+from frftool.cli.planning import Task
+from frftool.cli.terminal import Record, Table
 from frftool.errors import FrftoolError, OptionError
-from frftool.progress import Progress
+from frftool.progress import Progress, silent
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`record` is for --json, and `summary` says the same to a person."""
+class Report:
+    """`record` is for --json, and `summary` says the same to a person, after the files' names."""
 
     record: Record
     summary: Sequence[str | Table] = ()
     warnings: Sequence[str] = ()
 
-
-Job = Callable[[Path, Progress], Outcome]
-
-
-def run(job: Job, source: str, *, as_json: bool, quiet: bool) -> None:
-    """Do the job, print its outcome, and exit with status 1 if it failed."""
-    with progress_bar(wanted=not quiet) as progress:
-        outcome = attempt(job, Path(source), progress)
-    for warning in outcome.warnings:
-        complain("warning", warning)
-    if as_json:
-        show_json({"input": source, **outcome.record})
-    elif not quiet:
-        show(outcome.summary)
-    if "error" in outcome.record:
-        complain("error", outcome.record["error"])
-        raise click.exceptions.Exit(1)
+    @classmethod
+    def failure(cls, task: Task, cause: object) -> "Report":
+        return cls({"error": f"{task.name}: {cause}"})
 
 
-def attempt(job: Job, source: Path, progress: Progress) -> Outcome:
-    """The job's outcome, or one whose record has `error`. A wrong call would fail on any file, so it is raised."""
+Job = Callable[[Task, Progress], Report]
+
+
+def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
+    """The job's report, or one whose record has `error`. A wrong call would fail on any file, so it is raised."""
     from frftool.files import FileError
 
     # The image libraries log remarks on harmless oddities, which would reach stderr without a handler.
     logging.basicConfig(handlers=[logging.NullHandler()])
     try:
+        check_folders(*task.files)
         with warnings.catch_warnings(record=True) as caught:
-            outcome = job(source, progress)
-    except OptionError:
+            report = job(task, progress)
+    except (OptionError, BrokenPipeError):
         raise
     except FileError as error:
-        return Outcome({"error": str(error)})
+        return Report({"error": str(error)})
     except FrftoolError as error:
-        return Outcome({"error": f"{source}: {error}"})
+        return Report.failure(task, error)
     except MemoryError:
-        return Outcome({"error": f"{source}: there is not enough memory for this work"})
-    remarks = dict.fromkeys(f"{source}: {warning.message}" for warning in caught)
-    return replace(outcome, warnings=[*remarks, *outcome.warnings])
+        return Report.failure(task, "there is not enough memory for this work")
+    except Exception as error:
+        # One odd picture must not end a batch.
+        return Report.failure(task, f"frftool failed on it, which is a fault to report ({error!r})")
+    remarks = dict.fromkeys(f"{task.name}: {warning.message}" for warning in caught)
+    return replace(report, warnings=[*remarks, *report.warnings])

@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
+
+from frftool.cli.batch import Runner
+from frftool.cli.outputs import STREAM
+from frftool.cli.planning import Destination
+from frftool.limits import MAX_PIXELS
 
 Command = Callable[..., None]
 
@@ -41,6 +47,13 @@ def parse_region(text: str) -> tuple[int, ...]:
     return x, y, width, height
 
 
+def parse_layout(text: str) -> tuple[int, int]:
+    columns, rows = parse_pair(text)
+    if min(columns, rows) < 1 or columns % 1 or rows % 1:
+        raise click.BadParameter(f"'{text}' is not two whole numbers from 1 up")
+    return int(columns), int(rows)
+
+
 def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
     def check(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
         if path is not None and path.suffix.lower() not in suffixes:
@@ -51,9 +64,9 @@ def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path 
 
 
 def picture_name(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
-    from frftool.files.formats import format_of_name
+    if name is not None and name != STREAM and not context.resilient_parsing:
+        from frftool.files.formats import format_of_name
 
-    if name is not None and not context.resilient_parsing:
         format_of_name(Path(name))
     return name
 
@@ -66,24 +79,105 @@ def figure_option(name: str, purpose: str) -> Callable[[Command], Command]:
     return click.option(name, type=FILE, metavar="FILE.png", callback=ending_in(".png"), help=purpose)
 
 
+def _with(command: Command, *decorators: Callable[[Command], Command]) -> Command:
+    for decorate in reversed(decorators):
+        command = decorate(command)
+    return command
+
+
 def printing_options(command: Command) -> Command:
-    as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one line of JSON.")
-    quiet = click.option("-q", "--quiet", is_flag=True, help="Show no summary or progress.")
-    return as_json(quiet(command))
+    """The command receives them as `runner`, and the pixel limit as `max_pixels`."""
+
+    @wraps(command)
+    def bundled(as_json: bool, quiet: bool, jobs: int = 1, scheduler: str | None = None, **others: Any) -> None:
+        given = click.get_current_context().params
+        if as_json and given.get("output") == STREAM:
+            raise click.UsageError("--json and -o - would both write to standard output")
+        if scheduler is not None and STREAM in (given["output"], *given["sources"]):
+            raise click.UsageError("a cluster cannot use standard input or output")
+        command(runner=Runner(as_json, quiet, jobs, scheduler), **others)
+
+    return _with(
+        bundled,
+        click.option(
+            "--max-pixels",
+            type=click.IntRange(1),
+            metavar="N",
+            default=MAX_PIXELS,
+            show_default=True,
+            help="Refuse a file that claims more pixels.",
+        ),
+        click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each input."),
+        click.option("-q", "--quiet", is_flag=True, help="Show no summary or progress."),
+    )
+
+
+def output_option(*, required: bool) -> Callable[[Command], Command]:
+    purpose = "Where to write. The suffix picks the format, and - is standard output."
+    return click.option(
+        "-o", "--output", type=FILE_NAME, metavar="FILE", required=required, callback=picture_name, help=purpose
+    )
+
+
+def batch_options(command: Command) -> Command:
+    """The command receives `sources` and a `destination`."""
+
+    @wraps(command)
+    def bundled(
+        output: str | None, out_dir: Path | None, name: str | None, overwrite: bool, skip_existing: bool, **others: Any
+    ) -> None:
+        command(destination=Destination(output, out_dir, name, overwrite, skip_existing), **others)
+
+    return _with(
+        bundled,
+        click.argument("sources", metavar="IN...", type=FILE_NAME, nargs=-1, required=True),
+        output_option(required=False),
+        click.option("--out-dir", type=FILE, metavar="DIR", help="Write each result into this folder."),
+        click.option(
+            "--name", metavar="TEMPLATE", callback=_name_template, help="Their names, from {name}, {stem} and {suffix}."
+        ),
+        click.option("--overwrite", is_flag=True, help="Replace files in that folder."),
+        click.option("--skip-existing", is_flag=True, help="Leave them, to resume a batch."),
+        click.option(
+            "--jobs", type=click.IntRange(0), metavar="N", default=1, help="Files at a time; 0 is one for each core."
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Run the batch on this Dask cluster."),
+    )
+
+
+def _name_template(context: click.Context, parameter: click.Parameter, template: str | None) -> str | None:
+    if template is not None and not template.endswith(("{name}", "{suffix}")):
+        picture_name(context, parameter, template)
+    return template
+
+
+def blur_options(command: Command) -> Command:
+    @wraps(command)
+    def checked(**given: Any) -> None:
+        if given["psf_grid"] and not given["psf"]:
+            raise click.UsageError("--psf-grid divides the picture that --psf names")
+        command(**given)
+
+    kinds = "motion:start=S,end=E[,angle=A], gaussian:sigma=S or defocus:radius=R, in pixels."
+    return _with(
+        checked,
+        click.option("--blur", metavar="SPEC", help=kinds),
+        click.option("--psf", type=FILE, metavar="FILE", help="The blur, as a picture of a point."),
+        click.option(
+            "--psf-grid",
+            type=parse_layout,
+            metavar="COLS,ROWS",
+            help="That picture is a mosaic of PSFs across the frame.",
+        ),
+    )
 
 
 source_argument = click.argument("source", metavar="IN", type=FILE_NAME)
-output_option = click.option(
-    "-o",
-    "--output",
-    type=FILE_NAME,
-    metavar="FILE",
-    required=True,
-    callback=picture_name,
-    help="Where to write: .png, .tif, .jpg or .npy.",
-)
 reference_option = click.option(
-    "--reference", type=FILE, metavar="CLEAN", help="A clean copy, used only for averaged statistics."
+    "--reference",
+    type=FILE,
+    metavar="CLEAN",
+    help="A clean copy, or a folder of them, used only for averaged statistics.",
 )
 grid_option = click.option(
     "--grid",

@@ -1,47 +1,32 @@
 """frftool restore"""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from frftool.cli import options
-from frftool.cli.job import Outcome, run
-from frftool.cli.outputs import check_folders, check_outputs
-from frftool.cli.terminal import Record
-from frftool.cli.wording import describe_restoration
-from frftool.progress import Progress
-
-if TYPE_CHECKING:
-    from frftool.result import Restoration
+from frftool.cli.batch import Runner
+from frftool.cli.options import FILE
+from frftool.cli.planning import Destination
 
 EXAMPLES = """\b
 Examples:
   frftool restore ringed.png --search -o clean.png
   frftool restore ringed.png -o clean.tif --report report.png --json
   frftool restore ringed.png --region 0,0,300,200 --save-pattern rings.npy -o out.png
+  frftool restore ringed.png photo.png --out-dir clean --name {stem}.tif
+  frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
 """
+METHODS = "auto", "single", "series", "parallel", "linear"
 
 
-@click.command(epilog=EXAMPLES, short_help="Find the fringes in a picture and remove them.")
-@options.source_argument
-@options.output_option
+@click.command(epilog=EXAMPLES, short_help="Remove fringes, blur or noise from pictures.")
+@options.batch_options
 @click.option("--search", is_flag=True, help="Find where to filter. This is the default.")
-@options.order_option(help="Filter in this domain instead of searching.")
-@options.reference_option
-@click.option(
-    "--method",
-    type=click.Choice(["auto", "single"]),
-    default="auto",
-    show_default=True,
-    help="The best picture that can be made, or one multiplicative filter in one domain.",
-)
-@click.option(
-    "--sensitivity", type=float, metavar="S", default=1.0, help="Above 1 finds more, below 1 is more careful."
-)
-@click.option("--max-components", type=int, metavar="N", default=24, help="Remove at most this many fringe systems.")
+@click.option("--sensitivity", type=float, metavar="S", help="Above 1 finds more fringes, below 1 is more careful.")
+@click.option("--max-components", type=int, metavar="N", help="Remove at most this many fringe systems.")
 @click.option(
     "--region",
     type=options.parse_region,
@@ -49,104 +34,65 @@ Examples:
     multiple=True,
     help="Look and act only here. May be repeated.",
 )
-@click.option("--mask", type=options.FILE, metavar="FILE", help="Look and act only where this picture is white.")
+@click.option("--mask", type=FILE, metavar="FILE", help="Look and act only where this picture is white.")
+@options.blur_options
+@click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation. Alone, it denoises.")
+@click.option("--strength", type=float, metavar="S", help="With a blur or noise: above 1 smoother, below 1 grainier.")
+@options.reference_option
 @click.option(
-    "--save-pattern", type=options.FILE, metavar="FILE", callback=options.picture_name, help="Write the removed layer."
+    "--method",
+    type=click.Choice(METHODS),
+    help="auto, the default, makes the best picture. The others are the classical optimal filters.",
 )
-@options.grid_option
+@click.option("--stages", type=int, metavar="M", help="Filters in series or parallel; 3 by default.")
+@options.order_option(help="Filter in this domain instead of searching.")
+@click.option("--filter", "saved", type=FILE, metavar="FILE", help="Apply a saved filter instead of searching.")
+@click.option(
+    "--save-filter",
+    type=FILE,
+    metavar="FILE.npz",
+    callback=options.ending_in(".npz"),
+    help="Save what was learned from all the inputs.",
+)
+@click.option(
+    "--save-pattern", type=FILE, metavar="FILE", callback=options.picture_name, help="Write the removed layer."
+)
 @options.figure_option("--report", "Draw before, after, what was removed and the focused domain.")
+@options.grid_option
 @options.printing_options
 def restore(
-    source: str,
-    output: str,
+    sources: tuple[str, ...],
+    destination: Destination,
+    runner: Runner,
+    max_pixels: int,
     search: bool,
-    order: tuple[float, float] | None,
-    reference: Path | None,
-    method: str,
-    sensitivity: float,
-    max_components: int,
-    region: tuple[tuple[int, ...], ...],
     mask: Path | None,
+    psf: Path | None,
+    psf_grid: tuple[int, int] | None,
+    reference: Path | None,
+    saved: Path | None,
+    save_filter: Path | None,
     save_pattern: Path | None,
-    grid: Path | None,
     report: Path | None,
-    as_json: bool,
-    quiet: bool,
+    grid: Path | None,
+    **settings: Any,
 ) -> None:
-    """Remove Newton's rings, stripes and other fringes from IN, and say what was found.
+    """Remove Newton's rings, stripes and other fringes from each IN, and say what was found.
 
-    No clean copy is needed. A picture with nothing to remove keeps its pixels.
+    No clean copy is needed. A picture with nothing to remove keeps its pixels. IN may be a folder, or - for stdin.
     """
-    if search and order is not None:
-        raise click.UsageError("--search finds the order and --order gives it; use one of them")
-    check_outputs([Path(output), grid, report, save_pattern], [Path(source), reference, mask])
-    job = RestoreJob(
-        output, order, reference, method, sensitivity, max_components, region, mask, save_pattern, grid, report
-    )
-    run(job, source, as_json=as_json, quiet=quiet)
+    if search + (settings["order"] is not None) + (saved is not None) > 1:
+        raise click.UsageError("--search, --order and --filter each say where to filter; use one of them")
+    extras = {"grid": grid, "report": report, "pattern": save_pattern}
+    tasks = destination.plan(sources, reference, extras, [mask, psf, saved], save_filter)
 
+    from frftool.cli.inputs import read_mask, read_psf
+    from frftool.cli.restoring import RestoreJob
+    from frftool.files.filters import load_filter
 
-@dataclass(frozen=True)
-class RestoreJob:
-    output: str
-    order: tuple[float, float] | None
-    reference: Path | None
-    method: str
-    sensitivity: float
-    max_components: int
-    region: tuple[tuple[int, ...], ...]
-    mask: Path | None
-    save_pattern: Path | None
-    grid: Path | None
-    report: Path | None
-
-    def __call__(self, source: Path, progress: Progress) -> Outcome:
-        from frftool import restoration
-        from frftool.cli.reference import read_reference
-        from frftool.files import read_picture, write_picture, write_unchanged
-        from frftool.files.grids import write_grid
-        from frftool.files.picture import check_fits, write_layer
-        from frftool.search import error_grid
-
-        output = Path(self.output)
-        check_folders(output, self.grid, self.report, self.save_pattern)
-        picture = read_picture(source)
-        check_fits(output, picture.pixels)
-        clean = read_reference(self.reference, picture.pixels)
-        result = restoration.restore(
-            picture.pixels,
-            reference=clean,
-            order=self.order,
-            method=self.method,
-            sensitivity=self.sensitivity,
-            max_components=self.max_components,
-            region=self.region or None,
-            mask=read_picture(self.mask).pixels if self.mask else None,
-            progress=progress,
-        )
-        if result.changed:
-            losses = write_picture(output, replace(picture, pixels=result.image))
-        else:
-            losses = write_unchanged(output, picture, source)
-        if self.save_pattern:
-            losses += write_layer(self.save_pattern, picture, result.image)
-        if self.grid:
-            write_grid(self.grid, error_grid(picture.pixels, reference=clean, progress=progress))
-        if self.report:
-            from frftool.plots import report_figure, save_figure
-
-            save_figure(self.report, report_figure(picture.pixels, result))
-        summary = describe_restoration(f"{source} -> {self.output}", result)
-        return Outcome({"output": self.output, **_record(result)}, summary, losses)
-
-
-def _record(result: "Restoration") -> Record:
-    stages = [
-        {"ax": stage.ax, "ay": stage.ay, "theta1": stage.theta1, "theta2": stage.theta2, "kind": stage.kind}
-        | dict(stage.found)
-        for stage in result.stages
-    ]
-    record = {"mode": result.mode, "method": result.method, "changed": result.changed, "stages": stages}
-    if result.mse_before is None:
-        return record
-    return record | {"mse_before": result.mse_before, "mse_after": result.mse_after}
+    settings |= {"psf": read_psf(psf, psf_grid), "filter": saved and load_filter(saved)}
+    job = RestoreJob.checked(settings, reference is not None, read_mask(mask, max_pixels), max_pixels)
+    destination.make_folders(tasks)
+    if save_filter is not None:
+        job = job.calibrated(tasks, save_filter, quiet=runner.quiet)
+    runner.run(job, tasks)

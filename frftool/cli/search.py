@@ -1,13 +1,17 @@
 """frftool search"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 
 from frftool.cli import options
-from frftool.cli.job import Outcome, run
-from frftool.cli.outputs import check_folders, check_outputs
+from frftool.cli.batch import Runner
+from frftool.cli.job import Report
+from frftool.cli.outputs import check_outputs, location
+from frftool.cli.planning import Task
 from frftool.cli.wording import describe_grid
 from frftool.progress import Progress
 
@@ -22,6 +26,8 @@ Examples:
 @click.command(epilog=EXAMPLES, short_help="Map the error that one filter leaves in each domain.")
 @options.source_argument
 @options.reference_option
+@options.blur_options
+@click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation.")
 @click.option("--step", type=float, metavar="STEP", default=0.1, show_default=True, help="The spacing of the orders.")
 @click.option(
     "--range",
@@ -37,46 +43,46 @@ Examples:
 @options.printing_options
 def search(
     source: str,
+    runner: Runner,
+    max_pixels: int,
     reference: Path | None,
-    step: float,
-    order_range: tuple[float, float],
+    psf: Path | None,
+    psf_grid: tuple[int, int] | None,
     grid: Path | None,
     plot: Path | None,
-    as_json: bool,
-    quiet: bool,
+    **settings: Any,
 ) -> None:
     """List the domains (ax, ay) in which one filter restores IN best, beside the ordinary Fourier domain.
 
-    The error is measured against --reference, or else estimated from the picture alone.
+    The error is measured against --reference, predicted from a blur or noise, or else estimated from the picture alone.
     """
-    check_outputs([grid, plot], [Path(source), reference])
-    run(SearchJob(reference, step, order_range, grid, plot), source, as_json=as_json, quiet=quiet)
+    extras = {option: path for option, path in {"grid": grid, "plot": plot}.items() if path}
+    task = Task(source, location(source), None, reference, extras)
+    check_outputs(task.files, [task.source, reference, psf])
+
+    from frftool.cli.inputs import read_psf
+
+    runner.run(SearchJob(settings | {"psf": read_psf(psf, psf_grid)}, max_pixels), [task])
 
 
 @dataclass(frozen=True)
 class SearchJob:
-    reference: Path | None
-    step: float
-    order_range: tuple[float, float]
-    grid: Path | None
-    plot: Path | None
+    settings: Mapping[str, Any]
+    max_pixels: int
 
-    def __call__(self, source: Path, progress: Progress) -> Outcome:
-        from frftool.cli.reference import read_reference
-        from frftool.files import read_picture
+    def __call__(self, task: Task, progress: Progress) -> Report:
+        from frftool.cli.inputs import read_with_reference
         from frftool.files.grids import write_grid
         from frftool.search import error_grid
 
-        check_folders(self.grid, self.plot)
-        pixels = read_picture(source).pixels
-        clean = read_reference(self.reference, pixels)
-        errors = error_grid(pixels, reference=clean, step=self.step, order_range=self.order_range, progress=progress)
-        if self.grid:
-            write_grid(self.grid, errors)
-        if self.plot:
+        first, *others = read_with_reference(task.source, task.reference, self.max_pixels)
+        errors = error_grid(first.picture.pixels, reference=first.clean, progress=progress, **self.settings)
+        if path := task.extras.get("grid"):
+            write_grid(path, errors)
+        if path := task.extras.get("plot"):
             from frftool.plots import heat_map, save_figure
 
-            save_figure(self.plot, heat_map(errors))
+            save_figure(path, heat_map(errors))
         best = [{"ax": valley.ax, "ay": valley.ay, "mse": valley.mse} for valley in errors.best]
         record = {"kind": errors.kind, "best": best, "fourier_mse": errors.fourier_mse}
-        return Outcome(record, describe_grid(str(source), errors))
+        return Report(record, describe_grid(errors), [f"{task.name}: only its first page was searched"] * bool(others))

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -37,20 +37,27 @@ def show_json(record: Record) -> None:
     click.echo(json.dumps(_plain(record), allow_nan=False))
 
 
-def show(parts: Sequence[str | Table]) -> None:
+def show(parts: Sequence[str | Table], *, aside: bool = False) -> None:
+    """`aside` keeps the text off a standard output that carries a picture."""
     for part in parts:
         if isinstance(part, Table):
             _show_table(part)
         else:
             encoding = sys.stdout.encoding or "utf-8"
-            click.echo(printable(part).encode(encoding, "backslashreplace").decode(encoding))
+            click.echo(printable(part).encode(encoding, "backslashreplace").decode(encoding), err=aside)
+
+
+@dataclass(frozen=True)
+class Bar:
+    advance: Progress = silent
+    clear: Callable[[], object] = lambda: None
 
 
 @contextmanager
-def progress_bar(*, wanted: bool) -> Iterator[Progress]:
-    """A callback that draws a bar, if stderr is a terminal."""
+def progress_bar(*, wanted: bool) -> Iterator[Bar]:
+    """It is drawn only if stderr is a terminal."""
     if not wanted or not sys.stderr.isatty():
-        yield silent
+        yield Bar()
         return
     from tqdm import tqdm
 
@@ -61,7 +68,7 @@ def progress_bar(*, wanted: bool) -> Iterator[Progress]:
             bar.set_description_str(task, refresh=False)
             bar.update(min(done, 1) - bar.n)
 
-        yield advance
+        yield Bar(advance, bar.clear)
 
 
 def _show_table(table: Table) -> None:

@@ -6,8 +6,10 @@ from pathlib import Path
 import click
 
 from frftool.cli import options
-from frftool.cli.job import Outcome, run
-from frftool.cli.outputs import check_folders, check_outputs
+from frftool.cli.batch import Runner
+from frftool.cli.job import Report
+from frftool.cli.outputs import check_outputs, location
+from frftool.cli.planning import Task
 from frftool.progress import Progress
 
 EXAMPLES = """\b
@@ -20,7 +22,7 @@ Examples:
 
 @click.command(epilog=EXAMPLES, short_help="Take a picture's fractional Fourier transform.")
 @options.source_argument
-@options.output_option
+@options.output_option(required=True)
 @options.order_option(required=True, help="The order along x and, if it differs, along y.")
 @click.option("--inverse", is_flag=True, help="Undo the transform of that order.")
 @click.option("--pad", is_flag=True, help="Pad with zeros to twice the size first; with --inverse, trim that off.")
@@ -37,8 +39,8 @@ def transform(
     inverse: bool,
     pad: bool,
     view: str | None,
-    as_json: bool,
-    quiet: bool,
+    runner: Runner,
+    max_pixels: int,
 ) -> None:
     """Take the fractional Fourier transform of IN. Order 1 is the ordinary one.
 
@@ -47,28 +49,28 @@ def transform(
     keeps_complex = Path(output).suffix.lower() == ".npy"
     if keeps_complex and view:
         raise click.UsageError(f"--view is for picture files, and {output} would hold the complex result")
-    check_outputs([Path(output)], [Path(source)])
-    job = TransformJob(output, order, inverse, pad, None if keeps_complex else view or "magnitude")
-    run(job, source, as_json=as_json, quiet=quiet)
+    task = Task(source, location(source), location(output))
+    check_outputs(task.files, [task.source])
+    runner.run(TransformJob(order, inverse, pad, None if keeps_complex else view or "magnitude", max_pixels), [task])
 
 
 @dataclass(frozen=True)
 class TransformJob:
-    output: str
     order: tuple[float, float]
     inverse: bool
     pad: bool
     view: str | None
+    max_pixels: int
 
-    def __call__(self, source: Path, progress: Progress) -> Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Report:
         import numpy as np
 
         from frftool.errors import FrftoolError
         from frftool.files import read_picture, write_picture
         from frftool.transforms import frft2, ifrft2, view
 
-        check_folders(Path(self.output))
-        picture = read_picture(source, double=self.view is None)
+        assert task.output is not None
+        picture = read_picture(task.source, double=self.view is None, max_pixels=self.max_pixels)
         if not np.isfinite(picture.pixels).all():
             raise FrftoolError("it has NaN or infinite pixels, which would spread over the whole transform")
         ax, ay = self.order
@@ -77,11 +79,11 @@ class TransformJob:
             result = view(result, self.view)
         # A view lies in 0..1, where signed integers have only two levels.
         sample_type = picture.sample_type if picture.sample_type.kind in "uf" else np.dtype(np.float32)
-        losses = write_picture(Path(self.output), replace(picture, pixels=result, sample_type=sample_type, alpha=None))
+        losses = write_picture(task.output, replace(picture, pixels=result, sample_type=sample_type, alpha=None))
         if picture.alpha is not None:
-            losses.append(f"{source}: its alpha has no place in a transform, and was left out")
+            losses.append(f"{task.name}: its alpha has no place in a transform, and was left out")
 
         settings = {"ax": ax, "ay": ay, "inverse": self.inverse, "pad": self.pad, "view": self.view}
         action = "inverse transform" if self.inverse else "transform"
-        summary = f"{source} -> {self.output}: {self.view or 'complex values'} of the {action} at orders {ax:g}, {ay:g}"
-        return Outcome({"output": self.output, **settings}, [summary], losses)
+        summary = f"{self.view or 'complex values'} of the {action} at orders {ax:g}, {ay:g}"
+        return Report(settings, [summary], losses)

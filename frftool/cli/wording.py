@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from frftool.cli.terminal import Table
@@ -10,35 +11,61 @@ if TYPE_CHECKING:
     from frftool.result import Restoration, Stage
     from frftool.search import ErrorGrid
 
+ERRORS = {"reference": "error", "model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
 
-def describe_restoration(files: str, result: Restoration) -> list[str]:
+
+def describe_pages(results: Sequence[Restoration]) -> list[str]:
+    if len(results) == 1:
+        return _describe_restoration(results[0])
+    lines = [f"{sum(result.changed for result in results)} of {len(results)} pages restored"]
+    for page, result in enumerate(results, 1):
+        first, *rest = _describe_restoration(result)
+        lines += [f"  page {page}: {first}", *(f"  {line}" for line in rest)]
+    return lines
+
+
+def doubts(name: str, results: Sequence[Restoration]) -> list[str]:
+    guesses = (stage.found["blur"] for result in results for stage in result.stages if stage.found.get("sure") is False)
+    return [
+        f"{name}: unsure of the blur; {guess} was used, but others fit nearly as well"
+        for guess in dict.fromkeys(guesses)
+    ]
+
+
+def _describe_restoration(result: Restoration) -> list[str]:
     if not result.changed:
-        lines = [f"{files}: nothing to remove; the picture is unchanged"]
+        lines = ["nothing to remove; the picture is unchanged"]
     else:
         count = len(result.stages)
-        lines = [f"{files}: restored in {count} stage{'s' if count > 1 else ''}"]
+        lines = [f"restored in {count} stage{'s' if count > 1 else ''}"]
     for number, stage in enumerate(result.stages, 1):
-        lines += [f"  {number}. {_appearance(stage, result)}", f"     {_domain(stage)}"]
+        lines.append(f"  {number}. {_appearance(stage, result)}")
+        if stage.kind not in ("deblur", "denoise"):
+            lines.append(f"     {_domain(stage)}")
     if result.mse_before is not None:
         lines.append(f"  mean squared error: {result.mse_before:.3g} before, {result.mse_after:.3g} after")
     return lines
 
 
-def describe_grid(source: str, grid: ErrorGrid) -> list[str | Table]:
+def describe_grid(grid: ErrorGrid) -> list[str | Table]:
     if grid.kind == "estimated" and not grid.mse.any():
-        return [f"{source}: no fringes found, so no domain is better than another"]
+        return ["no fringes found, so no domain is better than another"]
     domains = [(f"best {rank}", valley.ax, valley.ay, valley.mse) for rank, valley in enumerate(grid.best, 1)]
     rows = [
         [name, f"{ax:.4f}", f"{ay:.4f}", f"{mse:.4g}", f"{mse / grid.fourier_mse:.1%}" if grid.fourier_mse else "-"]
         for name, ax, ay, mse in [*domains, ("Fourier", 1.0, 1.0, grid.fourier_mse)]
     ]
-    heading = f"{source}: the {grid.kind} error that one filter leaves, over {len(grid.ax)} x {len(grid.ay)} domains"
+    heading = f"the {grid.kind} error that one filter leaves, over {len(grid.ax)} x {len(grid.ay)} domains"
     return [heading, Table(["domain", "ax", "ay", "mean squared error", "of Fourier's"], rows)]
 
 
 def _appearance(stage: Stage, result: Restoration) -> str:
     found = stage.found
     facts = [stage.kind]
+    if blur := found.get("blur"):
+        facts.append(blur + {None: "", True: " (found)", False: " (a guess)"}[found.get("sure")])
+    if (noise := found.get("noise")) is not None:
+        facts.append(f"noise {noise:.3g}")
     if (centre := found.get("centre")) is not None:
         facts.append(f"centre at x={centre[0]:.0f} y={centre[1]:.0f}")
     if (direction := found.get("direction")) is not None:
@@ -49,7 +76,7 @@ def _appearance(stage: Stage, result: Restoration) -> str:
     if (strength := found.get("strength")) is not None:
         facts.append(f"strength {strength:.3g} RMS")
     if (share := found.get("error_removed")) is not None:
-        facts.append(f"removing {share:.1%} of the {'error' if result.mode == 'reference' else 'estimated error'}")
+        facts.append(f"removing {share:.1%} of the {ERRORS[result.mode]}")
     if (region := found.get("region")) and region[2:] != [*result.image.shape[1::-1]]:
         facts.append(f"in the region {','.join(map(str, region))}")
     return ", ".join(facts)

@@ -68,7 +68,9 @@ def _stations(plane: Array, angle: float, stretch: int) -> list[_Station]:
 def _scene_root(size: int, slope: float) -> Array:
     """A square root of the covariance of a sharp line."""
     basis = fft.dct(np.eye(size), norm="ortho", axis=0)
-    return np.asarray(basis.T * (np.sin(np.pi * np.maximum(np.arange(size), 0.5) / (2 * size)) * np.sqrt(2)) ** (-slope / 2))
+    return np.asarray(
+        basis.T * (np.sin(np.pi * np.maximum(np.arange(size), 0.5) / (2 * size)) * np.sqrt(2)) ** (-slope / 2)
+    )
 
 
 def _modes(lengths: Array, slope: float) -> tuple[Array, Array]:
@@ -131,7 +133,12 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
         rough[~_differ(pairs, guesses[-1])] = -np.inf
     costs = np.array([cost(guess) for guess in guesses])
     first = guesses[costs.argmin()]
-    options = {"initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]), "xatol": 0.05, "fatol": np.inf, "maxfev": 40}
+    options = {
+        "initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]),
+        "xatol": 0.05,
+        "fatol": np.inf,
+        "maxfev": 40,
+    }
     fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
     start, end = np.maximum(fitted.x, 1).round(2).tolist()
     return Lengths(start, end, float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun))

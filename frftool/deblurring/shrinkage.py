@@ -31,7 +31,9 @@ def shrink(plane: Array, sigma: float, side: int, turn: int) -> Array:
     height, width = plane.shape
     padded = np.pad(plane, [(side, side + -n % side) for n in plane.shape], mode="symmetric")
     # A skewed lattice spreads any few successive grids evenly over both axes.
-    shifts = [(i % side, (3 * i + i // side * (side // 2 + 1)) % side) for i in range(turn * SHIFTS, (turn + 1) * SHIFTS)]
+    shifts = [
+        (i % side, (3 * i + i // side * (side // 2 + 1)) % side) for i in range(turn * SHIFTS, (turn + 1) * SHIFTS)
+    ]
     transform, result = cosines(side), np.empty_like(plane)
     rows = max(STRIP // padded.shape[1] // side, 6) * side
 

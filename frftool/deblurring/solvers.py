@@ -48,7 +48,9 @@ class _Equations:
     def _back(self, frame: Array) -> Array:
         return self.blur.look_adjoint(frame if self.known is None else frame * self.known)
 
-    def solve(self, penalty: Operator, response: Response, pull: Array | float, steps: int, tolerance: float = 0) -> None:
+    def solve(
+        self, penalty: Operator, response: Response, pull: Array | float, steps: int, tolerance: float = 0
+    ) -> None:
         """Conjugate gradients from the present scene. `response` is the penalty's at each frequency."""
         residual = self.misfit + pull - penalty(self.scene)
         direction, previous = np.zeros_like(residual), np.inf
@@ -92,14 +94,23 @@ def linear_optimum(observed: Array, known: Array | None, blur: Blur, sigma: floa
     return equations.scene[blur.frame]
 
 
-def edge_preserving(observed: Array, known: Array | None, blur: Blur, sigma: float, report: Callable[[float], None]) -> Array:
+def edge_preserving(
+    observed: Array, known: Array | None, blur: Blur, sigma: float, strength: float, report: Callable[[float], None]
+) -> Array:
     """Half-quadratic splitting: fit the data near the last denoised picture, and denoise a little less each round."""
+    sigma *= max(strength, 1)
     axis = blur.line_axis if known is None else None
     equations = _Equations(observed, known, blur) if axis is None else LineEquations(observed, blur, axis)
-    denoised, total = blur.extend(observed), np.zeros_like(observed)
+    denoised, total = blur.extend(observed), np.zeros(blur.scene_shape, np.float32)
     for turn, level in enumerate(np.geomspace(max(FIRST_SIGMA, 2 * sigma), LAST_SIGMA * sigma, ROUNDS).tolist()):
         report(turn / ROUNDS)
-        denoised = shrink(equations.nearest(denoised, COUPLING * (sigma / level) ** 2), level, BLOCK_SIDES[turn % len(BLOCK_SIDES)], turn)
+        denoised = shrink(
+            equations.nearest(denoised, COUPLING * (sigma / level) ** 2),
+            level,
+            BLOCK_SIDES[turn % len(BLOCK_SIDES)],
+            turn,
+        )
         if turn >= ROUNDS - AVERAGED_ROUNDS:
-            total += denoised[blur.frame]
-    return total / AVERAGED_ROUNDS
+            total += denoised / AVERAGED_ROUNDS
+    # Lower thresholds would let specks through, so a low strength brings back even grain instead.
+    return (total if strength >= 1 else equations.nearest(total, strength / (1 - strength)))[blur.frame]

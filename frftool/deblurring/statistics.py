@@ -1,5 +1,7 @@
 """The noise level and the picture's spectrum, estimated from the degraded picture."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft, optimize
 
@@ -24,8 +26,8 @@ SPECTRUM_SIDE = 512
 def estimate_model(planes: Planes, blur: Blur, noise: float | None) -> Model:
     """In the picture's own units."""
     sigma = plane_noise(planes, noise)
-    level, slope, knee = _fit_spectrum(planes.planes, blur, sigma)
-    return Model(blur, sigma * planes.noise_unit, Spectrum(level * planes.noise_unit**2, slope, knee))
+    spectrum = fit_spectrum(planes.planes, blur, sigma)
+    return Model(blur, sigma * planes.noise_unit, replace(spectrum, level=spectrum.level * planes.noise_unit**2))
 
 
 def plane_noise(planes: Planes, noise: float | None) -> float:
@@ -53,11 +55,13 @@ def _noise_of(plane: Array, known: Array | None) -> float:
     return float(np.sqrt(np.median(quiet[:, rank >= FINE].mean(0))))
 
 
-def _fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> tuple[float, float, float]:
+def fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> Spectrum:
     """Whittle's likelihood, on the periodogram of tiles spread over the frame."""
     shape = [min(n, SPECTRUM_SIDE) for n in blur.shape]
     window = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in shape))
-    tops, lefts = (np.linspace(0, n - side, min(-(-n // side), 3), dtype=int) for n, side in zip(blur.shape, shape, strict=True))
+    tops, lefts = (
+        np.linspace(0, n - side, min(-(-n // side), 3), dtype=int) for n, side in zip(blur.shape, shape, strict=True)
+    )
     tiles = [plane[top:, left:][: shape[0], : shape[1]] for plane in planes for top in tops for left in lefts]
     power = sum(np.abs(fft.rfft2(tile * window)) ** 2 for tile in tiles) / (len(tiles) * np.sum(window**2))
     transfer, knee = mean_transfer(blur.typical_kernels(), shape), np.pi * KNEE_CYCLES / max(blur.shape)
@@ -70,4 +74,4 @@ def _fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> tuple[float,
         return float(np.mean(power / expected + np.log(expected))), np.array([slope.mean(), (slope * log_base).mean()])
 
     fitted = optimize.minimize(cost, np.array([-4.0, 2.5]), jac=True, method="L-BFGS-B", bounds=[(-25, 5), (0, 5)]).x
-    return float(np.exp(fitted[0])), float(fitted[1]), knee
+    return Spectrum(float(np.exp(fitted[0])), float(fitted[1]), knee)

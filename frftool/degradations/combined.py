@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from frftool.arrays import Array, as_picture
 from frftool.degradations.chirps import line_chirp, ring_chirp
 from frftool.degradations.model import make_blur
-from frftool.degradations.noise import energy, unit_noise
+from frftool.degradations.noise import check_sigma, energy, unit_noise
 from frftool.degradations.spec import LARGEST_VALUE
 from frftool.errors import OptionError
 
@@ -64,8 +64,7 @@ def degrade(
 def _check_noise(noise: float | None, snr: float | None, seed: int) -> None:
     if noise is not None and snr is not None:
         raise OptionError("noise and snr both set the noise; give one of them")
-    if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) <= LARGEST_VALUE):
-        raise OptionError(f"noise is a standard deviation from 0 to {LARGEST_VALUE:g}, not {noise!r}")
+    check_sigma(noise)
     if snr is not None and not (isinstance(snr, Real) and float(snr) >= 1 / LARGEST_VALUE):
         raise OptionError(f"snr is a positive ratio of energies, not {snr!r}")
     if not isinstance(seed, Integral) or int(seed) < 0:

@@ -1,10 +1,18 @@
 """White Gaussian noise."""
 
 import math
+from numbers import Real
 
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.degradations.spec import LARGEST_VALUE
+from frftool.errors import OptionError
+
+
+def check_sigma(noise: float | None) -> None:
+    if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) <= LARGEST_VALUE):
+        raise OptionError(f"noise is a standard deviation from 0 to {LARGEST_VALUE:g}, not {noise!r}")
 
 
 def energy(values: Array) -> float:

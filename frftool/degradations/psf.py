@@ -29,6 +29,14 @@ def as_psf_grid(psf: ArrayLike) -> Array:
     return np.asarray(grid / sums)
 
 
+def split_mosaic(mosaic: Array, columns: int, rows: int) -> Array:
+    """The equal tiles of a picture, as (rows, columns, h, w)."""
+    height, width = mosaic.shape[:2]
+    if height % rows or width % columns:
+        raise FrftoolError(f"its {width} x {height} pixels do not divide into {columns} x {rows} PSFs")
+    return np.asarray(np.atleast_3d(mosaic).mean(2).reshape(rows, height // rows, columns, -1).swapaxes(1, 2))
+
+
 def psf_blur(psf: ArrayLike, shape: tuple[int, ...]) -> Blur:
     """A PSF is the image of a point at its sample [h//2, w//2].
 

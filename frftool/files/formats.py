@@ -62,3 +62,7 @@ def format_of_name(path: Path) -> Format:
             return known
     suffixes = ", ".join(suffix for known in FORMATS for suffix in known.suffixes)
     raise OptionError(f"{path}: a picture's name must end in one of {suffixes}")
+
+
+def is_picture(path: Path) -> bool:
+    return path.is_file() and any(path.suffix.lower() in known.suffixes for known in FORMATS)

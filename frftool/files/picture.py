@@ -1,6 +1,7 @@
 """A picture as the engine sees it, together with what is needed to write it back as it came."""
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from frftool.errors import FrftoolError
 from frftool.files.access import FileError, reading, writing
 from frftool.files.formats import FORMATS, NPY, SIGNATURE_BYTES, Format, Raster, format_of_content, format_of_name
 from frftool.files.samples import to_samples, to_values
+from frftool.limits import MAX_PIXELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,17 @@ class Picture:
     alpha: Array | None = None
 
 
-def read_picture(path: Path, *, double: bool = False) -> Picture:
+def read_pages(path: str | Path, *, double: bool = False, max_pixels: int = MAX_PIXELS) -> list[Picture]:
+    return [read_picture(path, double=double, max_pixels=max_pixels)]
+
+
+def write_pages(path: str | Path, pages: Sequence[Picture]) -> list[str]:
+    return write_picture(Path(path), pages[0])
+
+
+def read_picture(path: str | Path, *, double: bool = False, max_pixels: int = MAX_PIXELS) -> Picture:
     """The content decides the format. `double` reads 8-bit and 16-bit files in double precision."""
+    path = Path(path)
     with reading(path) as handle:
         start = handle.read(SIGNATURE_BYTES)
         found = format_of_content(start)
@@ -46,8 +57,9 @@ def read_picture(path: Path, *, double: bool = False) -> Picture:
             raise FileError(f"{path}: cannot read it as {found.name}; it may be damaged ({detail})") from error
 
 
-def check_fits(path: Path, pixels: Array) -> None:
-    """Raise unless the format that `path` names can hold such pixels."""
+def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
+    """Raise unless the format that `path` names can hold such pages."""
+    path, pixels = Path(path), pages[0].pixels
     target = format_of_name(path)
     channels = np.atleast_3d(pixels).shape[2]
     if pixels.dtype.kind == "c" and target is not NPY:
@@ -56,9 +68,10 @@ def check_fits(path: Path, pixels: Array) -> None:
         raise FileError(f"{path}: {target.name} cannot hold {channels} channels; write .tif or .npy")
 
 
-def write_picture(path: Path, picture: Picture) -> list[str]:
+def write_picture(path: str | Path, picture: Picture) -> list[str]:
     """Write in the format that the suffix names. Returns a warning for each thing that was lost."""
-    check_fits(path, picture.pixels)
+    path = Path(path)
+    check_fits(path, [picture])
     target = format_of_name(path)
     sample_type = _stored_type(picture, target)
     samples, clipped = to_samples(picture.pixels, sample_type)
@@ -84,11 +97,12 @@ def write_picture(path: Path, picture: Picture) -> list[str]:
     return losses
 
 
-def write_unchanged(path: Path, picture: Picture, source: Path) -> list[str]:
+def write_unchanged(path: str | Path, pages: Sequence[Picture], source: str | Path) -> list[str]:
     """Write a picture whose pixels are still those of `source`. Within one format that is a copy of the file.
 
     Encoding a JPEG again would alter it. NPY is never copied, since it must hold scaled values.
     """
+    path, source, picture = Path(path), Path(source), pages[0]
     target = format_of_name(path)
     if target is picture.format and target is not NPY:
         with reading(source) as original, writing(path) as copy:
@@ -100,8 +114,9 @@ def write_unchanged(path: Path, picture: Picture, source: Path) -> list[str]:
     return losses
 
 
-def write_layer(path: Path, picture: Picture, restored: Array) -> list[str]:
+def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:
     """Write what was removed: signed where the format holds floats, and otherwise around mid-grey."""
+    picture, restored = pages[0], results[0]
     with np.errstate(invalid="ignore"):
         layer = np.where(np.isfinite(picture.pixels), picture.pixels - restored, 0)
     target = format_of_name(path)

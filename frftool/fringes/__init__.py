@@ -8,6 +8,7 @@ from frftool.fringes.controls import Controls
 from frftool.fringes.describe import describe
 from frftool.fringes.finder import Finder
 from frftool.fringes.patch import SMALLEST_LEVEL
+from frftool.fringes.stored import StoredFringes, Wave
 from frftool.progress import Progress, silent
 from frftool.result import Outcome
 
@@ -19,13 +20,17 @@ def remove_fringes(image: Array, controls: Controls = DEFAULTS, progress: Progre
 
     Pixels that are not finite stay as they are.
     """
+    if not controls.max_components:
+        return Outcome(image)
     canvas = Canvas(image, controls.mask)
     if not canvas.channels or min(canvas.shape) < SMALLEST_LEVEL:
-        return image, ()
+        return Outcome(image)
     # The matrices are too small to gain from threads, and one thread makes the sums repeatable.
     with threadpool_limits(1, "blas"):
         systems = Finder(canvas, controls.sensitivity, controls.max_components, progress).run()
         stages = tuple(describe(system, canvas) for system in systems)
     if not systems:
-        return image, ()
-    return canvas.without([(part.channel, part.box, part.layer) for system in systems for part in system.parts]), stages
+        return Outcome(image)
+    waves = [tuple(Wave.of(part, canvas) for part in system.parts) for system in systems]
+    restored = canvas.without([(part.channel, part.box, part.layer) for system in systems for part in system.parts])
+    return Outcome(restored, stages, (StoredFringes(tuple(zip(stages, waves, strict=True))),))

@@ -43,8 +43,9 @@ class Canvas:
         stride = max(1, int(np.sqrt(self.area / 65536)))
         samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
         low, high = np.percentile(samples.astype(float), [0.2, 99.8]) if samples.size else (0, 0)
-        self.scale = float(high - low)
+        self.low, self.scale = float(low), float(high - low)
         self.channels: list[Array] = []
+        self.clippings: list[Clipping | None] = []
         if not 0 < self.scale < np.inf:
             return
         self.dark = float(DARK * high - low) / self.scale if low >= 0 else -np.inf

@@ -24,8 +24,8 @@ class Controls:
     def __post_init__(self) -> None:
         if not isinstance(self.sensitivity, Real) or not 0 < self.sensitivity < math.inf:
             raise OptionError(f"the sensitivity is a positive number, not {self.sensitivity!r}")
-        if not isinstance(self.max_components, Integral) or self.max_components < 1:
-            raise OptionError(f"the most components is a whole number from 1 up, not {self.max_components!r}")
+        if not isinstance(self.max_components, Integral) or self.max_components < 0:
+            raise OptionError(f"the most components is a whole number from 0 up, not {self.max_components!r}")
 
     def confine(self, picture: Array, restored: Array) -> Array:
         """The restored picture inside the mask, and every bit of the original outside."""

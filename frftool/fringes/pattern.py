@@ -39,6 +39,10 @@ class Gain:
         offset = brightness - self.pivot
         return np.asarray(np.clip(1 + offset * (self.slope + self.arch * offset), 0, LARGEST_GAIN))
 
+    def in_units(self, zero: float, unit: float) -> "Gain":
+        """The same gain for a brightness that is measured from this zero, in this unit."""
+        return Gain((self.pivot - zero) / unit, self.slope * unit, self.arch * unit**2)
+
     def layer(self, observed: Array, waves: Array) -> Array:
         """Solve observed = picture + gain(picture) * waves for the last term, by one Newton step."""
         if self.constant:
@@ -66,6 +70,13 @@ class Pattern:
                 waves -= self._spread(envelope.imag, y, x) * np.sin(harmonic * phase)
             waves += self._spread(envelope.real, y, x) * np.cos(harmonic * phase)
         return np.asarray(waves * self._spread(self.support, y, x))
+
+    def quadratures(self) -> Array:
+        """Before the gain: the pattern over its box, and its first harmonic a quarter of a fringe on."""
+        box = self.patch.box
+        y, x = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
+        turned = Pattern(self.patch, self.phase.scaled(1, np.pi / 2), self.support, {1: self.envelopes[1]})
+        return np.stack([self._waves(y, x), turned._waves(y, x)])
 
     def _spread(self, cells: Array, y: Array, x: Array) -> Array | np.float32:
         return np.float32(cells.flat[0]) if cells.min() == cells.max() else self.patch.spread(cells, y, x)

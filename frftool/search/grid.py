@@ -9,11 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
+from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.planes import Planes
 from frftool.degradations.model import Model
-from frftool.errors import OptionError
+from frftool.degradations.psf import as_psf_grid
+from frftool.errors import FrftoolError, OptionError
 from frftool.filters import Pair, as_reference
 from frftool.filters.joint import NextFilter
 from frftool.filters.simulation import Simulation
+from frftool.filters.statistics import can_average
 from frftool.progress import Progress, silent
 from frftool.search.estimate import estimated_pair
 from frftool.search.landscape import Landscape
@@ -51,6 +55,9 @@ def error_grid(
     image: ArrayLike,
     *,
     reference: ArrayLike | None = None,
+    blur: str | None = None,
+    psf: ArrayLike | None = None,
+    noise: float | None = None,
     step: float = DEFAULT_STEP,
     order_range: tuple[float, float] = FULL_RANGE,
     progress: Progress = silent,
@@ -58,6 +65,16 @@ def error_grid(
     """The error of `restore(..., method="single")` at every pair of orders, both ends of the range included."""
     orders = grid_orders(step, order_range)
     picture = as_picture(image)
+    knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise)
+    if knowledge.is_given:
+        if reference is not None:
+            raise OptionError("statistics come from a reference or from a blur and noise, not from both")
+        planes = Planes(picture)
+        model = knowledge.completed(planes, progress).model(planes)
+        if model is None or not can_average(picture):
+            raise FrftoolError("it has no detail, blur or noise from which to predict an error")
+        is_real = picture.dtype.kind != "c"
+        return predicted_grid(model, step=step, order_range=order_range, progress=progress, is_real=is_real)
     pair = (
         estimated_pair(picture, None, progress)
         if reference is None

@@ -1,0 +1,50 @@
+"""Reading the files that options name: a clean copy, a mask, a PSF."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from frftool.arrays import Array, size_in_words
+from frftool.degradations.psf import as_psf_grid, split_mosaic
+from frftool.errors import FrftoolError
+from frftool.files import FileError, Picture, read_pages, read_picture
+
+
+@dataclass(frozen=True)
+class Page:
+    picture: Picture
+    clean: Array | None
+
+
+def read_with_reference(source: str | Path, reference: Path | None, max_pixels: int) -> list[Page]:
+    """One reference page serves every page of the source."""
+    pictures = read_pages(source, max_pixels=max_pixels)
+    if reference is None:
+        return [Page(picture, None) for picture in pictures]
+    cleans = [clean.pixels for clean in read_pages(reference, max_pixels=max_pixels)]
+    if len(cleans) not in (1, len(pictures)):
+        raise FrftoolError(f"it has {len(pictures)} pages, but the reference {reference} has {len(cleans)}")
+    pages = [Page(picture, cleans[index % len(cleans)]) for index, picture in enumerate(pictures)]
+    for picture, clean in zip(pictures, cleans * len(pictures), strict=False):
+        ours, theirs = size_in_words(picture.pixels.shape), size_in_words(clean.shape)
+        if ours != theirs:
+            raise FrftoolError(f"it is {ours}, but the reference {reference} is {theirs}")
+    return pages
+
+
+def read_psf(path: Path | None, layout: tuple[int, int] | None) -> Array | None:
+    """As (rows, columns, h, w). With a `layout` of columns and rows, the picture is a mosaic of PSFs."""
+    if path is None:
+        return None
+    pages = read_pages(path)
+    try:
+        if layout is not None and len(pages) == 1:
+            return as_psf_grid(split_mosaic(pages[0].pixels, *layout))
+        if len(pages) > 1:
+            raise FrftoolError(f"a PSF has one page, not {len(pages)}")
+        return as_psf_grid(pages[0].pixels)
+    except FrftoolError as error:
+        raise FileError(f"{path}: {error}") from error
+
+
+def read_mask(path: Path | None, max_pixels: int) -> Array | None:
+    return None if path is None else read_picture(path, max_pixels=max_pixels).pixels

@@ -1,0 +1,116 @@
+"""From the inputs and the output options to a list of tasks, with every name settled before any work."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from frftool.cli.outputs import STREAM, Location, check_outputs, location
+from frftool.errors import FrftoolError, OptionError
+
+FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
+
+
+@dataclass(frozen=True)
+class Task:
+    """`name` is the input as the user gave it. `extras` are its further outputs, by option."""
+
+    name: str
+    source: Location
+    output: Location | None = None
+    reference: Path | None = None
+    extras: Mapping[str, Path] = field(default_factory=dict)
+    skip: bool = False
+
+    @property
+    def files(self) -> list[Location | None]:
+        return [self.output, *self.extras.values()]
+
+
+@dataclass(frozen=True)
+class Destination:
+    output: str | None
+    out_dir: Path | None
+    name: str | None
+    overwrite: bool
+    skip_existing: bool
+
+    def __post_init__(self) -> None:
+        if (self.output is None) == (self.out_dir is None):
+            raise OptionError("say where to write: either -o FILE or --out-dir DIR")
+        if self.out_dir is None and (self.name is not None or self.skip_existing):
+            raise OptionError("--name and --skip-existing go with --out-dir")
+        if self.overwrite and self.skip_existing:
+            raise OptionError("give only one of --overwrite and --skip-existing")
+
+    def plan(
+        self,
+        sources: Sequence[str],
+        reference: Path | None = None,
+        extras: Mapping[str, Path | None] | None = None,
+        inputs: Iterable[Path | None] = (),
+        shared: Path | None = None,
+    ) -> list[Task]:
+        """`inputs` are the other files that are read, and `shared` is one that is written once for all tasks."""
+        names = [name for source in sources for name in _listed(source)]
+        if self.output is not None and len(names) > 1:
+            raise OptionError(f"-o names one file, but there are {len(names)} inputs; use --out-dir")
+        if self.output is None and STREAM in names:
+            raise OptionError("standard input has no name for --out-dir; use -o")
+        wanted = {option: path for option, path in (extras or {}).items() if path is not None}
+        cleans = _listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
+        tasks = [self._task(name, reference if cleans is None else _partner(name, cleans), wanted) for name in names]
+        read = [*inputs, *(path for task in tasks for path in (task.source, task.reference))]
+        check_outputs([shared, *(path for task in tasks for path in task.files)], read)
+        if self.out_dir is not None and not (self.overwrite or self.skip_existing):
+            for path in (path for task in tasks for path in task.files if path and os.path.lexists(path)):
+                raise OptionError(f"{path}: it exists; add --overwrite or --skip-existing")
+        return tasks
+
+    def _task(self, name: str, reference: Path | None, extras: Mapping[str, Path]) -> Task:
+        if self.out_dir is None:
+            return Task(name, location(name), location(self.output or STREAM), reference, extras)
+        output = self.out_dir / _filled(self.name or "{name}", name)
+        extras = {option: Path(_filled(str(path), name)) for option, path in extras.items()}
+        done = self.skip_existing and all(map(os.path.isfile, [output, *extras.values()]))
+        return Task(name, Path(name), output, reference, extras, done)
+
+    def make_folders(self, tasks: Sequence[Task]) -> None:
+        paths = (path for task in tasks for path in task.files if isinstance(path, Path))
+        for folder in {path.parent for path in paths} if self.out_dir else ():
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise FrftoolError(f"{folder}: cannot make this folder: {str(error.strerror).lower()}") from error
+
+
+def _listed(source: str) -> list[str]:
+    """A folder stands for the pictures directly inside it, hidden ones excepted."""
+    if source == STREAM or not os.path.isdir(source):  # noqa: PTH112 - this never raises
+        return [source]
+    from frftool.files.formats import is_picture
+
+    try:
+        found = sorted(path for path in Path(source).iterdir() if not path.name.startswith(".") and is_picture(path))
+    except OSError as error:
+        raise FrftoolError(f"{source}: cannot list it: {str(error.strerror).lower()}") from error
+    if not found:
+        raise FrftoolError(f"{source}: this folder holds no pictures")
+    return [os.path.join(source, path.name) for path in found]  # noqa: PTH118 - Path would turn ./- into -
+
+
+def _partner(name: str, cleans: Sequence[str]) -> Path:
+    for part in "name", "stem":
+        matches = [Path(clean) for clean in cleans if getattr(Path(clean), part) == getattr(Path(name), part)]
+        if len(matches) == 1:
+            return matches[0]
+    raise OptionError(f"{name}: the folder {Path(cleans[0]).parent} has no single reference of that name")
+
+
+def _filled(template: str, source: str) -> str:
+    path = Path(source)
+    values = {"{name}": path.name, "{stem}": path.stem, "{suffix}": path.suffix, "{{": "{", "}}": "}"}
+    for unknown in set(FIELD.findall(template)) - set(values):
+        raise OptionError(f"'{template}': {unknown} is none of the fields {{name}}, {{stem}} and {{suffix}}")
+    return FIELD.sub(lambda match: values[match[0]], template)

@@ -1,0 +1,94 @@
+"""What the user knows of the blur and the noise, and the restoration that follows from it."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+
+from threadpoolctl import threadpool_limits
+
+from frftool.arrays import Array
+from frftool.deblurring.lengths import find_lengths
+from frftool.deblurring.planes import Planes
+from frftool.deblurring.solvers import edge_preserving, linear_optimum
+from frftool.deblurring.statistics import estimate_model, fit_spectrum, plane_noise
+from frftool.degradations.lenses import parse_blur
+from frftool.degradations.model import Model, make_blur
+from frftool.degradations.noise import check_sigma
+from frftool.errors import OptionError
+from frftool.progress import Progress
+from frftool.result import Outcome, Stage
+
+SHARP = 1.5  # pixels; lenses and sensors alone blur about this much
+STRENGTHS = 0.01, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """A step that deblurs and denoises. `sure` is None unless the blur's lengths were searched for."""
+
+    blur: str | None = None
+    psf: Array | None = None
+    noise: float | None = None
+    strength: float = 1.0
+    linear: bool = False
+    sure: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.blur is not None and self.psf is not None:
+            raise OptionError("blur and psf both set the blur; give one of them")
+        if self.blur is not None:
+            parse_blur(self.blur)
+        check_sigma(self.noise)
+        if not isinstance(self.strength, Real) or not STRENGTHS[0] <= self.strength <= STRENGTHS[1]:
+            raise OptionError(f"the strength is a number from {STRENGTHS[0]} to {STRENGTHS[1]}, not {self.strength!r}")
+
+    @property
+    def is_given(self) -> bool:
+        return not (self.blur is None and self.psf is None and self.noise is None)
+
+    def completed(self, planes: Planes, progress: Progress) -> "Knowledge":
+        """With the lengths of a motion blur found, if they were left out."""
+        if self.blur is None or (spec := parse_blur(self.blur)).start is not None:
+            return self
+        if not planes.scale:
+            return replace(self, blur=str(replace(spec, start=1, end=1)), sure=False)
+        progress("finding the blur", 0)
+        with threadpool_limits(1, "blas"):
+            found = find_lengths(planes.planes[0], plane_noise(planes, self.noise), spec.angle)
+        start, end = (found.start, found.end) if max(found.start, found.end) > SHARP else (1, 1)
+        return replace(self, blur=str(replace(spec, start=start, end=end)), sure=found.sure)
+
+    def model(self, planes: Planes) -> Model | None:
+        """For completed knowledge. None if there is nothing to undo."""
+        blur = make_blur(self.blur, self.psf, planes.picture.shape)
+        if not planes.scale or (blur.is_identity and not self.noise):
+            return None
+        model = estimate_model(planes, blur, self.noise)
+        return replace(model, noise=model.noise * self.strength)
+
+    def facts(self, noise: float) -> dict[str, object]:
+        blur = self.blur or (None if self.psf is None else "psf")
+        return {"blur": blur, "noise": noise} | ({} if self.sure is None else {"sure": self.sure})
+
+    def apply(self, image: Array, progress: Progress) -> Outcome:
+        planes = Planes(image)
+        known = self.completed(planes, progress)
+        blur = make_blur(known.blur, known.psf, image.shape)
+        if not planes.scale or (blur.is_identity and not self.noise):
+            return Outcome(image, (), (known,))
+        sigma, restored = plane_noise(planes, self.noise), list[Array]()
+
+        def report(done: float) -> None:
+            progress("restoring", (len(restored) + done) / len(planes.planes))
+
+        # The solvers run their own threads, and one for BLAS keeps the sums repeatable.
+        with threadpool_limits(1, "blas"):
+            for plane in planes.planes:
+                if self.linear:
+                    spectrum = fit_spectrum([plane], blur, sigma)
+                    restored.append(linear_optimum(plane, planes.known, blur, sigma * self.strength, spectrum))
+                else:
+                    restored.append(edge_preserving(plane, planes.known, blur, sigma, self.strength, report))
+        stage = Stage(
+            0, 0, kind="denoise" if blur.is_identity else "deblur", found=known.facts(sigma * planes.noise_unit)
+        )
+        return Outcome(planes.assemble(restored), (stage,), (known,))

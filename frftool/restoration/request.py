@@ -1,0 +1,71 @@
+"""What a restoration was asked to do, checked before any work."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from frftool.deblurring.knowledge import Knowledge
+from frftool.errors import OptionError
+from frftool.filters.bank import Arrangement
+from frftool.fringes.controls import Controls
+from frftool.transforms import Domain
+from frftool.transforms.fast import as_order
+
+METHODS = ("auto", "single", "series", "parallel", "linear")
+DEFAULT_STAGES = 3
+MOST_STAGES = 32  # each one is optimised with all the others, and gains end long before
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    domain: Domain | None
+    stages: int | None
+    knowledge: Knowledge
+    controls: Controls
+    has_reference: bool
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise OptionError(f"the method is one of {', '.join(METHODS)}, not {self.method!r}")
+        if self.stages is not None and self.method not in ("series", "parallel"):
+            raise OptionError("only the methods series and parallel have a number of stages")
+        if self.stages is not None and not (isinstance(self.stages, Integral) and 1 <= self.stages <= MOST_STAGES):
+            raise OptionError(f"the number of stages is from 1 to {MOST_STAGES}, not {self.stages!r}")
+        if self.has_reference and self.knowledge.is_given:
+            raise OptionError("statistics come from a reference or from a blur and noise, not from both")
+        if self.method == "linear" and (self.domain is not None or not self.knowledge.is_given):
+            raise OptionError("the method linear needs a blur, a PSF or a noise level, and takes no order")
+        if self.knowledge.strength != 1 and not self.knowledge.is_given:
+            raise OptionError("the strength needs a blur, a PSF or a noise level; for fringes, set the sensitivity")
+
+    @property
+    def mode(self) -> str:
+        return "reference" if self.has_reference else "model" if self.knowledge.is_given else "blind"
+
+    @property
+    def is_bank(self) -> bool:
+        return self.method in ("series", "parallel")
+
+    @property
+    def is_free(self) -> bool:
+        """Whether any means will do."""
+        return self.method == "auto" and self.domain is None
+
+    @property
+    def arrangement(self) -> Arrangement:
+        return "parallel" if self.method == "parallel" else "series"
+
+    @property
+    def filter_count(self) -> int:
+        return self.stages or (DEFAULT_STAGES if self.is_bank else 1)
+
+
+def as_domain(order: object) -> Domain | None:
+    if order is None:
+        return None
+    orders = list(order) if np.iterable(order) and not isinstance(order, str | bytes) else [order, order]
+    if len(orders) != 2:
+        raise OptionError(f"the order is one number or the pair (ax, ay), not {len(orders)} numbers")
+    return Domain(as_order(orders[0]), as_order(orders[1]))
