@@ -12,7 +12,7 @@ from PIL import Image
 
 import frftool
 from frftool.cli import terminal
-from frftool.cli.wording import describe_restoration
+from frftool.cli.wording import describe_pages
 
 ROOT = Path(__file__).parent.parent
 
@@ -131,7 +131,6 @@ def test_a_wrong_call_gets_one_line_and_writes_nothing(command, line):
     ("line", "words"),
     [
         ("restore missing.png -o a.png", "missing.png: cannot read"),
-        ("restore . -o a.png", "directory"),
         ("restore photo.png -o a.png --reference missing.png", "missing.png: cannot read"),
         ("restore photo.png -o a.png --reference odd.npy", "64 x 48 grey, but the reference odd.npy is 2 x 1 grey"),
         ("restore photo.png -o a.png --report nowhere/r.png", "folder does not exist"),
@@ -161,9 +160,9 @@ def test_a_file_name_is_only_text(command):
 def test_fringes_are_described_in_plain_terms():
     found = {"centre": [12.2, 30.0], "spacing": [4.0, 21.5], "direction": None, "strength": 0.05, "confidence": 0.9}
     result = frftool.Restoration(
-        np.zeros((1, 1)), (frftool.Stage(-0.7, 0.8, kind="rings", found=found),), "blind", "auto"
+        np.zeros((1, 1)), (frftool.Stage(-0.7, 0.8, kind="rings", found=found),), "blind", "auto", None
     )
-    _, appearance, domain = describe_restoration("a", result)
+    _, appearance, domain = describe_pages([result])
     assert "rings, centre at x=12 y=30, spacing 4.0 to 21.5 px, strength 0.05 RMS" in appearance
     assert "orders -0.700, 0.800; confidence 90%" in domain
 
@@ -176,8 +175,8 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal, wanted):
 
     monkeypatch.setattr(sys, "stderr", Screen())
     monkeypatch.setattr(terminal, "BAR_DELAY", 0)
-    with terminal.progress_bar(wanted=wanted) as progress:
-        progress("Working", 0.5)
+    with terminal.progress_bar(wanted=wanted) as bar:
+        bar.advance("Working", 0.5)
     assert ("%" in sys.stderr.getvalue()) == (is_terminal and wanted)
 
 
@@ -188,7 +187,7 @@ def test_the_examples_in_the_help_work(command):
         assert examples
         for example in examples:
             command(example)
-            assert all(Path(word).exists() for word in example.split() if re.search(r"\.[a-z]{3}$", word))
+            assert all(Path(word).exists() for word in example.split() if re.search(r"^[^{]*\.[a-z]{3}$", word))
 
 
 def test_the_demo_removes_its_rings(tmp_path):

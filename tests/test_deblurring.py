@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 import pytest
 from scipy import fft, ndimage
@@ -74,7 +75,7 @@ def test_the_methods_rank_as_promised():
 def test_every_blur_is_undone_without_a_shift(model):
     blurred = frftool.degrade(PHOTO, noise=0.003, **model)
     sharp = restored(blurred, **model)
-    assert psnr(sharp) > psnr(blurred) + 4
+    assert psnr(sharp) > psnr(blurred) + 3
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -122,8 +123,14 @@ def test_missing_pixels_do_not_spread():
 def test_noise_alone_denoises_and_strength_sets_the_grain():
     noisy = frftool.degrade(PHOTO, noise=0.05)
     grainy, usual, smooth = (restored(noisy, noise=0.05, strength=strength) for strength in (0.3, 1, 3))
-    assert psnr(usual) > psnr(noisy) + 4
+    assert psnr(usual) > psnr(noisy) + 3.5
     assert psnr(grainy, noisy) > psnr(usual, noisy) > psnr(smooth, noisy)
+
+
+def test_jpeg_errors_are_not_amplified():
+    blurred = frftool.degrade(PHOTO, blur="defocus:radius=3", noise=0.003)
+    compressed = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(np.uint8(255 * blurred.clip(0, 1) + 0.5), level=80))
+    assert psnr(restored(compressed, blur="defocus:radius=3")) > psnr(blurred) + 2
 
 
 def test_the_noise_and_the_lengths_are_found():

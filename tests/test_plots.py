@@ -30,7 +30,7 @@ def test_the_heat_map_has_ax_across_and_marks_the_optimum():
 def test_the_report_shows_before_after_and_their_difference():
     after = np.linspace(0.2, 0.8, 48).reshape(6, 8)
     layer = 0.1 * np.resize([1, -1], after.shape)
-    figure = report_figure(after + layer, Restoration(after, (Stage(1, 1),), "blind", "auto"))
+    figure = report_figure(after + layer, Restoration(after, (Stage(1, 1),), "blind", "auto", None))
     shown = [axes.images[0].get_array() for axes in figure.axes]
     assert len(shown) == 4
     assert np.allclose(shown[:3], [after + layer, after, layer > 0])
@@ -40,5 +40,5 @@ def test_the_report_shows_before_after_and_their_difference():
     "picture", [np.zeros((1, 1)), np.full((3, 2500, 2), 3000j), np.array([[np.nan, np.inf], [0, 1]])], ids=np.shape
 )
 def test_odd_pictures_can_be_reported(tmp_path, picture):
-    save_figure(tmp_path / "report.png", report_figure(picture, Restoration(picture, (), "blind", "auto")))
+    save_figure(tmp_path / "report.png", report_figure(picture, Restoration(picture, (), "blind", "auto", None)))
     assert np.std(Image.open(tmp_path / "report.png")) > 0

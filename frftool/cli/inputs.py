@@ -7,6 +7,7 @@ from frftool.arrays import Array, size_in_words
 from frftool.degradations.psf import as_psf_grid, split_mosaic
 from frftool.errors import FrftoolError
 from frftool.files import FileError, Picture, read_pages, read_picture
+from frftool.files.picture import read_values
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,9 @@ def read_psf(path: Path | None, layout: tuple[int, int] | None) -> Array | None:
     """As (rows, columns, h, w). With a `layout` of columns and rows, the picture is a mosaic of PSFs."""
     if path is None:
         return None
-    pages = read_pages(path)
+    values = read_values(path)
     try:
-        if layout is not None and len(pages) == 1:
-            return as_psf_grid(split_mosaic(pages[0].pixels, *layout))
-        if len(pages) > 1:
-            raise FrftoolError(f"a PSF has one page, not {len(pages)}")
-        return as_psf_grid(pages[0].pixels)
+        return as_psf_grid(values if layout is None or values.ndim == 4 else split_mosaic(values, *layout))
     except FrftoolError as error:
         raise FileError(f"{path}: {error}") from error
 

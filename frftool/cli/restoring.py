@@ -13,7 +13,8 @@ from frftool.cli.job import Report, attempt
 from frftool.cli.outputs import check_folders
 from frftool.cli.planning import Task
 from frftool.cli.terminal import Record, progress_bar
-from frftool.cli.wording import describe_pages, doubts
+from frftool.cli.wording import describe_pages
+from frftool.deblurring.knowledge import Knowledge
 from frftool.errors import FrftoolError
 from frftool.files import write_pages, write_unchanged
 from frftool.files.filters import save_filter
@@ -40,7 +41,7 @@ class RestoreJob:
         """A trial on one pixel shows a wrong call before anything is written."""
         given = {key: value for key, value in settings.items() if value is not None}
         region, pixel = given.pop("region") or None, np.zeros((1, 1))
-        trial = given | ({"filter": LearnedFilter((1, 1, 1), "auto", ())} if "filter" in given else {})
+        trial: dict[str, Any] = given | ({"filter": LearnedFilter((1, 1, 1), "auto", ())} if "filter" in given else {})
         restore(pixel, reference=pixel if has_reference else None, **trial)
         return cls(given | {"region": region, "mask": mask}, max_pixels)
 
@@ -98,7 +99,7 @@ class RestoreJob:
             losses += write_pages(task.output, restored)
         else:
             losses += write_unchanged(task.output, pictures, task.source)
-        return Report(_record(results), describe_pages(results), [*doubts(task.name, results), *losses])
+        return Report(_record(results), describe_pages(results), [*_doubts(task.name, results), *losses])
 
     def _write_extras(
         self, task: Task, pages: Sequence[Page], results: Sequence[Restoration], progress: Progress
@@ -108,7 +109,7 @@ class RestoreJob:
         if self.filter_file is not None:
             save_filter(self.filter_file, results[0].filter)
         if path := task.extras.get("grid"):
-            model = {key: self.settings.get(key) for key in ("blur", "psf", "noise")}
+            model: dict[str, Any] = {key: self.settings.get(key) for key in ("blur", "psf", "noise")}
             write_grid(path, error_grid(pixels, reference=pages[0].clean, progress=progress, **model))
         if path := task.extras.get("report"):
             from frftool.plots import report_figure, save_figure
@@ -117,6 +118,12 @@ class RestoreJob:
         if path := task.extras.get("pattern"):
             return write_layers(path, [page.picture for page in pages], [result.image for result in results])
         return []
+
+
+def _doubts(name: str, results: Sequence[Restoration]) -> list[str]:
+    steps = (step for result in results for step in result.filter.steps)
+    guesses = dict.fromkeys(step.blur for step in steps if isinstance(step, Knowledge) and step.sure is False)
+    return [f"{name}: unsure of the blur; {guess} was used, but others fit nearly as well" for guess in guesses]
 
 
 def _record(results: Sequence[Restoration]) -> Record:

@@ -24,14 +24,6 @@ def describe_pages(results: Sequence[Restoration]) -> list[str]:
     return lines
 
 
-def doubts(name: str, results: Sequence[Restoration]) -> list[str]:
-    guesses = (stage.found["blur"] for result in results for stage in result.stages if stage.found.get("sure") is False)
-    return [
-        f"{name}: unsure of the blur; {guess} was used, but others fit nearly as well"
-        for guess in dict.fromkeys(guesses)
-    ]
-
-
 def _describe_restoration(result: Restoration) -> list[str]:
     if not result.changed:
         lines = ["nothing to remove; the picture is unchanged"]

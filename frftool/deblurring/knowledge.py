@@ -7,14 +7,15 @@ from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.deblurring.lengths import find_lengths
+from frftool.deblurring.noise import fine_noise, working_noise
 from frftool.deblurring.planes import Planes
 from frftool.deblurring.solvers import edge_preserving, linear_optimum
-from frftool.deblurring.statistics import estimate_model, fit_spectrum, plane_noise
+from frftool.deblurring.spectrum import fit_spectrum
 from frftool.degradations.lenses import parse_blur
 from frftool.degradations.model import Model, make_blur
 from frftool.degradations.noise import check_sigma
 from frftool.errors import OptionError
-from frftool.progress import Progress
+from frftool.progress import Progress, part_of
 from frftool.result import Outcome, Stage
 
 SHARP = 1.5  # pixels; lenses and sensors alone blur about this much
@@ -53,7 +54,7 @@ class Knowledge:
             return replace(self, blur=str(replace(spec, start=1, end=1)), sure=False)
         progress("finding the blur", 0)
         with threadpool_limits(1, "blas"):
-            found = find_lengths(planes.planes[0], plane_noise(planes, self.noise), spec.angle)
+            found = find_lengths(planes.planes[0], fine_noise(planes, self.noise), spec.angle)
         start, end = (found.start, found.end) if max(found.start, found.end) > SHARP else (1, 1)
         return replace(self, blur=str(replace(spec, start=start, end=end)), sure=found.sure)
 
@@ -62,8 +63,9 @@ class Knowledge:
         blur = make_blur(self.blur, self.psf, planes.picture.shape)
         if not planes.scale or (blur.is_identity and not self.noise):
             return None
-        model = estimate_model(planes, blur, self.noise)
-        return replace(model, noise=model.noise * self.strength)
+        sigma, unit = working_noise(planes, blur, self.noise), planes.noise_unit
+        spectrum = fit_spectrum(planes.planes, blur, sigma)
+        return Model(blur, sigma * unit * self.strength, replace(spectrum, level=spectrum.level * unit**2))
 
     def facts(self, noise: float) -> dict[str, object]:
         blur = self.blur or (None if self.psf is None else "psf")
@@ -75,18 +77,16 @@ class Knowledge:
         blur = make_blur(known.blur, known.psf, image.shape)
         if not planes.scale or (blur.is_identity and not self.noise):
             return Outcome(image, (), (known,))
-        sigma, restored = plane_noise(planes, self.noise), list[Array]()
-
-        def report(done: float) -> None:
-            progress("restoring", (len(restored) + done) / len(planes.planes))
-
+        restored = []
         # The solvers run their own threads, and one for BLAS keeps the sums repeatable.
         with threadpool_limits(1, "blas"):
-            for plane in planes.planes:
+            sigma = working_noise(planes, blur, self.noise)
+            for index, plane in enumerate(planes.planes):
                 if self.linear:
                     spectrum = fit_spectrum([plane], blur, sigma)
                     restored.append(linear_optimum(plane, planes.known, blur, sigma * self.strength, spectrum))
                 else:
+                    report = part_of(progress, index, len(planes.planes), "channel")
                     restored.append(edge_preserving(plane, planes.known, blur, sigma, self.strength, report))
         stage = Stage(
             0, 0, kind="denoise" if blur.is_identity else "deblur", found=known.facts(sigma * planes.noise_unit)

@@ -6,6 +6,7 @@ edges or stripes cannot outvote the rest.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, ndimage, optimize, special
@@ -133,7 +134,7 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
         rough[~_differ(pairs, guesses[-1])] = -np.inf
     costs = np.array([cost(guess) for guess in guesses])
     first = guesses[costs.argmin()]
-    options = {
+    options: Any = {
         "initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]),
         "xatol": 0.05,
         "fatol": np.inf,
@@ -141,7 +142,11 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
     }
     fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
     start, end = np.maximum(fitted.x, 1).round(2).tolist()
-    return Lengths(start, end, float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun))
+    lead = float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun)
+    if cost(np.ones(2)) - fitted.fun < SURE:
+        # With nothing to show for a blur, undoing one could only do harm.
+        return Lengths(1, 1, lead if max(start, end) < 2 else 0)
+    return Lengths(start, end, lead if max(start, end) < 1.1 * longest else 0)
 
 
 def _differ(pairs: Array, pair: Array) -> Array:

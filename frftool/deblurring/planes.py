@@ -13,7 +13,7 @@ class Planes:
     def __init__(self, picture: Array) -> None:
         self.picture = picture
         finite = np.isfinite(with_channels(picture))
-        self.known = None if finite.all() else finite.all(2)
+        self.known = None if finite.all() else np.asarray(finite.all(2))
         self._centred = centred = variation(picture)
         stack = np.moveaxis(centred, 2, 0)
         self._is_complex, self._is_colour = centred.dtype.kind == "c", len(stack) == 3

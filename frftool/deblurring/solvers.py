@@ -15,6 +15,7 @@ from frftool.deblurring.preconditioner import Preconditioner, Response
 from frftool.deblurring.shrinkage import shrink
 from frftool.degradations.blur import Blur
 from frftool.degradations.model import Spectrum
+from frftool.progress import Progress
 from frftool.threads import thread_count
 
 LINEAR_STEPS = 60
@@ -27,7 +28,7 @@ LARGE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth
 LARGE_DATA_STEPS = 3
 FIRST_SIGMA = 1.3  # of the picture's spread
 LAST_SIGMA = 0.6  # of the noise
-COUPLING = 0.24  # pull toward the denoised picture; below 0.15, amplified noise survives the threshold and stays
+COUPLING = 0.26  # pull toward the denoised picture; below 0.15, amplified noise survives the threshold and stays
 
 Operator = Callable[[Array], Array]
 
@@ -95,7 +96,7 @@ def linear_optimum(observed: Array, known: Array | None, blur: Blur, sigma: floa
 
 
 def edge_preserving(
-    observed: Array, known: Array | None, blur: Blur, sigma: float, strength: float, report: Callable[[float], None]
+    observed: Array, known: Array | None, blur: Blur, sigma: float, strength: float, progress: Progress
 ) -> Array:
     """Half-quadratic splitting: fit the data near the last denoised picture, and denoise a little less each round."""
     sigma *= max(strength, 1)
@@ -103,7 +104,7 @@ def edge_preserving(
     equations = _Equations(observed, known, blur) if axis is None else LineEquations(observed, blur, axis)
     denoised, total = blur.extend(observed), np.zeros(blur.scene_shape, np.float32)
     for turn, level in enumerate(np.geomspace(max(FIRST_SIGMA, 2 * sigma), LAST_SIGMA * sigma, ROUNDS).tolist()):
-        report(turn / ROUNDS)
+        progress("restoring", turn / ROUNDS)
         denoised = shrink(
             equations.nearest(denoised, COUPLING * (sigma / level) ** 2),
             level,

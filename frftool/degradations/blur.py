@@ -41,6 +41,7 @@ class Blur:
         blend: Blend,
     ) -> None:
         self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, lru_cache(KEPT_SPECTRA)(kernel)
+        self._blend = blend
         self._extra = [sum(pair) for pair in margins]
         self.scene_shape = shape[0] + self._extra[0], shape[1] + self._extra[1]
         self.frame = tuple(slice(pair[0], pair[0] + n) for pair, n in zip(margins, shape, strict=False))
@@ -101,6 +102,10 @@ class Blur:
         tile = next(t for t in self._tiles if y < t.pixels[0].stop and x < t.pixels[1].stop)
         at = y - tile.pixels[0].start, x - tile.pixels[1].start
         return np.asarray(sum(w[at[0] % len(w), at[1] % w.shape[1]] * self.kernel(k) for k, w in tile.weights.items()))
+
+    def part(self, top: int, left: int, shape: tuple[int, int]) -> "Blur":
+        """The blur of a rectangle of the frame."""
+        return Blur(shape, self.margins, self.kernel, lambda y, x: self._blend(y + top, x + left))
 
     def extend(self, image: Array) -> Array:
         """The scene that repeats the frame's edge."""

@@ -89,7 +89,8 @@ def _wave_entry(wave: Wave) -> Entry:
 def _step(entry: Entry, archive: Any, shape: tuple[int, ...]) -> Step:
     kind = entry.pop("step")
     if kind == "deblur":
-        return Knowledge(**entry | {"psf": entry["psf"] and as_psf_grid(archive[entry["psf"]])})
+        entry["psf"] = entry["psf"] and as_psf_grid(archive[entry["psf"]])
+        return Knowledge(**entry)
     if kind == "filters":
         filters = tuple(
             Filter(Domain(**one["domain"]), _sized(archive[one["gain"]], 0, shape[:2]), archive[one["offset"]])

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,14 @@ def read_picture(path: str | Path, *, double: bool = False, max_pixels: int = MA
             # Decoders answer a damaged file with errors of every type.
             detail = str(error) or type(error).__name__
             raise FileError(f"{path}: cannot read it as {found.name}; it may be damaged ({detail})") from error
+
+
+def read_values(path: Path) -> Array:
+    """A picture's pixels, or the numbers of a `.npy` file with four axes."""
+    with reading(path) as handle, suppress(ValueError, EOFError):
+        if format_of_content(handle.read(SIGNATURE_BYTES)) is NPY and (array := np.load(path, mmap_mode="r")).ndim == 4:
+            return np.array(array)
+    return read_picture(path).pixels
 
 
 def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:

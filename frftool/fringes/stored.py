@@ -1,7 +1,7 @@
 """Fringes that were found once, for other frames from the same instrument.
 
-They are kept as plain pixels, which no change of the model can outdate. Each frame has its own fit of their contrast and
-phase, so drifting fringes are followed and absent ones are left alone.
+They are kept as plain pixels, which no change of the model can outdate. Each frame has its own fit of their contrast
+and phase, so drifting fringes are followed and absent ones are left alone.
 """
 
 from collections.abc import Callable
