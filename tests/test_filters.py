@@ -4,11 +4,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, uniform_filter
 from skimage import data
 
-from frftool import FrftoolError, OptionError, error_grid, restoration, restore
+from frftool import FrftoolError, OptionError, error_grid, restore
 from frftool.filters import Pair
 from frftool.filters.focus import find_foci
 from frftool.filters.statistics import window_size, window_sum
-from frftool.result import Stage
+from frftool.restoration import methods
+from frftool.result import Outcome, Stage
 from frftool.search import estimate
 from frftool.transforms import Domain
 from frftool.transforms.plan import coordinates
@@ -19,8 +20,8 @@ OTHER = data.coins()[::2, ::2][:128, :112] / 255
 
 @pytest.fixture(autouse=True)
 def filters_alone(monkeypatch):
-    for module in restoration, estimate:
-        monkeypatch.setattr(module, "remove_fringes", lambda image, *_: (image, ()))
+    for module in methods, estimate:
+        monkeypatch.setattr(module, "remove_fringes", lambda image, *_: Outcome(image))
 
 
 def chirp(ax, ay, shape=CLEAN.shape):
@@ -98,7 +99,7 @@ def test_deblurring_does_not_copy_shading_that_only_the_reference_has():
 @pytest.mark.parametrize("helps", [True, False])
 def test_blind_removal_goes_first_only_if_it_helps(monkeypatch, helps):
     defringed = CLEAN + noise(0.001 if helps else 0.2)
-    monkeypatch.setattr(restoration, "remove_fringes", lambda image, *_: (defringed, (Stage(1, 1, kind="wave"),)))
+    monkeypatch.setattr(methods, "remove_fringes", lambda image, *_: Outcome(defringed, (Stage(1, 1, kind="wave"),)))
     assert (restore(CLEAN + noise(0.05), reference=CLEAN).stages[0].kind == "wave") == helps
 
 
