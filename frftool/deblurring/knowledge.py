@@ -80,8 +80,8 @@ class Knowledge:
         restored = []
         # The solvers run their own threads, and one for BLAS keeps the sums repeatable.
         with threadpool_limits(1, "blas"):
-            sigma = working_noise(planes, blur, self.noise)
-            for index, plane in enumerate(planes.planes):
+            sigmas = [working_noise(planes, blur, self.noise, index) for index in range(len(planes.planes))]
+            for index, (plane, sigma) in enumerate(zip(planes.planes, sigmas, strict=True)):
                 if self.linear:
                     spectrum = fit_spectrum([plane], blur, sigma)
                     restored.append(linear_optimum(plane, planes.known, blur, sigma * self.strength, spectrum))
@@ -89,6 +89,6 @@ class Knowledge:
                     report = part_of(progress, index, len(planes.planes), "channel")
                     restored.append(edge_preserving(plane, planes.known, blur, sigma, self.strength, report))
         stage = Stage(
-            0, 0, kind="denoise" if blur.is_identity else "deblur", found=known.facts(sigma * planes.noise_unit)
+            0, 0, kind="denoise" if blur.is_identity else "deblur", found=known.facts(sigmas[0] * planes.noise_unit)
         )
         return Outcome(planes.assemble(restored), (stage,), (known,))

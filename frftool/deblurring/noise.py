@@ -32,13 +32,13 @@ def fine_noise(planes: Planes, noise: float | None) -> float:
     return max(*(_quiet_level(_block_power(plane, planes.known)) for plane in planes.planes), LEAST_ESTIMATE)
 
 
-def working_noise(planes: Planes, blur: Blur, noise: float | None) -> float:
-    """The level to deblur with. JPEG and demosaicing erase fine noise but leave coarser errors, which would be amplified.
+def working_noise(planes: Planes, blur: Blur, noise: float | None, index: int = 0) -> float:
+    """The level to deblur a plane with. JPEG and demosaicing erase fine noise but leave coarser errors.
 
     Unless the noise is plainly white, a patch is restored at rising levels until its result stops changing fast:
     the quasi-optimality rule of Tikhonov and Glasko.
     """
-    sigma, plane = fine_noise(planes, noise), planes.planes[0]
+    sigma, plane = fine_noise(planes, noise), planes.planes[index]
     if noise is not None or blur.is_identity or min(plane.shape) < 4 * BLOCK:
         return sigma
     typical = np.median(_block_power(plane, planes.known), axis=0)
@@ -46,13 +46,14 @@ def working_noise(planes: Planes, blur: Blur, noise: float | None) -> float:
     if sigma > ABOVE_ROUNDING and middling < WHITE**2 * finest:
         return sigma
     side = min(max(TRIAL_SIDE, 2 * max(map(sum, blur.margins))), *plane.shape)
-    detail = np.abs(np.diff(blocks(plane, side)[..., ::4, ::4])).sum((2, 3))
+    detail = blocks(plane, side)[..., ::4, ::4].std((2, 3))
     top, left = (int(index) * side for index in np.unravel_index(detail.argmax(), detail.shape))
     patch, part = np.s_[top : top + side, left : left + side], blur.part(top, left, (side, side))
     known = None if planes.known is None else planes.known[patch]
     trials = (edge_preserving(plane[patch], known, part, sigma * level, 1, silent) for level in TRIAL_LEVELS.tolist())
     changes = np.array([np.std(first - second) for first, second in pairwise(trials)])
-    return float(sigma * TRIAL_LEVELS[np.argmax(changes <= STEADY * np.sort(changes)[1])])
+    restless = changes[: changes.argmin()] > STEADY * np.sqrt(np.sort(changes)[:2].prod())
+    return float(sigma * TRIAL_LEVELS[np.flatnonzero(restless).max(initial=-1) + 1])
 
 
 def _block_power(plane: Array, known: Array | None) -> Array:
