@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from frftool.errors import OptionError as OptionError
     from frftool.files.filters import load_filter as load_filter
     from frftool.files.filters import save_filter as save_filter
+    from frftool.metrics import Comparison as Comparison
+    from frftool.metrics import compare as compare
     from frftool.restoration import learn_filter as learn_filter
     from frftool.restoration import restore as restore
     from frftool.result import LearnedFilter as LearnedFilter
@@ -26,12 +28,14 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Comparison": "metrics",
     "ErrorGrid": "search",
     "FrftoolError": "errors",
     "LearnedFilter": "result",
     "OptionError": "errors",
     "Restoration": "result",
     "Stage": "result",
+    "compare": "metrics",
     "degrade": "degradations",
     "error_grid": "search",
     "frft": "transforms",

@@ -21,6 +21,7 @@ LAYERS = [
     "filters",
     "degradations",
     "transforms",
+    "metrics",
     "result",
     "arrays",
     "threads",

@@ -6,6 +6,7 @@ import sys
 import click
 
 from frftool import __version__
+from frftool.cli.compare import compare
 from frftool.cli.degrade import degrade
 from frftool.cli.restore import restore
 from frftool.cli.search import search
@@ -27,11 +28,12 @@ Exit status:
   0  done, even if there was nothing to remove
   1  a file could not be read, processed or written
   2  the call is wrong; nothing was written
+  3  compare: a threshold was missed
 """
 
 
 @click.group(
-    commands=[degrade, restore, search, transform],
+    commands=[compare, degrade, restore, search, transform],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -16,12 +16,14 @@ class Page:
     clean: Array | None
 
 
-def read_with_reference(source: str | Path, reference: Path | None, max_pixels: int) -> list[Page]:
+def read_with_reference(
+    source: str | Path, reference: Path | None, max_pixels: int, *, double: bool = False
+) -> list[Page]:
     """One reference page serves every page of the source."""
-    pictures = read_pages(source, max_pixels=max_pixels)
+    pictures = read_pages(source, double=double, max_pixels=max_pixels)
     if reference is None:
         return [Page(picture, None) for picture in pictures]
-    cleans = [clean.pixels for clean in read_pages(reference, max_pixels=max_pixels)]
+    cleans = [clean.pixels for clean in read_pages(reference, double=double, max_pixels=max_pixels)]
     if len(cleans) not in (1, len(pictures)):
         raise FrftoolError(f"it has {len(pictures)} pages, but the reference {reference} has {len(cleans)}")
     pages = [Page(picture, cleans[index % len(cleans)]) for index, picture in enumerate(pictures)]

@@ -1,13 +1,27 @@
 """Error grids as CSV or NPZ."""
 
+import codecs
+import csv
+import io
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from frftool.files.access import writing
+from frftool.arrays import Array
+from frftool.files.access import FileError, reading, writing
 from frftool.search import ErrorGrid
 
 FORMAT_VERSION = 1
+COLUMNS = "ax", "ay", "mse"
+ZIP_SIGNATURE = b"PK\x03\x04"
+
+
+@dataclass(frozen=True, eq=False)
+class StoredGrid:
+    ax: Array
+    ay: Array
+    mse: Array
 
 
 def write_grid(path: Path, grid: ErrorGrid) -> None:
@@ -19,3 +33,57 @@ def write_grid(path: Path, grid: ErrorGrid) -> None:
         handle.write(b"ax,ay,mse\n")
         for ay, row in zip(grid.ay.tolist(), grid.mse.tolist(), strict=True):
             handle.writelines(f"{ax},{ay},{mse}\n".encode() for ax, mse in zip(grid.ax.tolist(), row, strict=True))
+
+
+def read_grid(path: Path) -> StoredGrid:
+    """Either form, told apart by content. A CSV may have been through a spreadsheet."""
+    with reading(path) as handle:
+        content = handle.read()
+    try:
+        grid = _from_npz(content) if content.startswith(ZIP_SIGNATURE) else _from_csv(content)
+        if grid.mse.shape != (len(grid.ay), len(grid.ax)) or not all(np.isfinite(a).all() for a in vars(grid).values()):
+            raise ValueError("it does not hold one finite error for each pair of orders")
+    except Exception as error:
+        # A damaged archive fails with errors of every type.
+        raise FileError(f"{path}: cannot read it as an error grid: {error}") from error
+    return grid
+
+
+def _from_npz(content: bytes) -> StoredGrid:
+    archive = np.load(io.BytesIO(content), allow_pickle=False)
+    if not {*COLUMNS, "format_version"} <= set(archive):
+        raise ValueError("it lacks ax, ay, mse or format_version")
+    if (version := int(archive["format_version"])) > FORMAT_VERSION:
+        raise ValueError(f"its format version {version} needs a newer frftool")
+    return StoredGrid(*(archive[name].astype(float) for name in COLUMNS))
+
+
+def _from_csv(content: bytes) -> StoredGrid:
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines()
+    for delimiter in ",;\t":
+        rows = [
+            [cell.strip().lower() for cell in row]
+            for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        ]
+        header = next((index for index, row in enumerate(rows) if set(COLUMNS) <= set(row)), None)
+        if header is not None:
+            break
+    else:
+        raise ValueError("it has no header ax,ay,mse")
+    places, points = [rows[header].index(name) for name in COLUMNS], {}
+    for number, row in enumerate(rows[header + 1 :], header + 2):
+        if not any(row):
+            continue
+        try:
+            # Orders and errors never have thousands separators, so a comma in one is its decimal mark.
+            ax, ay, mse = (float(row[place].replace(",", ".").replace("\N{MINUS SIGN}", "-")) for place in places)
+        except (ValueError, IndexError):
+            raise ValueError(f"line {number} does not hold three numbers") from None
+        if (ax, ay) in points or any(row[len(rows[header]) :]):
+            raise ValueError(f"line {number} repeats a pair of orders or has too many values")
+        points[ax, ay] = mse
+    across, down = (sorted({point[axis] for point in points}) for axis in (0, 1))
+    if not points or len(points) != len(across) * len(down):
+        raise ValueError("some pairs of orders are missing")
+    return StoredGrid(np.array(across), np.array(down), np.array([[points[ax, ay] for ax in across] for ay in down]))
