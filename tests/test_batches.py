@@ -22,7 +22,7 @@ PHOTO = 40 + 0.7 * data.camera()[::8, ::8]
 def make_scans(count):
     Path("scans").mkdir()
     for index in range(count):
-        Image.fromarray(np.uint8(PHOTO + 20 * np.cos(0.015 * ((X - 30 - index / 4) ** 2 + (Y - 25) ** 2)))).save(
+        Image.fromarray(np.uint8(PHOTO + 20 * np.cos(0.03 * ((X - 30 - index / 4) ** 2 + (Y - 25) ** 2)))).save(
             f"scans/{index:02}.png"
         )
 
