@@ -96,7 +96,7 @@ def test_bad_calls_are_refused():
 @quick
 @given(sizes, sizes, orders, orders, st.floats(-1, 1))
 def test_a_domain_is_unitary(height, width, ax, ay, shift):
-    image, domain = noise(height, width), Domain(ax, ay, shift, -shift)
+    image, domain = noise(height, width), Domain(ax, ay, shift_x=shift, shift_y=-shift)
     assert np.linalg.norm(domain.forward(image)) == pytest.approx(np.linalg.norm(image))
     assert_allclose(domain.inverse(domain.forward(image)), image, atol=1e-13)
 

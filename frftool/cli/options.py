@@ -37,6 +37,14 @@ def parse_orders(text: str) -> tuple[float, float]:
         raise click.BadParameter(f"'{text}' is not one finite number, or two with a comma between them") from None
 
 
+def parse_matrix(text: str) -> tuple[float, ...]:
+    try:
+        a, b, c, d = (float(part) for part in text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is not four numbers A,B,C,D") from None
+    return a, b, c, d
+
+
 def parse_region(text: str) -> tuple[int, ...]:
     try:
         x, y, width, height = (int(part) for part in text.split(","))
@@ -73,6 +81,11 @@ def picture_name(context: click.Context, parameter: click.Parameter, name: str |
 
 def order_option(**settings: Any) -> Callable[[Command], Command]:
     return click.option("--order", type=parse_orders, metavar="A[,AY]", **settings)
+
+
+def angles_option(command: Command) -> Command:
+    purpose = "The orders act along axes turned by these degrees."
+    return click.option("--angles", type=parse_pair, metavar="T1,T2", help=purpose)(command)
 
 
 def figure_option(name: str, purpose: str) -> Callable[[Command], Command]:

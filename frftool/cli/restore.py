@@ -46,6 +46,7 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 )
 @click.option("--stages", type=int, metavar="M", help="Filters in series or parallel; 3 by default.")
 @options.order_option(help="Filter in this domain instead of searching.")
+@options.angles_option
 @click.option("--filter", "saved", type=FILE, metavar="FILE", help="Apply a saved filter instead of searching.")
 @click.option(
     "--save-filter",

@@ -38,6 +38,14 @@ Examples:
     show_default=True,
     help="The orders to cover on each axis.",
 )
+@click.option("--nonseparable", is_flag=True, help="Also search oblique axes: both orders and both angles.")
+@click.option(
+    "--angle-grid",
+    type=options.FILE,
+    metavar="FILE.csv",
+    callback=options.ending_in(".csv"),
+    help="Write the error against each of those angles.",
+)
 @options.grid_option
 @options.figure_option("--plot", "Draw the errors as a heat map with the optimum marked.")
 @options.printing_options
@@ -49,6 +57,7 @@ def search(
     psf: Path | None,
     psf_grid: tuple[int, int] | None,
     grid: Path | None,
+    angle_grid: Path | None,
     plot: Path | None,
     **settings: Any,
 ) -> None:
@@ -56,7 +65,9 @@ def search(
 
     The error is measured against --reference, predicted from a blur or noise, or else estimated from the picture alone.
     """
-    extras = {option: path for option, path in {"grid": grid, "plot": plot}.items() if path}
+    if angle_grid and not settings["nonseparable"]:
+        raise click.UsageError("--angle-grid needs --nonseparable")
+    extras = {option: path for option, path in {"grid": grid, "angles": angle_grid, "plot": plot}.items() if path}
     task = Task(source, location(source), None, reference, extras)
     check_outputs(task.files, [task.source, reference, psf])
 
@@ -72,7 +83,7 @@ class SearchJob:
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         from frftool.cli.inputs import read_with_reference
-        from frftool.files.grids import write_grid
+        from frftool.files.grids import write_angles, write_grid
         from frftool.search import error_grid
 
         first, *others = read_with_reference(task.source, task.reference, self.max_pixels)
@@ -84,5 +95,9 @@ class SearchJob:
 
             save_figure(path, heat_map(errors))
         best = [{"ax": valley.ax, "ay": valley.ay, "mse": valley.mse} for valley in errors.best]
-        record = {"kind": errors.kind, "best": best, "fourier_mse": errors.fourier_mse}
+        record: dict[str, object] = {"kind": errors.kind, "best": best, "fourier_mse": errors.fourier_mse}
+        if oblique := errors.nonseparable:
+            record["nonseparable"] = {key: value for key, value in vars(oblique).items() if key != "sweeps"}
+            if path := task.extras.get("angles"):
+                write_angles(path, oblique.sweeps)
         return Report(record, describe_grid(errors), [f"{task.name}: only its first page was searched"] * bool(others))

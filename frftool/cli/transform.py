@@ -1,7 +1,9 @@
 """frftool transform"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,13 +19,22 @@ Examples:
   frftool transform photo.png --order 0.8,0.4 -o domain.npy
   frftool transform domain.npy --order 0.8,0.4 --inverse -o back.npy
   frftool transform photo.png --order -0.5 --view log -o domain.png
+  frftool transform photo.png --order 0.35,-0.4 --angles 15,30 -o oblique.npy
+  frftool transform photo.png --abcd 1,0.5,0,1 -o fresnel.npy
 """
 
 
 @click.command(epilog=EXAMPLES, short_help="Take a picture's fractional Fourier transform.")
 @options.source_argument
 @options.output_option(required=True)
-@options.order_option(required=True, help="The order along x and, if it differs, along y.")
+@options.order_option(help="The order along x and, if it differs, along y.")
+@options.angles_option
+@click.option(
+    "--method",
+    type=click.Choice(["fast", "discrete"]),
+    help="discrete is slower, but its orders add exactly.  [default: fast]",
+)
+@click.option("--abcd", type=options.parse_matrix, metavar="A,B,C,D", help="A linear canonical transform instead.")
 @click.option("--inverse", is_flag=True, help="Undo the transform of that order.")
 @click.option("--pad", is_flag=True, help="Pad with zeros to twice the size first; with --inverse, trim that off.")
 @click.option(
@@ -35,7 +46,10 @@ Examples:
 def transform(
     source: str,
     output: str,
-    order: tuple[float, float],
+    order: tuple[float, float] | None,
+    angles: tuple[float, float] | None,
+    method: str | None,
+    abcd: tuple[float, ...] | None,
     inverse: bool,
     pad: bool,
     view: str | None,
@@ -46,19 +60,23 @@ def transform(
 
     A .npy output holds the complex result, and a picture file holds a view of it.
     """
+    if (order is None) == (abcd is None) or (abcd and (angles or method or pad)):
+        raise click.UsageError("give --order, or else --abcd with none of --angles, --method and --pad")
+    settings: dict[str, Any] = {"abcd": abcd}
+    if order is not None:
+        settings = {"ax": order[0], "ay": order[1], "angles": angles or (0, 0), "method": method or "fast", "pad": pad}
     keeps_complex = Path(output).suffix.lower() == ".npy"
     if keeps_complex and view:
         raise click.UsageError(f"--view is for picture files, and {output} would hold the complex result")
     task = Task(source, location(source), location(output))
     check_outputs(task.files, [task.source])
-    runner.run(TransformJob(order, inverse, pad, None if keeps_complex else view or "magnitude", max_pixels), [task])
+    runner.run(TransformJob(settings, inverse, None if keeps_complex else view or "magnitude", max_pixels), [task])
 
 
 @dataclass(frozen=True)
 class TransformJob:
-    order: tuple[float, float]
+    settings: Mapping[str, Any]
     inverse: bool
-    pad: bool
     view: str | None
     max_pixels: int
 
@@ -67,14 +85,18 @@ class TransformJob:
 
         from frftool.errors import FrftoolError
         from frftool.files import read_picture, write_picture
-        from frftool.transforms import frft2, ifrft2, view
+        from frftool.transforms import frft2, ifrft2, ilct2, lct2, view
 
         assert task.output is not None
         picture = read_picture(task.source, double=self.view is None, max_pixels=self.max_pixels)
         if not np.isfinite(picture.pixels).all():
             raise FrftoolError("it has NaN or infinite pixels, which would spread over the whole transform")
-        ax, ay = self.order
-        result = (ifrft2 if self.inverse else frft2)(picture.pixels, ax, ay, pad=self.pad)
+        if "abcd" in self.settings:
+            result = (ilct2 if self.inverse else lct2)(picture.pixels, **self.settings)
+            where = "with the matrix " + ", ".join(f"{entry:g}" for entry in self.settings["abcd"])
+        else:
+            result = (ifrft2 if self.inverse else frft2)(picture.pixels, **self.settings)
+            where = "at orders {ax:g}, {ay:g}".format(**self.settings)
         if self.view is not None:
             result = view(result, self.view)
         # A view lies in 0..1, where signed integers have only two levels.
@@ -83,7 +105,7 @@ class TransformJob:
         if picture.alpha is not None:
             losses.append(f"{task.name}: its alpha has no place in a transform, and was left out")
 
-        settings = {"ax": ax, "ay": ay, "inverse": self.inverse, "pad": self.pad, "view": self.view}
+        settings = {**self.settings, "inverse": self.inverse, "view": self.view}
         action = "inverse transform" if self.inverse else "transform"
-        summary = f"{self.view or 'complex values'} of the {action} at orders {ax:g}, {ay:g}"
+        summary = f"{self.view or 'complex values'} of the {action} {where}"
         return Report(settings, [summary], losses)

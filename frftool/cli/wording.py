@@ -48,7 +48,11 @@ def describe_grid(grid: ErrorGrid) -> list[str | Table]:
         for name, ax, ay, mse in [*domains, ("Fourier", 1.0, 1.0, grid.fourier_mse)]
     ]
     heading = f"the {grid.kind} error that one filter leaves, over {len(grid.ax)} x {len(grid.ay)} domains"
-    return [heading, Table(["domain", "ax", "ay", "mean squared error", "of Fourier's"], rows)]
+    parts: list[str | Table] = [heading, Table(["domain", "ax", "ay", "mean squared error", "of Fourier's"], rows)]
+    if best := grid.nonseparable:
+        options = f"--order {best.ax:.4f},{best.ay:.4f} --angles {best.theta1:.2f},{best.theta2:.2f}"
+        parts.append(f"on oblique axes: {best.mse:.4g} with {options}")
+    return parts
 
 
 def _appearance(stage: Stage, result: Restoration) -> str:

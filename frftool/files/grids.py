@@ -5,6 +5,7 @@ import csv
 import io
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,20 @@ def write_grid(path: Path, grid: ErrorGrid) -> None:
     """NPZ if the suffix says so, otherwise CSV with ax varying fastest and every digit of each number."""
     with writing(path) as handle:
         if path.suffix.lower() == ".npz":
-            np.savez(handle, ax=grid.ax, ay=grid.ay, mse=grid.mse, kind=grid.kind, format_version=FORMAT_VERSION)
+            more: dict[str, Any] = {} if grid.nonseparable is None else {"angles": grid.nonseparable.sweeps}
+            np.savez(
+                handle, ax=grid.ax, ay=grid.ay, mse=grid.mse, kind=grid.kind, format_version=FORMAT_VERSION, **more
+            )
             return
         handle.write(b"ax,ay,mse\n")
         for ay, row in zip(grid.ay.tolist(), grid.mse.tolist(), strict=True):
             handle.writelines(f"{ax},{ay},{mse}\n".encode() for ax, mse in zip(grid.ax.tolist(), row, strict=True))
+
+
+def write_angles(path: Path, sweeps: Array) -> None:
+    with writing(path) as handle:
+        handle.write(b"theta1,theta2,mse\n")
+        handle.writelines(f"{first},{second},{mse}\n".encode() for first, second, mse in sweeps.tolist())
 
 
 def read_grid(path: Path) -> StoredGrid:

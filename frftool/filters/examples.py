@@ -58,13 +58,17 @@ class Examples:
         return self.observed.dtype.kind != "c"
 
     def forward(self, planes: Array, domain: Domain) -> Array:
+        if domain.is_oblique:
+            return self.forward(_on_planes(domain.straightened, planes), domain.upright)
         along_y = axis_plan(self.shape[0], domain.ay, domain.shift_y).apply(planes, 1)
         return axis_plan(self.shape[1], domain.ax, domain.shift_x).apply(along_y, 2, overwrite=True)
 
     def inverse(self, coefficients: Array, domain: Domain) -> Array:
         """Overwrites the coefficients."""
-        along_y = axis_plan(self.shape[1], domain.ax, domain.shift_x).inverse().apply(coefficients, 2, overwrite=True)
-        planes = axis_plan(self.shape[0], domain.ay, domain.shift_y).inverse().apply(along_y, 1, overwrite=True)
+        upright = domain.upright
+        along_y = axis_plan(self.shape[1], upright.ax, domain.shift_x).inverse().apply(coefficients, 2, overwrite=True)
+        planes = axis_plan(self.shape[0], upright.ay, domain.shift_y).inverse().apply(along_y, 1, overwrite=True)
+        planes = _on_planes(domain.slanted, planes)
         return np.ascontiguousarray(planes.real) if self.is_real else planes
 
     def run(self, filters: Sequence[SmoothFilter], arrangement: Arrangement) -> tuple[Array, list[Array]]:
@@ -100,3 +104,8 @@ class Examples:
 
 def mean_power(array: Array) -> float:
     return float(power(array).mean(dtype=np.float64))
+
+
+def _on_planes(action: Callable[[Array], Array], planes: Array) -> Array:
+    """An action on (H, W, C) pictures, for a stack of planes."""
+    return np.ascontiguousarray(np.moveaxis(action(np.moveaxis(planes, 0, 2)), 2, 0))

@@ -5,6 +5,7 @@ The leading singular vectors of a picture therefore hold its chirps, and the sea
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -38,7 +39,8 @@ def find_foci(plane: Array) -> list[Domain]:
 
 def aligned(plane: Array, domain: Domain) -> Domain:
     """The same orders, shifted so that the highest peak of a 2-D array falls on a sample."""
-    return _sharpen(plane, domain, False)[1]
+    found = _sharpen(domain.straightened(plane), domain.upright, False)[1]
+    return replace(domain, shift_x=found.shift_x, shift_y=found.shift_y)
 
 
 def strongest_plane(array: Array) -> Array:
@@ -111,7 +113,7 @@ def _sharpen(plane: Array, domain: Domain, free_orders: bool) -> tuple[float, Do
     column = int(np.abs(along_x.apply(along_y[row], 0)).argmax())
     atom = along_x.inverse().apply((np.arange(width) == column).astype(np.float32), 0)
     peak, ay, shift_y = _sharpen_line(plane @ atom.conj(), domain.ay, free_orders)
-    return peak, Domain(ax, ay, shift_x, shift_y)
+    return peak, Domain(ax, ay, shift_x=shift_x, shift_y=shift_y)
 
 
 def _sharpen_line(line: Array, order: float, free_order: bool) -> tuple[float, float, float]:

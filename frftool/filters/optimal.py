@@ -116,11 +116,11 @@ class Pair:
         return without_seams(self._varying) if self.rule is transfer else self._varying
 
     def _along_y(self, domain: Domain) -> tuple[Array, Array]:
-        plan = axis_plan(self.excess.shape[0], domain.ay, domain.shift_y)
-        return plan.apply(self._observed, 0), plan.apply(self.excess, 0)
+        plan = axis_plan(self.excess.shape[0], domain.upright.ay, domain.shift_y)
+        return plan.apply(domain.straightened(self._observed), 0), plan.apply(domain.straightened(self.excess), 0)
 
     def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Fit:
-        plan = axis_plan(self.excess.shape[1], domain.ax, domain.shift_x)
+        plan = axis_plan(self.excess.shape[1], domain.upright.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
         losses = [self.rule(observed, excess, domain, self._pool)]
         if self.rule is transfer:

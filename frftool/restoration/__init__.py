@@ -28,6 +28,7 @@ def restore(
     noise: float | None = None,
     filter: LearnedFilter | None = None,
     order: float | tuple[float, float] | None = None,
+    angles: tuple[float, float] | None = None,
     method: str = "auto",
     stages: int | None = None,
     strength: float = 1.0,
@@ -45,7 +46,8 @@ def restore(
 
     `method` is "auto" for the best that can be done, "single" for one optimal multiplicative filter, "series" or
     "parallel" for `stages` of them, or "linear" for the general linear optimum. `order`, a number or (ax, ay), fixes
-    the first filter's domain. A `strength` above 1 smooths more when deblurring, and one below 1 keeps more grain.
+    the first filter's domain, on oblique axes if `angles` are given.
+    A `strength` above 1 smooths more when deblurring, and one below 1 keeps more grain.
     A higher `sensitivity` accepts fringes on less evidence, up to `max_components` systems.
     `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
     """
@@ -57,6 +59,7 @@ def restore(
         psf,
         noise,
         order,
+        angles,
         method,
         stages,
         strength,
@@ -129,6 +132,7 @@ def _request(
     psf: ArrayLike | None = None,
     noise: float | None = None,
     order: object = None,
+    angles: object = None,
     method: str = "auto",
     stages: int | None = None,
     strength: float = 1.0,
@@ -139,4 +143,4 @@ def _request(
 ) -> Request:
     knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise, strength)
     controls = Controls(sensitivity, max_components, as_mask(mask, region, picture.shape))
-    return Request(method, as_domain(order), stages, knowledge, controls, has_reference)
+    return Request(method, as_domain(order, angles), stages, knowledge, controls, has_reference)

@@ -29,7 +29,13 @@ class BankStep:
     def of(cls, bank: Bank, shares: Sequence[float], facts: Mapping[str, object] | None = None) -> "BankStep":
         """`shares` are of the error before each filter, as removed by it."""
         stages = (
-            Stage(one.domain.ax, one.domain.ay, found={"error_removed": share, **(facts or {})})
+            Stage(
+                one.domain.ax,
+                one.domain.ay,
+                one.domain.theta1,
+                one.domain.theta2,
+                found={"error_removed": share, **(facts or {})},
+            )
             for one, share in zip(bank.filters, shares, strict=True)
         )
         return cls(bank, tuple(stages))

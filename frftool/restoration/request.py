@@ -11,6 +11,7 @@ from frftool.filters.bank import Arrangement
 from frftool.fringes.controls import Controls
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
+from frftool.transforms.oblique import as_angles
 
 METHODS = ("auto", "single", "series", "parallel", "linear")
 DEFAULT_STAGES = 3
@@ -62,10 +63,12 @@ class Request:
         return self.stages or (DEFAULT_STAGES if self.is_bank else 1)
 
 
-def as_domain(order: object) -> Domain | None:
+def as_domain(order: object, angles: object) -> Domain | None:
     if order is None:
+        if angles is not None:
+            raise OptionError("angles give the axes of an order, so they need one")
         return None
     orders = list(order) if np.iterable(order) and not isinstance(order, str | bytes) else [order, order]
     if len(orders) != 2:
         raise OptionError(f"the order is one number or the pair (ax, ay), not {len(orders)} numbers")
-    return Domain(as_order(orders[0]), as_order(orders[1]))
+    return Domain(as_order(orders[0]), as_order(orders[1]), *as_angles((0, 0) if angles is None else angles))

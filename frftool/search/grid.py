@@ -19,6 +19,7 @@ from frftool.filters.joint import NextFilter
 from frftool.filters.simulation import Simulation
 from frftool.filters.statistics import can_average
 from frftool.progress import Progress, silent
+from frftool.search.angles import ObliqueOptimum, best_oblique
 from frftool.search.estimate import estimated_pair
 from frftool.search.landscape import Landscape
 from frftool.search.valleys import Valley, best_valleys
@@ -49,6 +50,7 @@ class ErrorGrid:
     kind: Literal["measured", "predicted", "estimated"]
     fourier_mse: float
     best: tuple[Valley, ...]
+    nonseparable: ObliqueOptimum | None = None
 
 
 def error_grid(
@@ -60,9 +62,13 @@ def error_grid(
     noise: float | None = None,
     step: float = DEFAULT_STEP,
     order_range: tuple[float, float] = FULL_RANGE,
+    nonseparable: bool = False,
     progress: Progress = silent,
 ) -> ErrorGrid:
-    """The error of `restore(..., method="single")` at every pair of orders, both ends of the range included."""
+    """The error of `restore(..., method="single")` at every pair of orders, both ends of the range included.
+
+    `nonseparable` also searches for the best domain on oblique axes.
+    """
     orders = grid_orders(step, order_range)
     picture = as_picture(image)
     knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise)
@@ -74,7 +80,9 @@ def error_grid(
         if model is None or not can_average(picture):
             raise FrftoolError("it has no detail, blur or noise from which to predict an error")
         is_real = picture.dtype.kind != "c"
-        return predicted_grid(model, step=step, order_range=order_range, progress=progress, is_real=is_real)
+        return predicted_grid(
+            model, step=step, order_range=order_range, nonseparable=nonseparable, progress=progress, is_real=is_real
+        )
     pair = (
         estimated_pair(picture, None, progress)
         if reference is None
@@ -83,7 +91,8 @@ def error_grid(
     mse = grid_errors(pair, orders, progress)
     best = best_valleys(pair, orders, mse, VALLEYS_LISTED, progress)
     kind: Literal["measured", "estimated"] = "estimated" if reference is None else "measured"
-    return ErrorGrid(orders, orders.copy(), mse, kind, pair.error(Domain(1, 1)), best)
+    oblique = best_oblique(pair, best[0], pair.excess, progress) if nonseparable else None
+    return ErrorGrid(orders, orders.copy(), mse, kind, pair.error(Domain(1, 1)), best, oblique)
 
 
 def predicted_grid(
@@ -91,6 +100,7 @@ def predicted_grid(
     *,
     step: float = DEFAULT_STEP,
     order_range: tuple[float, float] = FULL_RANGE,
+    nonseparable: bool = False,
     progress: Progress = silent,
     is_real: bool = True,
 ) -> ErrorGrid:
@@ -101,7 +111,8 @@ def predicted_grid(
     mse = grid_errors(trial, orders, progress)
     valleys = best_valleys(trial, orders, mse, VALLEYS_LISTED, progress)
     best = tuple(replace(valley, mse=valley.mse * unit) for valley in valleys)
-    return ErrorGrid(orders, orders.copy(), mse * unit, "predicted", trial.error(Domain(1, 1)) * unit, best)
+    oblique = best_oblique(trial, valleys[0], None, progress).scaled(unit) if nonseparable else None
+    return ErrorGrid(orders, orders.copy(), mse * unit, "predicted", trial.error(Domain(1, 1)) * unit, best, oblique)
 
 
 def grid_orders(step: float, order_range: tuple[float, float]) -> Array:

@@ -1,13 +1,14 @@
 """A fractional domain as a filter needs it: without the output chirp and scale, which no gain can tell apart."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.transforms.plan import Plan, centred_dft, chirp, convolution
+from frftool.transforms.oblique import from_oblique, oblique_coordinates, to_oblique
+from frftool.transforms.plan import Plan, centred_dft, chirp, complex_type, convolution
 
 # Dechirping focuses a sampled chirp exactly, even an aliased one, but folds the picture |cot| times over.
 # Below this order (2.4 folds) the dual form takes over, which tends to the picture itself.
@@ -35,21 +36,58 @@ def axis_plan(size: int, order: float, shift: float = 0.0) -> Plan:
 class Domain:
     """The unitary way into the domain of orders (ax, ay) and back, on the first two axes of an array.
 
+    With angles, the orders act along the oblique axes of the nonseparable transform.
     The shifts move the domain's samples by a fraction of their spacing, so that a focus can fall on one of them.
     """
 
     ax: float
     ay: float
+    theta1: float = 0.0
+    theta2: float = 0.0
     shift_x: float = 0.0
     shift_y: float = 0.0
 
     def forward(self, image: Array) -> Array:
         along_x, along_y = self._plans(image)
-        return along_x.apply(along_y.apply(image, 0), 1, overwrite=True)
+        return along_x.apply(along_y.apply(self.straightened(image), 0), 1, overwrite=True)
 
     def inverse(self, coefficients: Array) -> Array:
         along_x, along_y = self._plans(coefficients)
-        return along_y.inverse().apply(along_x.inverse().apply(coefficients, 1), 0, overwrite=True)
+        return self.slanted(along_y.inverse().apply(along_x.inverse().apply(coefficients, 1), 0, overwrite=True))
+
+    @property
+    def is_oblique(self) -> bool:
+        return bool(self.theta1 or self.theta2)
+
+    @property
+    def upright(self) -> "Domain":
+        """The separable domain that does the rest, once a picture is `straightened`."""
+        orders = {"ax": 1.0, "ay": 1.0} if self._dechirps else {}
+        return replace(self, theta1=0.0, theta2=0.0, **orders) if self.is_oblique else self
+
+    def straightened(self, image: Array) -> Array:
+        if not self.is_oblique:
+            return image
+        return image * self._dechirp(image) if self._dechirps else to_oblique(image, (self.theta1, self.theta2))
+
+    def slanted(self, image: Array) -> Array:
+        """Undo `straightened`."""
+        if not self.is_oblique:
+            return image
+        return (
+            image * self._dechirp(image).conj() if self._dechirps else from_oblique(image, (self.theta1, self.theta2))
+        )
+
+    @property
+    def _dechirps(self) -> bool:
+        """After dechirping, the spectrum in (u, v) is the one in (x, y) rearranged, so no axes need to turn."""
+        return min(abs(principal_order(self.ax)), abs(principal_order(self.ay))) >= LEAST_DECHIRP_ORDER
+
+    def _dechirp(self, image: Array) -> Array:
+        u, v = oblique_coordinates(image.shape, (self.theta1, self.theta2))
+        phase = np.pi * (u**2 / math.tan(self.ax * math.pi / 2) + v**2 / math.tan(self.ay * math.pi / 2))
+        return np.asarray(np.exp(1j * phase), complex_type(image)).reshape(*phase.shape, *[1] * (image.ndim - 2))
 
     def _plans(self, array: Array) -> tuple[Plan, Plan]:
-        return axis_plan(array.shape[1], self.ax, self.shift_x), axis_plan(array.shape[0], self.ay, self.shift_y)
+        upright = self.upright
+        return axis_plan(array.shape[1], upright.ax, self.shift_x), axis_plan(array.shape[0], upright.ay, self.shift_y)

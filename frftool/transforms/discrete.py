@@ -1,0 +1,42 @@
+"""The discrete fractional Fourier transform (handbook section 14.12): powers of the DFT, so orders add exactly."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, linalg
+
+from frftool.arrays import Array
+from frftool.errors import FrftoolError
+from frftool.transforms.plan import complex_type, coordinates
+
+LONGEST = 8192  # samples; the eigenvectors take minutes and 2 GB there
+
+
+@lru_cache(maxsize=4)
+def hermite_basis(size: int) -> tuple[Array, Array]:
+    """The eigenvectors of x^2 + F^-1 x^2 F as columns, and the Hermite index n of each: the DFT multiplies it by (-i)^n."""
+    if size > LONGEST:
+        raise FrftoolError(f"the discrete transform takes up to {LONGEST} samples an axis, not {size}")
+    squares, index = coordinates(size) ** 2, np.arange(size) - size // 2
+    operator = linalg.circulant(fft.ifft(fft.ifftshift(squares)).real)
+    operator[np.diag_indices(size)] += squares
+    # High eigenvalues come in near pairs. Adding a function of the DFT lifts its four eigenspaces apart first.
+    angles = 2 * np.pi / size * np.arange(size)
+    gap = size / 2 + 1
+    lift = gap / np.sqrt(size) * (2 * np.cos(angles) + np.sin(angles))
+    values, vectors = linalg.eigh(operator + lift[np.outer(index, index) % size], driver="evd", overwrite_a=True)
+    level, numbers = np.floor((values + 0.25) / gap), np.zeros(size, int)
+    for first, lifted in enumerate((2, 1, -2, -1)):
+        numbers[level == lifted] = first + 4 * np.arange(np.count_nonzero(level == lifted))
+    return vectors, numbers
+
+
+def discrete(array: Array, order: float, axis: int) -> Array:
+    vectors, numbers = hermite_basis(array.shape[axis])
+    dtype = complex_type(array)
+    lines = np.ascontiguousarray(np.moveaxis(array, axis, 0), dtype)
+    # Real and imaginary parts pass the real matrices side by side, at half the cost of complex products.
+    vectors = vectors.astype(lines.real.dtype, copy=False)
+    amounts = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
+    amounts *= np.exp(-0.5j * np.pi * (order % 4 * numbers % 4)).astype(dtype)[:, None]
+    return np.asarray(np.moveaxis((vectors @ amounts.view(vectors.dtype)).view(dtype).reshape(lines.shape), 0, axis))

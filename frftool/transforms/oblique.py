@@ -1,0 +1,96 @@
+"""The change to oblique axes that makes the transform nonseparable (Sahin, Kutay and Ozaktas 1998).
+
+With u = x cos t1 + y sin t1 and v = y cos t2 - x sin t2, the picture is written as a function of (u, v) and divided by
+sqrt|cos(t1 - t2)|. Shears by FFT and scalings make up the change, so it is unitary and needs no interpolation.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+
+import numpy as np
+from scipy import fft
+
+from frftool.arrays import Array
+from frftool.errors import OptionError
+from frftool.threads import thread_count
+from frftool.transforms.canonical import scaling
+from frftool.transforms.plan import complex_type, coordinates
+from frftool.transforms.rotation import reflected
+
+LEAST_OPENING = 5.0  # degrees between the axes; closer ones squeeze the picture into a few lines
+
+Angles = tuple[float, float]
+Move = Callable[[Array], Array]
+
+
+def as_angles(angles: object) -> Angles:
+    pair = list(angles) if np.iterable(angles) else []
+    if len(pair) != 2 or not all(isinstance(angle, Real) and math.isfinite(angle) for angle in pair):
+        raise OptionError(f"the angles are two finite numbers of degrees, not {angles!r}")
+    first, second = float(pair[0]), float(pair[1])
+    if not are_open(first, second):
+        raise OptionError(
+            f"at angles {first:g}, {second:g} the two axes are within {LEAST_OPENING:g} degrees of parallel"
+        )
+    return first, second
+
+
+def are_open(first: float, second: float) -> bool:
+    return abs(math.remainder(first - second, 180)) <= 90 - LEAST_OPENING
+
+
+def oblique_coordinates(shape: tuple[int, ...], angles: Angles) -> tuple[Array, Array]:
+    (first, second), y, x = np.radians(angles), coordinates(shape[0])[:, None], coordinates(shape[1])
+    return x * np.cos(first) + y * np.sin(first), y * np.cos(second) - x * np.sin(second)
+
+
+def to_oblique(array: Array, angles: Angles) -> Array:
+    for move, _ in _moves(array.shape, angles):
+        array = move(array)
+    return array
+
+
+def from_oblique(array: Array, angles: Angles) -> Array:
+    for _, back in reversed(_moves(array.shape, angles)):
+        array = back(array)
+    return array
+
+
+def _moves(shape: tuple[int, ...], angles: Angles) -> list[tuple[Move, Move]]:
+    """Each with its inverse. Whole quarter turns go first, so that no shear is steeper than it must be."""
+    moves: list[tuple[Move, Move]] = []
+
+    def shear(axis: int, slope: float) -> None:
+        if slope:
+            moves.append((partial(_sheared, axis=axis, slope=slope), partial(_sheared, axis=axis, slope=-slope)))
+
+    def reflect(axis: int) -> None:
+        moves.append((partial(reflected, axis=axis),) * 2)
+
+    turns = round(angles[0] / 90)
+    first, second = (math.radians(angle - 90 * turns) for angle in angles)
+    for axis in (0, 1) if turns % 4 >= 2 else ():
+        reflect(axis)
+    for axis, slope in ((1, 1), (0, -1), (1, 1)) if turns % 2 else ():
+        shear(axis, slope)
+    stretches = math.cos(first - second) / math.cos(first), math.cos(first)
+    shear(1, math.tan(first))
+    shear(0, -math.sin(second) / stretches[0])
+    for axis, stretch in enumerate(stretches):
+        if stretch < 0:
+            reflect(axis)
+        if (plan := scaling(shape[axis], abs(stretch))).signs:
+            moves.append((partial(plan.apply, axis=axis), partial(plan.inverse().apply, axis=axis)))
+    return moves
+
+
+def _sheared(array: Array, axis: int, slope: float) -> Array:
+    """Each line along `axis` moves on by `slope` times its place on the other axis."""
+    dtype, size = complex_type(array), array.shape[axis]
+    phases = np.outer(coordinates(array.shape[1 - axis]), fft.ifftshift(coordinates(size))) * (-2 * np.pi * slope)
+    ramps = np.exp(1j * (phases if axis == 1 else phases.T)).astype(dtype, copy=False)
+    spectrum = fft.fft(array.astype(dtype, copy=False), axis=axis, workers=thread_count())
+    spectrum *= ramps.reshape(*ramps.shape, *[1] * (array.ndim - 2))
+    return fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=thread_count())
