@@ -119,13 +119,12 @@ def test_each_command_inverts(command, options):
 
 def test_the_search_finds_oblique_axes_and_restore_uses_them(command):
     clean = data.camera()[::4, ::4] / 255
-    chirps = ["rate=0.7,angle=15,form=complex", "rate=0.5,angle=120,form=complex"]
     np.save("clean.npy", clean)
-    np.save("in.npy", frftool.degrade(clean, chirps=chirps))
+    np.save("in.npy", frftool.degrade(clean, rings="rate=0.8,rate2=0.3,angle=25"))
     said = command("search in.npy --reference clean.npy --step 0.5 --nonseparable --angle-grid a.csv --json").record
     best = said["nonseparable"]
-    assert (best["theta1"], best["theta2"]) == pytest.approx((15, 30), abs=1.5)
-    assert best["mse"] < 0.8 * said["best"][0]["mse"]
+    assert (best["theta1"], best["theta2"]) == pytest.approx((25, 25), abs=0.5)
+    assert best["mse"] < 0.2 * said["best"][0]["mse"]
     assert np.loadtxt("a.csv", delimiter=",", skiprows=1)[:, 2].min() == pytest.approx(best["mse"])
     where = "--order {ax},{ay} --angles {theta1},{theta2} --method single".format(**best)
     restored = command(f"restore in.npy --reference clean.npy {where} -o out.npy --json").record

@@ -191,8 +191,7 @@ def _abruptness(fit: Fit, track: Track) -> float:
 
 def hopeless(fit: Fit, quantum: float, threshold: float) -> bool:
     """Whether a fit's first step shows it too faint to be worth a second."""
-    strength = float(np.percentile(fit.amplitude * fit.pattern.support, 99))
-    return _ratio(strength, 0.7 * FAINTEST_STEPS * quantum + 1e-6) < threshold
+    return _ratio(fit.height, 0.7 * FAINTEST_STEPS * quantum + 1e-6) < threshold
 
 
 def lit_area(canvas: Canvas) -> float:

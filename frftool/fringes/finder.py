@@ -112,7 +112,7 @@ class Finder:
         if new:
             self.view = None
             self._settle(new)
-        return bool(new)
+        return any(system in self.systems for system in new)
 
     def _wind(self, seeds: list[Seed], stalled: list[Track]) -> None:
         """Look for fringes that wind like contour lines, from single tiles and from where other tracks stalled."""
@@ -136,7 +136,7 @@ class Finder:
             return False
         fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.trusted(*np.flatnonzero(self.mix)))
         fit.step()
-        if evidence.hopeless(fit, canvas.quantum, self.threshold):
+        if evidence.hopeless(fit, canvas.quantum, self.threshold) or self._is_negligible(fit.height):
             return False
         fit.sketch()
         single = np.count_nonzero(self.mix) == 1
@@ -190,13 +190,13 @@ class Finder:
             self.comb[0].take_comb(self.canvas, self.comb[1])
             self.view, least = None, MANY_PEAKS
 
+    def _is_negligible(self, strength: float) -> bool:
+        return strength < min(evidence.FAINTEST, NEGLIGIBLE * max((one.strength for one in self.systems), default=0))
+
     def _drop_faint(self) -> None:
         """Refitting can show a system to have been no more than the error of another."""
         for system in list(self.systems):
-            if (
-                system.strength < NEGLIGIBLE * max(other.strength for other in self.systems)
-                and system.strength < evidence.FAINTEST
-            ):
+            if self._is_negligible(system.strength):
                 system.give_back(self.canvas)
                 self.systems.remove(system)
 

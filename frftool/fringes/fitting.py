@@ -80,6 +80,11 @@ class Fit:
         if self.pattern.envelopes:
             self.residual = self.observed - self.pattern.layer(self.observed, self.patch.step)
 
+    @property
+    def height(self) -> float:
+        """The amplitude where it is nearly at its largest."""
+        return float(np.percentile(self.amplitude * self.pattern.support, 99))
+
     def layer(self) -> Array:
         """The fringes at full size."""
         return self.observed - self.residual if self.patch.step == 1 else self.pattern.layer(self.source)

@@ -14,7 +14,7 @@ LONGEST = 8192  # samples; the eigenvectors take minutes and 2 GB there
 
 @lru_cache(maxsize=4)
 def hermite_basis(size: int) -> tuple[Array, Array]:
-    """The eigenvectors of x^2 + F^-1 x^2 F as columns, and the Hermite index n of each: the DFT multiplies it by (-i)^n."""
+    """The eigenvectors of x^2 + F^-1 x^2 F as columns, and for each the n of its DFT eigenvalue (-i)^n."""
     if size > LONGEST:
         raise FrftoolError(f"the discrete transform takes up to {LONGEST} samples an axis, not {size}")
     squares, index = coordinates(size) ** 2, np.arange(size) - size // 2
@@ -37,6 +37,6 @@ def discrete(array: Array, order: float, axis: int) -> Array:
     lines = np.ascontiguousarray(np.moveaxis(array, axis, 0), dtype)
     # Real and imaginary parts pass the real matrices side by side, at half the cost of complex products.
     vectors = vectors.astype(lines.real.dtype, copy=False)
-    amounts = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
+    amounts: Array = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
     amounts *= np.exp(-0.5j * np.pi * (order % 4 * numbers % 4)).astype(dtype)[:, None]
     return np.asarray(np.moveaxis((vectors @ amounts.view(vectors.dtype)).view(dtype).reshape(lines.shape), 0, axis))

@@ -86,7 +86,10 @@ class Domain:
     def _dechirp(self, image: Array) -> Array:
         u, v = oblique_coordinates(image.shape, (self.theta1, self.theta2))
         phase = np.pi * (u**2 / math.tan(self.ax * math.pi / 2) + v**2 / math.tan(self.ay * math.pi / 2))
-        return np.asarray(np.exp(1j * phase), complex_type(image)).reshape(*phase.shape, *[1] * (image.ndim - 2))
+        # Whole turns come off in double precision; the sines are then quick in single.
+        turns = phase / (2 * np.pi)
+        phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.finfo(complex_type(image)).dtype)
+        return np.asarray(np.cos(phase) + 1j * np.sin(phase)).reshape(*phase.shape, *[1] * (image.ndim - 2))
 
     def _plans(self, array: Array) -> tuple[Plan, Plan]:
         upright = self.upright

@@ -21,7 +21,7 @@ def as_order(order: object) -> float:
 def reflected(array: Array, axis: int) -> Array:
     """Order 2."""
     size = array.shape[axis]
-    return array.take(2 * (size // 2) - np.arange(size), axis, mode="wrap")
+    return np.asarray(array.take(2 * (size // 2) - np.arange(size), axis, mode="wrap"))
 
 
 def rotation(size: int, order: float) -> Plan:
