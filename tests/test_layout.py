@@ -72,7 +72,7 @@ def test_the_engine_knows_no_files_or_terminal():
     [
         ("--help", {"numpy", "rich", "tqdm"}),
         ("restore --help", {"numpy", "rich", "tqdm"}),
-        ("restore flat.npy -o out.npy", {"matplotlib", "tqdm", "tifffile", "imageio"}),
+        ("restore flat.npy -o out.npy", {"matplotlib", "tqdm", "tifffile", "imageio", "scipy.optimize"}),
     ],
 )
 def test_libraries_load_only_when_needed(arguments, unwanted, tmp_path):

@@ -9,7 +9,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg, ndimage, optimize, special
+import scipy
+from scipy import fft, linalg, ndimage, special
 
 from frftool.arrays import Array
 from frftool.degradations.lenses import direction, frame_share
@@ -140,7 +141,7 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
         "fatol": np.inf,
         "maxfev": 40,
     }
-    fitted = optimize.minimize(cost, first, method="Nelder-Mead", options=options)
+    fitted = scipy.optimize.minimize(cost, first, method="Nelder-Mead", options=options)
     start, end = np.maximum(fitted.x, 1).round(2).tolist()
     lead = float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun)
     if cost(np.ones(2)) - fitted.fun < SURE:

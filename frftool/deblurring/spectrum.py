@@ -1,7 +1,8 @@
 """The sharp picture's spectrum, estimated from the degraded one."""
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
+from scipy import fft
 
 from frftool.arrays import Array
 from frftool.deblurring.preconditioner import mean_transfer
@@ -30,5 +31,7 @@ def fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> Spectrum:
         slope = signal * (1 - power / expected) / expected
         return float(np.mean(power / expected + np.log(expected))), np.array([slope.mean(), (slope * log_base).mean()])
 
-    fitted = optimize.minimize(cost, np.array([-4.0, 2.5]), jac=True, method="L-BFGS-B", bounds=[(-25, 5), (0, 5)]).x
+    fitted = scipy.optimize.minimize(
+        cost, np.array([-4.0, 2.5]), jac=True, method="L-BFGS-B", bounds=[(-25, 5), (0, 5)]
+    ).x
     return Spectrum(float(np.exp(fitted[0])), float(fitted[1]), knee)

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
-from scipy.optimize import minimize_scalar
 
 from frftool.arrays import Array
 from frftool.filters.statistics import power
@@ -125,9 +124,11 @@ def _sharpen_line(line: Array, order: float, free_order: bool) -> tuple[float, f
     # About the centre of the frame the order and the shift hardly interact, so one pass over each will do.
     rough = min((-0.25, 0.0, 0.25, 0.5), key=lambda s: depth(order, s))
     bounds = (rough - 0.25, rough + 0.25)
-    shift = float(minimize_scalar(lambda s: depth(order, s), bounds=bounds, options={"xatol": 1e-4}).x)
+    shift = float(scipy.optimize.minimize_scalar(lambda s: depth(order, s), bounds=bounds, options={"xatol": 1e-4}).x)
     if free_order:
         bounds = (order - 1 / size, order + 1 / size)
-        order = float(minimize_scalar(lambda a: depth(a, shift), bounds=bounds, options={"xatol": 1e-3 / size}).x)
+        order = float(
+            scipy.optimize.minimize_scalar(lambda a: depth(a, shift), bounds=bounds, options={"xatol": 1e-3 / size}).x
+        )
         order = math.remainder(order, 2)
     return -depth(order, shift), order, shift

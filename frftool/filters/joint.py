@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from frftool.arrays import Array
 from frftool.filters.bank import Arrangement
@@ -138,7 +138,7 @@ def refine(lesson: Lesson, filters: list[SmoothFilter], arrangement: Arrangement
                 raise StopIteration
             best = trial, error
 
-    minimize(
+    scipy.optimize.minimize(
         objective,
         np.zeros(2 * units.size),
         jac=True,

@@ -5,6 +5,7 @@ Four directions are used because a fringe that crosses an edge still shows in th
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -96,15 +97,26 @@ def roughness(picture: Array, known: Array | None, floor: float) -> Array:
     return total / len(DIRECTIONS)
 
 
+def middle(field: Array) -> Array:
+    """Sample enough for a spectrum."""
+    return field[tuple(slice(max(n // 2 - 128, 0), n // 2 + 128) for n in field.shape)]
+
+
 def radial_power(field: Array) -> tuple[Array, Array]:
     """Frequencies, and the typical power per pixel at each; the median ignores lines and peaks."""
-    field = field[tuple(slice(max(n // 2 - 128, 0), n // 2 + 128) for n in field.shape)]
-    window = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in field.shape)).astype(np.float32)
-    power = np.abs(fft.rfft2(field * window)).ravel() ** 2 / np.sum(window**2)
-    radius = np.hypot(fft.fftfreq(field.shape[0])[:, None], fft.rfftfreq(field.shape[1])).ravel()
-    edges = np.geomspace(4 / min(field.shape), HIGHEST_FREQUENCY, 14)
+    field = middle(field)
+    window, groups, frequencies = _bands(field.shape)
+    power = np.abs(fft.rfft2(field * window)).ravel() ** 2
+    return frequencies, np.array([np.median(power[group]) for group in groups]) / np.log(2)
+
+
+@lru_cache(maxsize=16)
+def _bands(shape: tuple[int, ...]) -> tuple[Array, list[Array], Array]:
+    """A window of unit energy, the bins of each band in its half spectrum, and the bands' frequencies."""
+    window = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in shape)).astype(np.float32)
+    radius = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])).ravel()
+    edges = np.geomspace(4 / min(shape), HIGHEST_FREQUENCY, 14)
     bands = np.digitize(radius, edges[:-1]).astype(np.uint8)
     order = np.argsort(bands, kind="stable")
     groups = [group for group in np.split(order, np.cumsum(np.bincount(bands))[:-1]) if len(group) >= 8]
-    frequencies = np.array([radius[group].mean() for group in groups])
-    return frequencies, np.array([np.median(power[group]) for group in groups]) / np.log(2)
+    return window / np.linalg.norm(window), groups, np.array([radius[group].mean() for group in groups])

@@ -19,6 +19,7 @@ from frftool.progress import Progress
 MOST_ROUNDS = 5
 PATIENCE = 10  # seeds that may come to nothing in one round
 TANGLED = 100.0  # a phase with this much freedom may have slipped a fringe, so it waits for a better track
+FILLING = 0.8  # of the lit frame
 MOST_TILES = 6
 MOST_WINDINGS = 3
 WORTH_WINDING = 200.0  # merit of a track; chance gives about half
@@ -82,11 +83,30 @@ class Finder:
         """Returns whether anything was removed."""
         before = list(self.systems)
         followed = list(self.rejected)
+        tiles: list[Seed] = []
+        for seeds in find_seeds(self._whitened()):
+            tiles += [seed for seed in seeds if seed.local]
+            if self._try([seed for seed in seeds if not seed.local], followed):
+                break
+        else:
+            if not any(system.track and self._fills_frame(system.track) for system in self.systems):
+                self._wind(tiles, [track for track in followed if track.is_coarse])
+        new = [system for system in self.systems if system not in before]
+        if new:
+            self.view = None
+            self._settle(new)
+        return any(system in self.systems for system in new)
+
+    def _fills_frame(self, track: Track) -> bool:
+        """Such regular fringes come from flat or evenly curved glass, which makes no winding ones."""
+        return track.area > FILLING * self.lit_area and track.phase.freedom < TANGLED
+
+    def _try(self, seeds: list[Seed], followed: list[Track]) -> bool:
+        """Follow and judge seeds, adding their tracks to `followed`. Returns whether any was taken."""
         waiting: list[Track] = []
         taken: list[Track] = []
         misses = 0
-        seeds = find_seeds(self._whitened())
-        for seed in (seed for seed in seeds if not seed.local):
+        for seed in seeds:
             if misses >= PATIENCE or len(self.systems) >= self.most:
                 break
             if any(track.explains(seed) for track in followed):
@@ -106,13 +126,7 @@ class Finder:
         for track in sorted(waiting, key=lambda track: -track.merit):
             if len(self.systems) < self.most and not any(map(track.repeats, taken)) and self._judge(track):
                 taken.append(track)
-        if not taken:
-            self._wind([seed for seed in seeds if seed.local], [track for track in followed if track.is_coarse])
-        new = [system for system in self.systems if system not in before]
-        if new:
-            self.view = None
-            self._settle(new)
-        return any(system in self.systems for system in new)
+        return bool(taken)
 
     def _wind(self, seeds: list[Seed], stalled: list[Track]) -> None:
         """Look for fringes that wind like contour lines, from single tiles and from where other tracks stalled."""

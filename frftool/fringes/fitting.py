@@ -7,14 +7,15 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.content import Content, detail_floor, radial_power, roughness, wave_response
+from frftool.fringes.content import Content, detail_floor, middle, radial_power, roughness, wave_response
 from frftool.fringes.envelope import envelope_detail, fit_gain, resolved
 from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink
+from frftool.fringes.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink, strips, with_halo
 from frftool.fringes.pattern import Pattern
 from frftool.fringes.profile import Profile, refit_profile
 from frftool.fringes.surface import ENVELOPE, PHASE, Prior, Surface, fit_surface
 from frftool.fringes.tracking import Track, demodulate
+from frftool.threads import parallel_map
 
 HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level
 MOST_CELLS = 384  # along the mean side
@@ -95,15 +96,23 @@ class Fit:
         if self.weighed is self.pattern:
             return
         self.weighed = self.pattern
-        content = Content(self.residual, self.known, detail_floor(self.residual))
-        total = content.weights.sum(0)
-        self.pull = content.pull
-        self.weights = np.stack([patch.pool(weight) for weight in content.weights])
+        floor, total = detail_floor(self.residual), np.empty_like(self.residual)
+        self.pull = np.empty_like(total)
+
+        def weigh(rows: slice) -> Array:
+            around, inner = with_halo(rows)
+            content = Content(self.residual[around], None if self.known is None else self.known[around], floor)
+            weights = content.weights[:, inner]
+            self.pull[rows], total[rows] = content.pull[inner], weights.sum(0)
+            return np.stack([*map(patch.pool, weights), patch.pool(total[rows] * self.residual[rows])])
+
+        sums = np.concatenate(parallel_map(weigh, strips(total.shape, patch.cell)), axis=1)
+        self.weights = sums[:-1]
         self.total = self.weights.sum(0) + 1e-20
-        self.brightness = patch.pool(total * self.residual) / self.total
+        self.brightness = sums[-1] / self.total
         # A pixel at a border may be pulled by differences whose weights are kept by its neighbours.
-        self.spectrum = radial_power(np.clip(self.pull / np.sqrt(total + 1e-20), -LARGEST_PULL, LARGEST_PULL))
-        self.phases = self.pattern.phase(patch.y, patch.x, np.float32)
+        scores = middle(self.pull) / np.sqrt(middle(total) + 1e-20)
+        self.spectrum = radial_power(np.clip(scores, -LARGEST_PULL, LARGEST_PULL))
         self.fx, self.fy = (
             (f * patch.step).astype(np.float32) for f in self.pattern.phase.frequencies(patch.cell_y, patch.cell_x)
         )
@@ -120,7 +129,7 @@ class Fit:
         response += self.total * (4 * np.pi / max(self.observed.shape)) ** 2
         response *= self.pattern.gain(self.brightness) * self.pattern.support + 1e-3
         noise = np.interp(self._folded(harmonic), *self.spectrum).astype(np.float32) * self.total + 1e-20
-        change = 2 * demodulate(self.pull, harmonic * self.phases, self.patch) / response
+        change = 2 * demodulate(self.pull, self.pattern.phase.scaled(harmonic), self.patch) / response
         return self.pattern.envelopes.get(harmonic, 0) + change, response * (response / (4 * noise))
 
     def _surface(self, values: Array, weights: Array, prior: Prior) -> Surface:
@@ -230,7 +239,7 @@ class Fit:
         if np.percentile(np.maximum(np.abs(self.fx), np.abs(self.fy))[pattern.support > 0], 90) > 0.5:
             return False
         profile = pattern.profile or Profile.flat(pattern.phase, patch, ring_centre(pattern.phase, patch.box))
-        gain = patch.spread(pattern.support * pattern.gain(self.brightness), patch.y, patch.x)
+        gain = pattern.support * pattern.gain(self.brightness)
         size = float(np.percentile(self.amplitude * pattern.support, 98)) + 1e-9
         floor = detail_floor(self.residual)
         profile = refit_profile(profile, pattern.phase, patch, self.residual, self.known, floor, gain, size)

@@ -9,6 +9,8 @@ from scipy import ndimage, sparse
 
 from frftool.arrays import Array
 
+STRIP = 1 << 17  # pixels
+HALO = 3
 SAMPLE_SIZE = 200_000  # pixels
 SMALLEST_LEVEL = 24  # pixels on the shorter side; fewer cannot hold enough fringes to tell them from content
 
@@ -82,6 +84,18 @@ class Patch:
         rows = np.clip((y - self.box.top) // self.pitch + 1, 0, marked.shape[0] + 1).astype(int)
         columns = np.clip((x - self.box.left) // self.pitch + 1, 0, marked.shape[1] + 1).astype(int)
         return np.asarray(np.pad(marked, 1)[np.ix_(rows, columns)])
+
+
+def strips(shape: tuple[int, ...], multiple: int = 1) -> list[slice]:
+    """Bands of rows whose temporaries stay in cache. All but the last are a multiple of so many rows high."""
+    height = -(-max(STRIP // shape[1], 32) // multiple) * multiple
+    return [slice(top, min(top + height, shape[0])) for top in range(0, shape[0], height)]
+
+
+def with_halo(rows: slice) -> tuple[slice, slice]:
+    """The rows that a strip's weighted differences depend on, and the strip's place among them."""
+    first = max(rows.start - HALO, 0)
+    return slice(first, rows.stop + HALO), slice(rows.start - first, rows.stop - first)
 
 
 def sample_rows(shape: tuple[int, ...]) -> Array:

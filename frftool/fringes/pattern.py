@@ -10,12 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Patch
+from frftool.fringes.patch import Patch, strips
 from frftool.fringes.profile import Profile
 from frftool.fringes.surface import Surface
 from frftool.threads import parallel_map
 
-STRIP = 1 << 17  # pixels rendered at a time, so that the temporaries stay in cache
 LARGEST_GAIN = 4.0
 LEAST_TRANSMISSION = 0.6  # dividing by a darker fringe would mostly amplify its noise
 
@@ -86,11 +85,9 @@ class Pattern:
         box = self.patch.box
         y, x = np.arange(box.top, box.bottom, step), np.arange(box.left, box.right, step)
         layer = np.empty(observed.shape, np.float32)
-        height = max(STRIP // len(x), 16)
 
-        def render(top: int) -> None:
-            rows = slice(top, top + height)
+        def render(rows: slice) -> None:
             layer[rows] = self.gain.layer(observed[rows], self._waves(y[rows], x))
 
-        parallel_map(render, range(0, len(y), height))
+        parallel_map(render, strips(layer.shape))
         return layer

@@ -11,12 +11,14 @@ from scipy import linalg, ndimage
 
 from frftool.arrays import Array
 from frftool.fringes.content import differences
-from frftool.fringes.patch import Patch
+from frftool.fringes.patch import Patch, strips
 from frftool.fringes.surface import Surface
+from frftool.threads import parallel_map
 
 SECTORS = 8
 KNOTS_PER_SAMPLE = 2
 MOST_KNOTS = 16384
+MOST_STRIPS = 16  # evenly spread; more would add time and no accuracy
 AGREEMENT = 3.0  # how far the sectors' common power must exceed their scatter
 SLOWEST_SHARE = 0.25  # of the fringes' frequency; slower changes are the picture's own shading
 SIZE_LIMIT = 1.0  # expected size of the profile over that of the fringes
@@ -74,8 +76,7 @@ def _sectors(profile: Profile, phase: Surface, patch: Patch) -> Array:
         along = x * fy.mean() - y * fx.mean()
     else:
         along = np.arctan2(y - profile.centre[0], x - profile.centre[1])
-    cells = ((along - along.min()) * (SECTORS - 0.01) / (np.ptp(along) + 1e-9)).astype(np.int32)
-    return np.asarray(cells.repeat(patch.cell, 0).repeat(patch.cell, 1)[: len(patch.y), : len(patch.x)])
+    return np.asarray(((along - along.min()) * (SECTORS - 0.01) / (np.ptp(along) + 1e-9)).astype(np.int32))
 
 
 def _agreed_slopes(flux: Array, weight: Array, local: bool) -> tuple[Array, Array]:
@@ -114,18 +115,28 @@ def refit_profile(
     gain: Array,
     amplitude: float,
 ) -> Profile:
-    """The profile that also takes up what is left in `residual`, where it acts multiplied by `gain`."""
-    position = profile.position(phase(patch.y, patch.x, np.float32))
+    """The profile that also takes up what is left in `residual`, where it acts multiplied by each cell's `gain`."""
     count = len(profile.slopes)
-    offsets = _sectors(profile, phase, patch) * count
-    flux, weight = np.zeros((2, SECTORS * count))
-    for head, tail, difference, confidence in differences(residual, known, floor):
-        run = (position[head] - position[tail]) * gain[tail]
-        bins = (((position[head] + position[tail]) / 2).astype(np.intp) + offsets[tail]).ravel()
-        confidence *= run
-        flux += np.bincount(bins, (confidence * difference).ravel(), len(flux))
-        weight += np.bincount(bins, (confidence * run).ravel(), len(flux))
-    flux, weight = flux.reshape(SECTORS, count), weight.reshape(SECTORS, count)
+    sectors = _sectors(profile, phase, patch) * count
+
+    def gather(rows: slice) -> Array:
+        position = profile.position(phase(patch.y[rows], patch.x, np.float32))
+        offsets = sectors[np.arange(rows.start, rows.stop) // patch.cell].repeat(patch.cell, 1)[:, : len(patch.x)]
+        gains, sums = patch.spread(gain, patch.y[rows], patch.x), np.zeros((2, SECTORS * count))
+        for head, tail, difference, confidence in differences(
+            residual[rows], None if known is None else known[rows], floor
+        ):
+            run = (position[head] - position[tail]) * gains[tail]
+            bins = (((position[head] + position[tail]) / 2).astype(np.intp) + offsets[tail]).ravel()
+            confidence *= run
+            sums[0] += np.bincount(bins, (confidence * difference).ravel(), SECTORS * count)
+            sums[1] += np.bincount(bins, (confidence * run).ravel(), SECTORS * count)
+        return sums
+
+    bands = [rows for rows in strips(residual.shape) if rows.stop - rows.start > 1]
+    flux, weight = np.sum(parallel_map(gather, bands[:: 1 + len(bands) // MOST_STRIPS]), axis=0).reshape(
+        2, SECTORS, count
+    )
     slopes, noise = _agreed_slopes(flux + weight * np.diff(profile.values), weight, profile.centre is not None)
 
     # Integrate the slopes with a leak, so that neither shading nor noise builds up.

@@ -6,7 +6,6 @@ orders. They differ in the window, and in how they narrow down the orders to try
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -15,17 +14,15 @@ from scipy import fft, ndimage, sparse
 
 from frftool.arrays import Array
 from frftool.fringes.patch import Box
+from frftool.fringes.rings import RING_CYCLES, ring_centres
 from frftool.fringes.surface import Surface
 from frftool.fringes.whitened import Whitened
-from frftool.threads import thread_count
+from frftool.threads import parallel_map
 
 # Scores are in standard deviations of white noise, whose largest over a whole search is about 5.5.
 LEAST_SCORE = 7.0
-LEAST_RING_SCORE = 7.5
 WIDEST_WINDOW = 768  # samples; anything larger is searched in its middle, and as a whole at a coarser level
-RING_CYCLES = 5  # fringes in the ring template: enough to tell rings from a round object, few enough to fit bent ones
-RING_RATES = 0.0025 * 4 ** (np.arange(10) / 10)  # cycles per sample^2, one pyramid level's worth
-FINE_RING_RATES = 0.01 * 4 ** (np.arange(5) / 10)  # only the full-size level can show these
+COSTLY_LEVEL = 400_000  # samples
 TILE = 32  # samples; a bent fringe is nearly straight over this
 MOST_TILES = 28  # along each side
 LEAST_TILE_SHARE = 0.06  # of the frame, for a family of tiles to be worth following
@@ -56,13 +53,23 @@ class Seed:
         return Surface.chirp(Box(y - 1, y + 1, x - 1, x + 1), frequency, self.curvature)
 
 
-def find_seeds(whitened: Whitened) -> list[Seed]:
-    """The most promising first."""
-    seeds: list[Seed] = []
-    for step in whitened.steps:
-        level = whitened.level(step)
-        seeds += [*_frame_chirps(level, step), *_rings(level, step), *_bent_waves(level, step, whitened.area)]
-    return sorted(seeds, key=lambda seed: -seed.score)
+def find_seeds(whitened: Whitened) -> Iterator[list[Seed]]:
+    """Batches of seeds, the most promising first in each.
+
+    The scan of large levels for small rings costs more than all the rest. It comes as a second batch, which need not be
+    taken if the first has changed the picture.
+    """
+    levels = [(whitened.level(step), step) for step in whitened.steps]
+    costly = [(level, step) for level, step in levels if level.size > COSTLY_LEVEL]
+    searches = [_frame_chirps(*level) for level in levels] + [_bent_waves(*level, whitened.area) for level in levels]
+    searches += [_rings(*level) for level in levels[len(costly) :]]
+    yield _ranked(parallel_map(list, searches))
+    if costly:
+        yield _ranked([list(_rings(*level)) for level in costly])
+
+
+def _ranked(groups: list[list[Seed]]) -> list[Seed]:
+    return sorted((seed for group in groups for seed in group), key=lambda seed: -seed.score)
 
 
 def _peaks(power: Array, count: int, least: float, spacing: int) -> Iterator[tuple[int, int, float]]:
@@ -126,41 +133,10 @@ def _frame_chirps(level: Array, step: int) -> Iterator[Seed]:
             yield Seed(*middle, max(window.shape) * step / 2, frequency / step, curvature / step**2, score)
 
 
-@cache
-def _ring_template(rate: float, size: int) -> Array:
-    """The spectrum of a ring system without its middle, where any blob would match."""
-    offsets = fft.fftfreq(size, 1 / size)
-    cycles = rate * (offsets**2 + offsets[:, None] ** 2) / 2
-    window = np.clip(cycles, 0, 1) * np.clip((RING_CYCLES + 1 - cycles) / 2, 0, 1)
-    template = window * np.exp(-2j * np.pi * cycles) * np.sqrt(2 / np.sum(window**2))
-    return fft.fft2(template).astype(np.complex64)
-
-
-def _ring_scores(level: Array, rates: Array) -> tuple[Array, Array]:
-    """For each pixel as a centre, the best score and the index of its rate."""
-    margin = int(np.sqrt(2 * (RING_CYCLES + 1) / rates.min()))
-    size = 256 if max(level.shape) + 2 * margin <= 256 else 512 if max(level.shape) > 244 else 384
-    core = size - 2 * margin
-    padded = np.pad(level, [(margin, margin + -n % core) for n in level.shape])
-    best = np.zeros([n - 2 * margin for n in padded.shape], np.float32)
-    choice = np.zeros(best.shape, np.uint8)
-    for top, left in product(range(0, best.shape[0], core), range(0, best.shape[1], core)):
-        spectrum = fft.fft2(padded[top : top + size, left : left + size])
-        part = np.s_[top : top + core, left : left + core]
-        for index, rate in enumerate(rates):
-            response = fft.ifft2(spectrum * _ring_template(rate, size), overwrite_x=True, workers=thread_count())
-            score = np.abs(response[margin:-margin, margin:-margin])
-            choice[part][score > best[part]] = index
-            np.maximum(best[part], score, out=best[part])
-    return best[: level.shape[0], : level.shape[1]], choice
-
-
 def _rings(level: Array, step: int) -> Iterator[Seed]:
     """Ring systems of any size whose centre is in the frame."""
-    rates = np.concatenate([RING_RATES, FINE_RING_RATES]) if step == 1 else RING_RATES
-    scores, choice = _ring_scores(level, rates)
-    for row, column, score in _peaks(scores, 6 + level.size // 100_000, LEAST_RING_SCORE, 20):
-        rate = rates[choice[row, column]] / step**2
+    for row, column, rate, score in ring_centres(level, finest=step == 1):
+        rate /= step**2
         yield Seed(row * step, column * step, np.sqrt(2 * RING_CYCLES / rate), np.zeros(2), rate * np.eye(2), score)
 
 

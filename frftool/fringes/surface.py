@@ -5,7 +5,7 @@ variance, and at zero the surface is the polynomial alone: an exact chirp, or a 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -36,8 +36,13 @@ WINDING_PHASE = Prior(True, 3.0, 1e4, 100.0)  # sure to bend, but gently
 
 
 def _basis(coordinates: Array, start: int, stop: int) -> Array:
-    unit = (2 * coordinates - start - stop) / (stop - start)
-    cosines = np.cos(np.outer(unit / OVERHANG + 1, np.arange(COSINES)) * (np.pi / 2))
+    return _kept_basis(coordinates.astype(float, copy=False).tobytes(), start, stop)
+
+
+@lru_cache(maxsize=64)
+def _kept_basis(coordinates: bytes, start: int, stop: int) -> Array:
+    unit = (2 * np.frombuffer(coordinates) - start - stop) / (stop - start)
+    cosines = np.vander(np.exp(0.5j * np.pi * (unit / OVERHANG + 1)), COSINES, increasing=True).real
     return np.column_stack([cosines, unit, unit**2])
 
 
@@ -71,8 +76,9 @@ class Surface:
 
     def frequencies(self, y: Array, x: Array) -> tuple[Array, Array]:
         """Of a phase, in cycles per pixel along x and along y."""
-        along_x, along_y = self(y, x + 0.5) - self(y, x - 0.5), self(y + 0.5, x) - self(y - 0.5, x)
-        return along_x / (2 * np.pi), along_y / (2 * np.pi)
+        (rows, columns), ahead, behind = self.bases(y, x), self.bases(y + 0.5, x + 0.5), self.bases(y - 0.5, x - 0.5)
+        cycles = self.coefficients / (2 * np.pi)
+        return rows @ cycles @ (ahead[1] - behind[1]).T, (ahead[0] - behind[0]) @ cycles @ columns.T
 
     def doubt(self, y: Array, x: Array) -> Array:
         """The standard deviation that the fit of a phase leaves at these points."""
@@ -106,6 +112,13 @@ def _terms(prior: Prior) -> tuple[Array, int, Array]:
     return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:]]), len(polynomial), deviations
 
 
+@cache
+def _pairings(prior: Prior) -> Array:
+    """For each two terms, the flat index of their product among (pairs along y) x (pairs along x)."""
+    row, column = np.divmod(_terms(prior)[0], TERMS)
+    return np.asarray((row[:, None] * TERMS + row) * TERMS**2 + column[:, None] * TERMS + column)
+
+
 def fit_surface(
     box: Box,
     y: Array,
@@ -126,8 +139,7 @@ def fit_surface(
     used, fixed, deviations = _terms(prior)
     rows, columns = Surface.zero(box).bases(y, x)
     pairs_y, pairs_x = ((b[:, :, None] * b[:, None, :]).reshape(len(b), -1) for b in (rows, columns))
-    normal = (pairs_y.T @ weights @ pairs_x).reshape((TERMS,) * 4).transpose(0, 2, 1, 3).reshape(TERMS**2, -1)
-    normal = normal[used][:, used]
+    normal = (pairs_y.T @ weights @ pairs_x).take(_pairings(prior))
 
     def project(grid: Array) -> Array:
         return np.asarray((rows.T @ (weights * grid) @ columns).ravel()[used])

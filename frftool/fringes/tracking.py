@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance
+from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance, strips
 from frftool.fringes.seeds import Seed
 from frftool.fringes.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
 from frftool.fringes.whitened import Whitened
+from frftool.threads import parallel_map
 
 CELLS = 56  # along the mean side of the tracked box
 SIGHTED = 3.0  # standard deviations at which a seed is worth following
@@ -131,9 +132,16 @@ class Track:
         return bool(shared > 0.5)
 
 
-def demodulate(samples: Array, phase: Array, patch: Patch) -> Array:
+def demodulate(samples: Array, phase: Surface, patch: Patch) -> Array:
     """The sum of samples * exp(-i phase) over each cell."""
-    return patch.pool(samples * np.cos(phase)) - 1j * patch.pool(samples * np.sin(phase))
+    down, across = phase.bases(patch.y, patch.x)
+    down, across = (down @ phase.coefficients).astype(np.float32), across.T.astype(np.float32)
+
+    def sums(rows: slice) -> Array:
+        angles = down[rows] @ across
+        return patch.pool(samples[rows] * np.cos(angles)) - 1j * patch.pool(samples[rows] * np.sin(angles))
+
+    return np.concatenate(parallel_map(sums, strips(samples.shape, patch.cell)))
 
 
 def _scores(sums: Array, counts: Array, sigma: float) -> Array:
@@ -144,8 +152,11 @@ def _first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     """The seed's chirp, in phase with the picture where it is clearest."""
     frequency = np.hypot(*seed.frequency) + np.abs(seed.curvature).sum(1).max() * seed.radius
     patch = whitened.patch(seed.box(whitened.shape), frequency, CELLS)
-    sums = demodulate(whitened.samples(patch), seed.phase(patch.y, patch.x, np.float32), patch)
+    sums = demodulate(whitened.samples(patch), seed.phase, patch)
     counts = whitened.counts(patch)
+    # Most seeds of a round are echoes of its first system, and vanish with it.
+    if abs(sums.sum()) < SIGHTED * np.sqrt(counts.sum() / 2):
+        return None
     scores = _scores(sums, counts, max(sums.shape) / 10)
     clearest = np.unravel_index(np.abs(scores).argmax(), scores.shape)
     offset = float(np.angle(scores[clearest]))
@@ -167,7 +178,7 @@ def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
     before = track.patch.lookup(track.seen, y, x)
     if not before.any():
         return None
-    sums = demodulate(whitened.samples(patch), track.phase(patch.y, patch.x, np.float32), patch)
+    sums = demodulate(whitened.samples(patch), track.phase, patch)
     counts = whitened.counts(patch)
 
     frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch

@@ -5,32 +5,46 @@ from scipy import fft
 
 from frftool.arrays import Array
 from frftool.fringes.content import detail_floor, differences, radial_power
-from frftool.fringes.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve
-from frftool.threads import thread_count
+from frftool.fringes.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve, sample_rows, strips, with_halo
+from frftool.threads import parallel_map, thread_count
 
 LOWEST_FREQUENCY = 0.02  # cycles per sample; anything slower is left to the next level
 HIGHEST_TRACKED = 0.22  # cycles per sample; above it the pyramid's filter has begun to fade
 
 
 def _whiten(picture: Array, known: Array | None) -> Array:
-    field = np.zeros_like(picture)
-    for head, tail, difference, weight in differences(picture, known, detail_floor(picture)):
-        difference *= np.sqrt(weight, out=weight)
-        field[head] += difference
-        field[tail] -= difference
+    field, floor = np.empty_like(picture), detail_floor(picture)
+
+    def normalise(rows: slice) -> None:
+        around, inner = with_halo(rows)
+        part = np.zeros_like(picture[around])
+        for head, tail, difference, weight in differences(
+            picture[around], None if known is None else known[around], floor
+        ):
+            difference *= np.sqrt(weight, out=weight)
+            part[head] += difference
+            part[tail] -= difference
+        field[rows] = part[inner]
+
+    parallel_map(normalise, strips(picture.shape))
     frequencies, power = radial_power(field)
     # Exact patterns leave gaps in the spectrum, which must not be blown up.
-    power = np.maximum(power, np.minimum(frequencies, 0.3) ** 2 * field.var() / 2 + 1e-12)
+    power = np.maximum(power, np.minimum(frequencies, 0.3) ** 2 * field[sample_rows(field.shape)].var() / 2 + 1e-12)
     shape = [fft.next_fast_len(n, real=True) for n in field.shape]
     radii = np.linspace(0, 0.71, 512)
     gains = np.interp(radii, frequencies, power**-0.5) * np.minimum(radii / LOWEST_FREQUENCY, 1)
-    radius = np.hypot(fft.fftfreq(shape[0]).astype(np.float32)[:, None], fft.rfftfreq(shape[1]).astype(np.float32))
+    fy, fx = (((511 / 0.71) * f).astype(np.float32) ** 2 for f in (fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
     spectrum = fft.rfft2(field, shape, workers=thread_count())
-    spectrum *= gains.astype(np.float32)[(radius * (511 / 0.71)).astype(np.int16)]
-    white = fft.irfft2(spectrum, shape, workers=thread_count())[: field.shape[0], : field.shape[1]]
+    for rows in strips(spectrum.shape):
+        spectrum[rows] *= gains.astype(np.float32).take(np.sqrt(fy[rows, None] + fx).astype(np.intp))
+    white = fft.irfft2(spectrum, shape, overwrite_x=True, workers=thread_count())[: field.shape[0], : field.shape[1]]
     if known is not None:
         white = white * known
-    spread = float(np.sqrt(np.mean(white**2) / (1 if known is None else max(known.mean(), 1e-9))))
+    spread = float(
+        np.sqrt(
+            np.einsum("ij,ij->i", white, white).sum() / white.size / (1 if known is None else max(known.mean(), 1e-9))
+        )
+    )
     return np.asarray(white / max(spread, 1))
 
 
