@@ -2,10 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo reproduce bench test lint
 
 demo: $(VENV)/.has-frftool
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh output
+
+reproduce: $(VENV)/.has-frftool
+	mkdir -p output
+	PATH="$(CURDIR)/$(BIN):$$PATH" python examples/reproduce.py output
+
+bench: $(VENV)/.has-dev-tools
+	PATH="$(CURDIR)/$(BIN):$$PATH" python benchmarks/speed.py
+	$(BIN)/python benchmarks/transform.py
 
 # One BLAS thread each, so that the two workers do not fight over the cores.
 test: $(VENV)/.has-dev-tools

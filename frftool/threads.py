@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -28,9 +29,13 @@ def thread_count() -> int:
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` on every item, in order. The pool is not kept, since its threads would not survive a fork."""
-    workers = min(thread_count(), len(items))
-    if workers <= 1:
+    """`work` on every item, in order."""
+    if min(thread_count(), len(items)) <= 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(workers, initializer=_in_pool.set, initargs=(True,)) as pool:
-        return list(pool.map(work, items))
+    return list(_pool(thread_count(), os.getpid()).map(work, items))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since new threads are slow to spread over the cores; one for each process, since a fork loses them."""
+    return ThreadPoolExecutor(threads, initializer=_in_pool.set, initargs=(True,))

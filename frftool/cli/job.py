@@ -3,13 +3,17 @@
 import logging
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 from frftool.cli.outputs import check_folders
 from frftool.cli.planning import Task
 from frftool.cli.terminal import Record, Table
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress, silent
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,24 @@ class Report:
 Job = Callable[[Task, Progress], Report]
 
 
+@cache
+def _reuse_memory() -> None:
+    """glibc hands freed arrays back to the system at once, and getting them again costs a fifth of the run."""
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)
+
+
 def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
     """The job's report, or one whose record has `error`. A wrong call would fail on any file, so it is raised."""
     from frftool.files import FileError
 
     # The image libraries log remarks on harmless oddities, which would reach stderr without a handler.
     logging.basicConfig(handlers=[logging.NullHandler()])
+    _reuse_memory()
     try:
         check_folders(*task.files)
         with warnings.catch_warnings(record=True) as caught:

@@ -14,7 +14,7 @@ from frftool.arrays import Array
 from frftool.filters.statistics import power
 from frftool.transforms import Domain
 from frftool.transforms.domain import LEAST_DECHIRP_ORDER, axis_plan
-from frftool.transforms.plan import coordinates
+from frftool.transforms.plan import centred_dft, coordinates
 
 # Room for three real chirps at a time; further ones surface once those are removed.
 RANK = 6
@@ -71,7 +71,7 @@ def _scan(patterns: Array) -> list[float]:
     size = patterns.shape[1]
     rates, heights = _best_rates(patterns, 1 / math.tan(LEAST_DECHIRP_ORDER * math.pi / 2))
     # The dual form of a domain dechirps the spectrum instead.
-    spectra = axis_plan(size, 1.0).apply(patterns, 1)
+    spectra = centred_dft(size).apply(patterns, 1)
     dual_rates, dual_heights = _best_rates(spectra, math.tan(LEAST_DECHIRP_ORDER * math.pi / 2))
     orders = np.where(heights >= dual_heights, 1 - np.arctan(rates) * 2 / np.pi, -np.arctan(dual_rates) * 2 / np.pi)
     return [math.remainder(order, 2) for order in orders.tolist()]

@@ -22,14 +22,15 @@ def principal_order(order: float) -> float:
 
 @lru_cache(maxsize=128)
 def axis_plan(size: int, order: float, shift: float = 0.0) -> Plan:
-    """Into the domain along one axis, with its samples moved on by `shift` of their spacing."""
+    """Into the domain along one axis, with its samples moved on by `shift` of their spacing, and in any phase."""
     order = principal_order(order)
     angle = order * math.pi / 2
     ramp = np.exp(-2j * np.pi * shift / size * (np.arange(size) - size // 2))
     if abs(order) < LEAST_DECHIRP_ORDER:
         return convolution(chirp(size, -math.tan(angle)) * ramp.conj()) if order or shift else Plan()
     dechirp = Plan((chirp(size, 1 / math.tan(angle)) * ramp,))
-    return dechirp.then(centred_dft(size) if order > 0 else centred_dft(size).inverse())
+    plan = dechirp.then(centred_dft(size) if order > 0 else centred_dft(size).inverse())
+    return Plan((*plan.factors[:-1], None), plan.signs)
 
 
 @dataclass(frozen=True)
