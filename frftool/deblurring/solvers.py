@@ -25,7 +25,7 @@ BLOCK_SIDES = 4, 8, 16, 8, 4  # in turn: small blocks suit edges, and large ones
 AVERAGED_ROUNDS = 3
 DATA_STEPS = 5  # conjugate gradient steps a round; each round starts from the last one's answer
 LARGE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth their time
-LARGE_DATA_STEPS = 3
+STIFF = 0.004  # coupling below which a large picture gets a second step
 FIRST_SIGMA = 1.3  # of the picture's spread
 LAST_SIGMA = 0.6  # of the noise
 COUPLING = 0.26  # pull toward the denoised picture; below 0.15, amplified noise survives the threshold and stays
@@ -74,7 +74,7 @@ class _Equations:
 
     def nearest(self, near: Array, coupling: float) -> Array:
         """The scene that fits the data best, with this penalty on its squared distance from `near`."""
-        steps = LARGE_DATA_STEPS if near.size > LARGE else DATA_STEPS
+        steps = DATA_STEPS if near.size <= LARGE else 2 if coupling < STIFF else 1
         if self.blur.is_identity and self.known is None:
             steps = 1
         self.solve(partial(np.multiply, coupling), lambda fy, fx: coupling, coupling * near, steps)

@@ -24,6 +24,13 @@ class _Tile:
     scene: tuple[slice, slice]
     weights: dict[int, Array]
 
+    @cached_property
+    def _single(self) -> dict[int, Array]:
+        return {index: weight.astype(np.float32) for index, weight in self.weights.items()}
+
+    def weights_for(self, part: Array) -> dict[int, Array]:
+        return self._single if part.dtype == np.float32 else self.weights
+
 
 class Blur:
     """A linear map on the first two axes of pictures of one `shape`.
@@ -50,6 +57,7 @@ class Blur:
             fft.next_fast_len(n if n < 1.3 * TILE else min(max(TILE, 3 * extra), n), real=True)
             for extra, n in zip(self._extra, self.scene_shape, strict=True)
         ]
+        self._tile_shape = sizes
         self._sizes = [sizes[axis] for axis in self._axes]
         spans = [
             [slice(start, min(start + size - extra, n)) for start in range(0, n, size - extra)]
@@ -151,21 +159,24 @@ class Blur:
         part = scene[tile.scene]
         total = np.zeros_like(part, shape=np.subtract(part.shape, self._extra))
         spectrum = fft.rfftn(part, self._sizes, self._axes)
-        for index, weight in tile.weights.items():
-            blurred = fft.irfftn(spectrum * self._spectrum(index, part.dtype), self._sizes, self._axes)
-            total += blurred[self._valid(total.shape)] * weight.astype(part.dtype, copy=False)
+        for index, weight in tile.weights_for(part).items():
+            blurred = fft.irfftn(
+                spectrum * self._spectrum(index, part.dtype), self._sizes, self._axes, overwrite_x=True
+            )
+            total += blurred[self._valid(total.shape)] * weight
         return total
 
     def _adjoint_tile(self, tile: _Tile, frame: Array) -> Array:
         part = frame[tile.pixels]
-        padded = np.zeros_like(part, shape=np.add(part.shape, self._extra))
+        scene_shape = np.add(part.shape, self._extra)
+        padded = np.zeros_like(part, shape=self._tile_shape)
 
         def term(index: int) -> Array:
-            padded[self._valid(part.shape)] = part * tile.weights[index].astype(part.dtype, copy=False)
-            return np.asarray(fft.rfftn(padded, self._sizes, self._axes) * self._spectrum(index, part.dtype).conj())
+            np.multiply(part, tile.weights_for(part)[index], out=padded[self._valid(part.shape)])
+            return np.asarray(fft.rfftn(padded, axes=self._axes) * self._spectrum(index, part.dtype).conj())
 
         total = reduce(np.add, map(term, tile.weights))
-        return fft.irfftn(total, self._sizes, self._axes)[: padded.shape[0], : padded.shape[1]]
+        return fft.irfftn(total, self._sizes, self._axes)[: scene_shape[0], : scene_shape[1]]
 
 
 def _planes(image: Array) -> list[Array]:
