@@ -13,7 +13,7 @@ reproduce: $(VENV)/.has-frftool
 
 bench: $(VENV)/.has-dev-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" python benchmarks/speed.py
-	$(BIN)/python benchmarks/transform.py
+	$(BIN)/python benchmarks/peers.py
 
 # One BLAS thread each, so that the two workers do not fight over the cores.
 test: $(VENV)/.has-dev-tools

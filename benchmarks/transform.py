@@ -1,14 +1,9 @@
-"""Prints the accuracy and speed figures of docs/transform.md."""
-
-import timeit
-from functools import partial
+"""Prints the accuracy figures of docs/transform.md."""
 
 import numpy as np
-import scipy.fft
 from skimage import data
 
 from frftool import frft, frft2, ifrft2
-from frftool.threads import limit_threads
 
 ORDERS = (0.8, 0.4)
 
@@ -36,15 +31,5 @@ def accuracy():
         print(f"0.3 then 0.4 against 0.7, pad={pad}: {error:.1%}")
 
 
-def speed():
-    limit_threads(1)
-    for size in 512, 2048:
-        picture = np.random.default_rng(0).random((size, size)).astype(np.complex64)
-        calls = partial(frft2, picture, *ORDERS), partial(scipy.fft.fft2, picture)
-        ours, plain = (1000 * min(timeit.repeat(call, number=1, repeat=7)) for call in calls)
-        print(f"{size} x {size}, complex64, one thread: frft2 {ours:.1f} ms, fft2 {plain:.1f} ms")
-
-
 if __name__ == "__main__":
     accuracy()
-    speed()
