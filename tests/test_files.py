@@ -74,35 +74,16 @@ def test_premultiplied_alpha_is_divided_out(tmp_path):
     assert picture.alpha.tolist() == [[51, 0]]
 
 
-@pytest.mark.parametrize(("photometric", "cause"), [("minisblack", "several pages"), ("separated", "CMYK")])
-def test_a_tiff_that_would_be_misread_is_refused(tmp_path, photometric, cause):
-    tifffile.imwrite(tmp_path / "a.tif", np.zeros((5, 6, 4), np.uint8), photometric=photometric, metadata=None)
-    with pytest.raises(FileError, match=cause):
-        read_picture(tmp_path / "a.tif")
-
-
-def test_jpeg_is_read_upright_and_as_rgb_whatever_its_name(tmp_path):
-    exif = Image.Exif()
-    exif[0x0112] = 6
-    stored = Image.new("CMYK", (32, 16))
-    stored.paste((0, 255, 255, 0), (0, 0, 16, 16))
-    stored.save(tmp_path / "a.png", "JPEG", exif=exif)
-    pixels = read_picture(tmp_path / "a.png").pixels
-    assert pixels.shape == (32, 16, 3)
-    assert np.allclose(pixels[[4, 28], 8], [[1, 0, 0], [1, 1, 1]], atol=0.02)
-
-
 def test_each_loss_is_reported(tmp_path):
     picture = from_array(tmp_path, np.array([[-0.5, 0.5, 1.5, 1]]))
-    (clipping,) = write_picture(tmp_path / "a.png", picture)
+    clipping, _ = write_picture(tmp_path / "a.png", picture)
     assert "50% of the values were clipped" in clipping
     assert np.array_equal(Image.open(tmp_path / "a.png"), [[0, 32768, 65535, 65535]])
-    _, depth, alpha = write_picture(tmp_path / "a.jpg", replace(picture, alpha=np.zeros((1, 4), np.uint8)))
-    assert "depth" in depth
-    assert "transparency" in alpha
+    _, lost = write_picture(tmp_path / "a.jpg", replace(picture, alpha=np.zeros((1, 4), np.uint8)))
+    assert "bit depth, transparency" in lost
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "npy"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "npy", "webp", "gif", "bmp", "pgm", "fits"])
 @pytest.mark.parametrize("kept", [0, 9, 300])
 def test_a_file_cut_short_is_named(tmp_path, suffix, kept):
     path = tmp_path / f"cut.{suffix}"

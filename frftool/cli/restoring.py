@@ -19,7 +19,7 @@ from frftool.errors import FrftoolError
 from frftool.files import write_pages, write_unchanged
 from frftool.files.filters import save_filter
 from frftool.files.grids import write_grid
-from frftool.files.picture import check_fits, write_layers
+from frftool.files.saving import check_fits, write_layers
 from frftool.progress import Progress, part_of
 from frftool.restoration import learn_filter, restore
 from frftool.result import LearnedFilter, Restoration

@@ -1,7 +1,7 @@
 """frftool transform"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,7 @@ class TransformJob:
         import numpy as np
 
         from frftool.errors import FrftoolError
-        from frftool.files import read_picture, write_picture
+        from frftool.files import Picture, read_picture, write_picture
         from frftool.transforms import frft2, ifrft2, ilct2, lct2, view
 
         assert task.output is not None
@@ -101,7 +101,7 @@ class TransformJob:
             result = view(result, self.view)
         # A view lies in 0..1, where signed integers have only two levels.
         sample_type = picture.sample_type if picture.sample_type.kind in "uf" else np.dtype(np.float32)
-        losses = write_picture(task.output, replace(picture, pixels=result, sample_type=sample_type, alpha=None))
+        losses = write_picture(task.output, Picture(result, sample_type, picture.format))
         if picture.alpha is not None:
             losses.append(f"{task.name}: its alpha has no place in a transform, and was left out")
 

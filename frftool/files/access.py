@@ -1,9 +1,12 @@
 """Opening files so that errors name them and a failed write leaves nothing behind."""
 
+import io
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,22 +17,41 @@ class FileError(FrftoolError):
     """A failure whose message already names the file at fault."""
 
 
+@cache
+def _standard_input(stream: BinaryIO) -> bytes:
+    """Kept, since an unchanged picture is read a second time."""
+    if stream.isatty():
+        raise FileError("-: standard input is a terminal, not a picture")
+    return stream.read()
+
+
 @contextmanager
-def reading(path: Path) -> Iterator[BinaryIO]:
+def reading(path: str | Path) -> Iterator[BinaryIO]:
+    """A handle that can seek. The string "-" is standard input."""
     try:
-        with path.open("rb") as handle:
-            yield handle
+        with io.BytesIO(_standard_input(sys.stdin.buffer)) if path == "-" else Path(path).open("rb") as handle:
+            yield handle if handle.seekable() else io.BytesIO(handle.read())
     except OSError as error:
         raise FileError(f"{path}: cannot read it: {_cause(error)}") from error
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[BinaryIO]:
-    """A new file that takes the name `path` only once it is whole. A symbolic link is written through."""
+def writing(path: str | Path) -> Iterator[BinaryIO]:
+    """A new file that takes the name `path` only once it is whole. A symbolic link is written through.
+
+    The string "-" is standard output, which likewise gets all or nothing.
+    """
+    if path == "-":
+        if sys.stdout.isatty():
+            raise FileError("-: standard output is a terminal, which cannot show a picture")
+        yield (whole := io.BytesIO())
+        sys.stdout.buffer.write(whole.getbuffer())
+        sys.stdout.buffer.flush()
+        return
     final = Path(os.path.realpath(path))
     partial = final.parent / f".frftool-{os.urandom(6).hex()}.part"
     try:
-        with partial.open("xb") as handle:
+        with partial.open("w+b") as handle:
             yield handle
             handle.flush()
             os.fsync(handle.fileno())

@@ -16,6 +16,12 @@ def to_values(samples: Array, *, double: bool = False) -> Array:
     return as_picture(samples)
 
 
+def stretched(samples: Array, top: int) -> Array:
+    """Unsigned samples whose white is `top`, over the full range of their type."""
+    full = np.iinfo(samples.dtype).max
+    return samples if top == full else np.rint(samples * (full / top)).astype(samples.dtype)
+
+
 def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
     """The values in a file's type, and how many of them it cannot hold. NaN becomes 0 in an integer."""
     if np.dtype(sample_type).kind in "fc":
@@ -23,11 +29,12 @@ def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
     samples = np.empty(values.shape, sample_type)
     limits = np.iinfo(samples.dtype)
     scale = limits.max if samples.dtype.kind == "u" else 1
-    clipped = 0
+    # The top of a 64-bit range rounds up, out of that range.
+    highest, clipped = limits.max if samples.itemsize < 8 else np.nextafter(float(limits.max), 0), 0
     rows = max(1, BLOCK_SAMPLES // values[0].size)
     for top in range(0, len(values), rows):
         with np.errstate(over="ignore"):
             levels = np.rint(np.multiply(values[top : top + rows], scale, dtype=np.float64))
-        clipped += levels.size - int(np.count_nonzero((levels >= limits.min) & (levels <= limits.max)))
-        samples[top : top + rows] = np.nan_to_num(levels.clip(limits.min, limits.max), copy=False)
+        clipped += int(np.count_nonzero((levels < limits.min) | (levels > limits.max)))
+        samples[top : top + rows] = np.nan_to_num(levels.clip(limits.min, highest), copy=False)
     return samples, clipped

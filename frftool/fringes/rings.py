@@ -45,7 +45,7 @@ def _block_maxima(level: Array, rates: Array) -> tuple[Array, Array]:
     scores = np.zeros([-(-n // core) * core // BLOCK for n in level.shape], np.float32)
     places = np.zeros(scores.shape, np.uint8)
 
-    def scan(corner: tuple[int, int]) -> None:
+    def scan(corner: tuple[int, ...]) -> None:
         top, left = corner
         tile = np.zeros((size, size), np.float32)
         part = level[max(top - margin, 0) : top + core + margin, max(left - margin, 0) : left + core + margin]

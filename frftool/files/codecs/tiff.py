@@ -1,6 +1,8 @@
-"""Single-page grey, palette and RGB TIFF through tifffile. Other kinds are refused rather than misread."""
+"""TIFF through tifffile, which gives the stored numbers and leaves their meaning to us."""
 
-from typing import BinaryIO
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -8,59 +10,97 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.files.formats import Raster
-from frftool.files.samples import to_samples, to_values
+from frftool.files.budget import Budget
+from frftool.files.codecs.tiff_exif import append_directory, read_exif, split_exif
+from frftool.files.raster import Metadata, Raster
+from frftool.files.samples import stretched, to_samples, to_values
+
+LOSSLESS = COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.PACKBITS, COMPRESSION.ZSTD
+DECODED_TO_RGB = COMPRESSION.JPEG, COMPRESSION.OJPEG
+PER_INCH = {2: 1.0, 3: 2.54}
+LARGEST_CLASSIC = 2**32 - 2**26  # bytes of pixels
+XMP_TAG = 700
 
 
-def decode(handle: BinaryIO) -> Raster:
+@dataclass(frozen=True)
+class _Native:
+    """ImageJ and OME keep a stack's layout and scale in the description, with a resolution that has no unit."""
+
+    description: str = ""
+    compression: int | None = None
+    unitless: tuple[float, float] | None = None
+
+
+def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     with tifffile.TiffFile(handle) as file:
-        pages = [page.aspage() for page in file.pages]
-        pictures = [page for page in pages if not page.subfiletype & FILETYPE.REDUCEDIMAGE] or pages
-        if not pictures:
-            raise FrftoolError("it holds no picture, or is cut short")
-        if len(pictures) > 1 or pictures[0].imagedepth > 1:
-            raise FrftoolError("it has several pages, and only single-page TIFF is supported")
-        page = pictures[0]
-        samples = page.asarray()
-        if "S" in page.axes:
-            samples = np.moveaxis(samples, page.axes.index("S"), -1)
-        samples = _as_brightness(samples, page)
-        last_channel = page.extrasamples[-1] if page.extrasamples and samples.ndim == 3 else None
-        if last_channel == EXTRASAMPLE.ASSOCALPHA:
+        pages: list[tifffile.TiffPage] = []
+        for frame in file.pages:
+            page = frame.aspage()
+            if not pages or not page.subfiletype & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK):
+                budget.admit(page.imagelength, page.imagewidth, page.samplesperpixel, page.imagedepth)
+                pages.append(page)
+        pages = [page for page in pages if not page.subfiletype & FILETYPE.REDUCEDIMAGE] or pages
+        stacks = [page.asarray(squeeze=False) for page in pages]
+        if len(pages) == 1 and (count := int((file.imagej_metadata or {}).get("images", 1))) > 1:
+            # ImageJ gives a huge stack a single directory.
+            budget.admit(pages[0].imagelength, pages[0].imagewidth, pages[0].samplesperpixel, count - 1)
+            stacks = [file.series[0].asarray().reshape(1, -1, *stacks[0].shape[2:])]
+        rasters = [raster for page, stack in zip(pages, stacks, strict=True) for raster in _rasters(page, stack)]
+    if rasters:
+        rasters[0] = replace(rasters[0], metadata=replace(rasters[0].metadata, exif=read_exif(handle)))
+    return rasters
+
+
+def _rasters(page: tifffile.TiffPage, stack: Array) -> Iterator[Raster]:
+    """`stack` has the axes (separate samples, depth, height, width, contiguous samples)."""
+    last = page.extrasamples[-1] if page.extrasamples else EXTRASAMPLE.UNSPECIFIED
+    has_alpha = last != EXTRASAMPLE.UNSPECIFIED and page.samplesperpixel > 1
+    orientation, metadata = int(page.tags.valueof("Orientation", 1)), _metadata(page, len(stack) > 1)
+    for layer in np.moveaxis(stack, 0, -1):
+        samples = _as_brightness(layer.reshape(*layer.shape[:2], -1), page, has_alpha)
+        if last == EXTRASAMPLE.ASSOCALPHA and has_alpha:
             _undo_premultiplying(samples)
-        return Raster(samples, has_alpha=last_channel in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA))
+        is_cmyk = page.photometric == PHOTOMETRIC.SEPARATED and samples.shape[2] - has_alpha == 4
+        yield Raster(samples[..., 0] if samples.shape[2] == 1 else samples, has_alpha, is_cmyk, metadata, orientation)
+        metadata = replace(metadata, native=replace(metadata.native, description=""))
 
 
-def encode(handle: BinaryIO, raster: Raster) -> None:
-    samples = raster.samples
-    channels = np.atleast_3d(samples).shape[2]
-    colours = 3 if channels - raster.has_alpha == 3 else 1
-    extras = [EXTRASAMPLE.UNSPECIFIED] * (channels - colours - raster.has_alpha)
-    tifffile.imwrite(
-        handle,
-        samples.reshape(samples.shape[:2]) if channels == 1 else samples,
-        photometric=PHOTOMETRIC.RGB if colours == 3 else PHOTOMETRIC.MINISBLACK,
-        planarconfig="contig" if channels > 1 else None,
-        extrasamples=extras + [EXTRASAMPLE.UNASSALPHA] * raster.has_alpha,
-        metadata=None,
-    )
+def _metadata(page: tifffile.TiffPage, is_planar: bool) -> Metadata:
+    x, y = page.resolution if "XResolution" in page.tags else (0, 0)
+    per_inch, is_known = PER_INCH.get(page.resolutionunit), x > 0 and y > 0
+    # tifffile's own description is an array shape, which a new layout would contradict.
+    is_stale = page.is_shaped and (is_planar or page.photometric == PHOTOMETRIC.PALETTE or "Orientation" in page.tags)
+    compression = page.compression if page.compression in LOSSLESS else None
+    native = _Native("" if is_stale else page.description, compression, (x, y) if is_known and not per_inch else None)
+    xmp = page.tags.valueof(XMP_TAG)
+    xmp = xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None
+    label = "description" if page.description and not page.is_shaped else ""
+    resolution = (x * per_inch, y * per_inch) if is_known and per_inch else None
+    return Metadata(page.iccprofile, resolution, None, xmp, "TIFF", native, label)
 
 
-def _as_brightness(samples: Array, page: tifffile.TiffPage) -> Array:
-    """Grey or RGB that spans its type's range, where tifffile gives the stored numbers."""
-    model = page.photometric
-    if model == PHOTOMETRIC.PALETTE and page.colormap is not None and samples.ndim == 2:
-        return np.asarray(page.colormap.T[samples])
-    if samples.dtype.kind == "u" and isinstance(page.bitspersample, int) and page.bitspersample < 8 * samples.itemsize:
-        stretch = np.iinfo(samples.dtype).max / (2**page.bitspersample - 1)
-        samples = np.rint(samples * stretch).astype(samples.dtype)
-    if model == PHOTOMETRIC.MINISWHITE and samples.dtype.kind in "bu" and samples.ndim == 2:
-        return ~samples
-    decoded_to_rgb = model == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG
-    if model in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB) or decoded_to_rgb:
-        return samples
-    name = "CMYK" if model == PHOTOMETRIC.SEPARATED else getattr(model, "name", model)
-    raise FrftoolError(f"TIFF with the colour model {name} is not supported")
+def _as_brightness(samples: Array, page: tifffile.TiffPage, has_alpha: bool) -> Array:
+    """Grey, RGB or inks that span their type's range."""
+    model, bits = page.photometric, page.bitspersample
+    if model == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        colours = page.colormap.T[samples[..., 0].astype(np.intp)]
+        # Some writers store 8-bit colours as they are, and most repeat each byte.
+        if page.colormap.max() < 256 or not (page.colormap % 257).any():
+            colours = colours.astype(np.uint8)
+        alpha = [to_samples(to_values(samples[..., -1]), colours.dtype)[0]] if has_alpha else []
+        return np.dstack([colours, *alpha])
+    if samples.dtype.kind in "bu" and isinstance(bits, int):
+        samples = stretched(samples.view(np.uint8) if samples.dtype.kind == "b" else samples, 2**bits - 1)
+    if model == PHOTOMETRIC.MINISWHITE:
+        samples[..., 0] = 1 - samples[..., 0] if samples.dtype.kind == "f" else ~samples[..., 0]
+    elif model == PHOTOMETRIC.YCBCR and page.compression not in DECODED_TO_RGB and samples.dtype == np.uint8:
+        from PIL import Image
+
+        planes = [Image.fromarray(np.ascontiguousarray(samples[..., index])) for index in range(3)]
+        samples[..., :3] = np.asarray(Image.merge("YCbCr", planes).convert("RGB"))
+    elif model not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR):
+        raise FrftoolError(f"TIFF with the colour model {getattr(model, 'name', model)} is not supported")
+    return samples
 
 
 def _undo_premultiplying(samples: Array) -> None:
@@ -68,3 +108,55 @@ def _undo_premultiplying(samples: Array) -> None:
     colour, alpha = values[..., :-1], values[..., -1:]
     np.divide(colour, alpha, out=colour, where=alpha > 0)
     samples[..., :-1], _ = to_samples(colour, samples.dtype)
+
+
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+    is_big = sum(page.samples.nbytes for page in pages) > LARGEST_CLASSIC
+    texts, directories = split_exif(pages[0].metadata.exif)
+    directories = {} if is_big else directories
+    settings = [_settings(page) for page in pages]
+    software, description = texts.pop(305, False), texts.pop(270, "")
+    first: dict[str, Any] = settings[0] | {
+        "software": software,
+        "description": settings[0]["description"] or description.encode() or None,
+    }
+    # The stand-ins sort where the directories' own tags will.
+    first["extratags"] = [
+        *first["extratags"],
+        *((tag, "s", 0, text.encode(), True) for tag, text in texts.items()),
+        *((tag - 1, "I", 1, 0, True) for tag in directories),
+    ]
+    # ImageJ reads a stack as one block.
+    is_block = first["compression"] is None and len({(page.samples.shape, page.samples.dtype) for page in pages}) == 1
+    is_block &= all(other == settings[0] | {"description": None} for other in settings[1:])
+    with tifffile.TiffWriter(handle, bigtiff=is_big, byteorder="<") as writer:
+        for page, options in zip(pages, [first, *settings[1:]], strict=True):
+            samples = page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples
+            writer.write(samples, contiguous=is_block, metadata=None, **options)
+    if directories:
+        handle.seek(0)
+        with tifffile.TiffFile(handle) as file:
+            entries = {tag: file.pages.first.tags[tag - 1].offset for tag in directories}
+        for tag, directory in directories.items():
+            append_directory(handle, tag, directory, entries[tag])
+
+
+def _settings(page: Raster) -> dict[str, Any]:
+    metadata, channels = page.metadata, np.atleast_3d(page.samples).shape[2]
+    native = metadata.native_to("TIFF") or _Native()
+    colours = 4 if page.is_cmyk else 3 if channels - page.has_alpha in (3, 4) else 1
+    extras = [EXTRASAMPLE.UNSPECIFIED] * (channels - colours - page.has_alpha) + [
+        EXTRASAMPLE.UNASSALPHA
+    ] * page.has_alpha
+    return {
+        "photometric": {1: PHOTOMETRIC.MINISBLACK, 3: PHOTOMETRIC.RGB, 4: PHOTOMETRIC.SEPARATED}[colours],
+        "planarconfig": "contig" if channels > 1 else None,
+        "extrasamples": extras,
+        "compression": native.compression,
+        "description": native.description.encode() or None,
+        "software": False,
+        "iccprofile": metadata.profile,
+        "resolution": metadata.resolution or native.unitless,
+        "resolutionunit": "inch" if metadata.resolution else "none",
+        "extratags": [(XMP_TAG, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else [],
+    }

@@ -1,0 +1,47 @@
+"""Refuses a file from its header if it claims too many pixels, or more than the memory can work on."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from frftool.errors import FrftoolError
+
+# The least that any command needs, so that no work is refused that could have been done.
+KEPT_BYTES = 8  # for each sample of every page
+WORKING_BYTES = 8  # for each sample of the largest
+MOST_PAGES = 100_000
+
+
+@dataclass
+class Budget:
+    max_pixels: int
+    pixels: int = 0
+    samples: int = 0
+    pages: int = 0
+
+    def admit(self, height: int, width: int, channels: int = 1, pages: int = 1) -> None:
+        """Call before decoding these pages."""
+        self.pages += pages
+        self.pixels += pages * height * width
+        self.samples += pages * height * width * channels
+        if self.pixels > self.max_pixels:
+            raise FrftoolError(
+                f"it claims {self.pixels:,} pixels, above the limit of {self.max_pixels:,}; see --max-pixels"
+            )
+        if self.pages > MOST_PAGES:
+            raise FrftoolError(f"it claims more than {MOST_PAGES:,} pages")
+        needed = KEPT_BYTES * self.samples + WORKING_BYTES * height * width * channels
+        if needed > 1 << 26 and needed > (free := available_memory()):
+            raise FrftoolError(f"it needs over {needed / 1e9:.1f} GB of memory, and there is {free / 1e9:.1f} GB")
+
+
+def available_memory() -> float:
+    """In bytes, within a container's limit. Infinite where the system does not say."""
+    limits = [float("inf")]
+    with suppress(OSError, KeyError, ValueError):
+        sizes = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+        limits.append(1024 * (int(sizes["MemAvailable:"]) + int(sizes["SwapFree:"])))
+    for name in "memory.max", "memory/memory.limit_in_bytes":
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)

@@ -1,0 +1,85 @@
+"""JPEG, WebP, GIF, BMP and animated PNG. Pillow reads them directly, since imageio hides their modes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image
+
+from frftool.files.budget import Budget
+from frftool.files.orientation import exif_orientation
+from frftool.files.raster import Metadata, Raster
+
+# The budget takes the place of Pillow's limit, which is below a medium-format scan.
+Image.MAX_IMAGE_PIXELS = None
+
+EXIF_PREFIX = b"Exif\0\0"
+SETTINGS: dict[str, dict[str, Any]] = {
+    # With full-resolution colour, this keeps the coding error near one level in 255.
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "WebP": {"lossless": True, "exact": True},
+}
+FRAME_MILLISECONDS = 100
+
+
+def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
+    with Image.open(handle, formats=["JPEG", "WEBP", "GIF", "BMP", "PNG"]) as image:
+        # The further frames of a camera's JPEG are previews.
+        count = 1 if image.format in ("JPEG", "MPO") else getattr(image, "n_frames", 1)
+        budget.admit(image.height, image.width, len(image.getbands()), count)
+        pages = []
+        for index in range(count):
+            image.seek(index)
+            pages.append(_page(image, count > 1))
+        # These formats store grey as colour.
+        is_indexed = image.mode == "P" or image.format in ("GIF", "WEBP")
+    if is_indexed and all(page.samples.shape[2:] == (3,) and not np.ptp(page.samples, axis=2).any() for page in pages):
+        # A colour profile would not suit a grey picture.
+        return [page if page.metadata.profile else replace(page, samples=page.samples[..., 0]) for page in pages]
+    return pages
+
+
+def _page(image: Image.Image, is_animated: bool) -> Raster:
+    mode = "CMYK" if image.mode == "CMYK" else "L" if image.mode in ("1", "L", "LA") else "RGB"
+    has_alpha = image.has_transparency_data
+    samples, info = np.asarray(image.convert(mode + "A" * has_alpha)), image.info
+    exif = bytes(info.get("exif", b"")).removeprefix(EXIF_PREFIX) or None
+    # Pillow makes up 72 dpi for a JPEG that has EXIF data and no resolution.
+    is_stated = info.get("jfif_unit") in (1, 2) or not exif or 282 in image.getexif()
+    x, y = map(float, info.get("dpi", (0, 0)) if is_stated else (0, 0))
+    timing = {"duration": info.get("duration", FRAME_MILLISECONDS), "loop": info.get("loop")} if is_animated else None
+    xmp = info.get("xmp")
+    metadata = Metadata(
+        info.get("icc_profile") or None,
+        (x, y) if x > 0 and y > 0 else None,
+        exif,
+        xmp.encode() if isinstance(xmp, str) else xmp,
+        "animation",
+        timing,
+    )
+    return Raster(samples, has_alpha, mode == "CMYK", metadata, exif_orientation(exif))
+
+
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+    first, settings = pages[0].metadata, dict(SETTINGS.get(name, {}))
+    tags = {
+        "icc_profile": first.profile,
+        "dpi": first.resolution,
+        "exif": first.exif and EXIF_PREFIX + first.exif,
+        "xmp": first.xmp,
+    }
+    settings |= {key: value for key, value in tags.items() if value}
+    frames = [page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples for page in pages]
+    if len(pages) > 1:
+        timings = [
+            page.metadata.native_to("animation") or {"duration": FRAME_MILLISECONDS, "loop": 0} for page in pages
+        ]
+        settings |= {"duration": [timing["duration"] for timing in timings], "save_all": True}
+        settings |= {} if timings[0]["loop"] is None else {"loop": timings[0]["loop"]}
+    file: Any
+    with iio.imopen(handle, "w", plugin="pillow", extension=f".{name.lower()}") as file:
+        for frame in frames:
+            file.write(frame, mode="CMYK" if pages[0].is_cmyk else None, is_batch=False, **settings)
+            settings = {}

@@ -1,0 +1,49 @@
+"""PBM, PGM and PPM. They are parsed here, since Pillow narrows 16-bit colour to 8 bits."""
+
+import re
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from frftool.errors import FrftoolError
+from frftool.files.budget import Budget
+from frftool.files.raster import Raster
+from frftool.files.samples import stretched
+
+NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d+)"
+HEADER = re.compile(rb"P(?:([14])" + 2 * NUMBER + rb"|([2356])" + 3 * NUMBER + rb")\s")
+LONGEST_HEADER = 1 << 16
+
+
+def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
+    pages: list[Raster] = []
+    start = 0
+    # Binary files may follow each other in one stream.
+    while header := HEADER.match(handle.read(LONGEST_HEADER)):
+        kind, width, height, top = [*(int(field) for field in header.groups() if field is not None), 1][:4]
+        shape = (height, width, 3) if kind in (3, 6) else (height, width)
+        budget.admit(*shape)
+        if not 0 < top < 65536:
+            raise FrftoolError(f"its largest value is {top}, not one from 1 to 65535")
+        handle.seek(start + header.end())
+        stored = np.dtype(">u2" if top > 255 else "u1")
+        if kind == 4:
+            bits = np.frombuffer(handle.read(height * -(-width // 8)), np.uint8).reshape(height, -1)
+            values = np.unpackbits(bits, axis=1)[:, :width]
+        elif kind > 4:
+            values = np.frombuffer(handle.read(int(np.prod(shape)) * stored.itemsize), stored)
+        else:
+            text = re.sub(rb"#[^\r\n]*", b"", handle.read())
+            values = np.array(re.findall(rb"\d" if kind == 1 else rb"\d+", text)).astype(np.int64)
+        samples = values.reshape(shape).clip(0, top).astype(stored.newbyteorder("="))
+        pages.append(Raster(stretched(1 - samples if kind in (1, 4) else samples, top)))
+        start = handle.tell()
+    return pages
+
+
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+    samples = np.atleast_3d(pages[0].samples)
+    height, width, channels = samples.shape
+    handle.write(f"P{5 if channels == 1 else 6}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n".encode())
+    handle.write(samples.astype(samples.dtype.newbyteorder(">")).tobytes())
