@@ -24,7 +24,18 @@ if TYPE_CHECKING:
     from frftool.transforms import frft2 as frft2
     from frftool.transforms import ifrft as ifrft
     from frftool.transforms import ifrft2 as ifrft2
+    from frftool.transforms import ilct as ilct
+    from frftool.transforms import ilct2 as ilct2
+    from frftool.transforms import lct as lct
+    from frftool.transforms import lct2 as lct2
     from frftool.transforms import view as view
+    from frftool.transforms.convolution import fractional_convolve as fractional_convolve
+    from frftool.transforms.decomposition import decompose as decompose
+    from frftool.transforms.optics import optical_system as optical_system
+    from frftool.transforms.phase_space import ambiguity as ambiguity
+    from frftool.transforms.phase_space import order_representation as order_representation
+    from frftool.transforms.phase_space import polar_representation as polar_representation
+    from frftool.transforms.phase_space import wigner as wigner
 
 # Each name loads on first use, so that the command line starts without numpy.
 _HOMES = {
@@ -35,18 +46,29 @@ _HOMES = {
     "OptionError": "errors",
     "Restoration": "result",
     "Stage": "result",
+    "ambiguity": "transforms.phase_space",
     "compare": "metrics",
+    "decompose": "transforms.decomposition",
     "degrade": "degradations",
     "error_grid": "search",
+    "fractional_convolve": "transforms.convolution",
     "frft": "transforms",
     "frft2": "transforms",
     "ifrft": "transforms",
     "ifrft2": "transforms",
+    "ilct": "transforms",
+    "ilct2": "transforms",
+    "lct": "transforms",
+    "lct2": "transforms",
     "learn_filter": "restoration",
     "load_filter": "files.filters",
+    "optical_system": "transforms.optics",
+    "order_representation": "transforms.phase_space",
+    "polar_representation": "transforms.phase_space",
     "restore": "restoration",
     "save_filter": "files.filters",
     "view": "transforms",
+    "wigner": "transforms.phase_space",
 }
 __all__ = sorted(_HOMES)
 

@@ -182,7 +182,7 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal, wanted):
 
 def test_the_examples_in_the_help_work(command):
     Image.open("photo.png").resize((24, 20)).save("photo.png")
-    for name in "transform", "degrade", "search", "restore":
+    for name in "transform", "degrade", "search", "restore", "inspect":
         examples = re.findall(r"^ +frftool (.*)", command(f"{name} --help").stdout, re.MULTILINE)
         assert examples
         for example in examples:

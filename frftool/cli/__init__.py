@@ -8,6 +8,7 @@ import click
 from frftool import __version__
 from frftool.cli.compare import compare
 from frftool.cli.degrade import degrade
+from frftool.cli.inspect import inspect
 from frftool.cli.restore import restore
 from frftool.cli.search import search
 from frftool.cli.terminal import complain
@@ -33,7 +34,7 @@ Exit status:
 
 
 @click.group(
-    commands=[compare, degrade, restore, search, transform],
+    commands=[compare, degrade, inspect, restore, search, transform],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -1,0 +1,70 @@
+"""frftool inspect"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from frftool.cli import options
+from frftool.cli.batch import Runner
+from frftool.cli.job import Report
+from frftool.cli.outputs import check_outputs, location
+from frftool.cli.planning import Task
+from frftool.errors import FrftoolError
+from frftool.progress import Progress
+
+EXAMPLES = """\b
+Examples:
+  frftool inspect ringed.png -o middle-row.png
+  frftool inspect ringed.png --column 12 -o column.png --json
+"""
+
+
+@click.command(epilog=EXAMPLES, short_help="Draw one row or column in phase space, to see a chirp and its order.")
+@options.source_argument
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    metavar="FILE.png",
+    required=True,
+    callback=options.ending_in(".png"),
+    help="Where to write the figure.",
+)
+@click.option("--row", type=click.IntRange(0), metavar="Y", help="The row to draw.  [default: the middle one]")
+@click.option("--column", type=click.IntRange(0), metavar="X", help="A column instead.")
+@options.printing_options
+def inspect(source: str, output: Path, row: int | None, column: int | None, runner: Runner, max_pixels: int) -> None:
+    """Draw the Wigner distribution, the ambiguity function and the order representations of one line of IN."""
+    if row is not None and column is not None:
+        raise click.UsageError("give --row or --column, not both")
+    task = Task(source, location(source), output)
+    check_outputs(task.files, [task.source])
+    runner.run(InspectJob(row, column, max_pixels), [task])
+
+
+@dataclass(frozen=True)
+class InspectJob:
+    row: int | None
+    column: int | None
+    max_pixels: int
+
+    def __call__(self, task: Task, progress: Progress) -> Report:
+        from frftool.files import read_pages
+        from frftool.filters.statistics import variation
+        from frftool.plots import save_figure
+        from frftool.plots.phase_space import phase_space_figure
+        from frftool.search.line import sharpest_order
+
+        assert isinstance(task.output, Path)
+        pixels = read_pages(task.source, max_pixels=self.max_pixels)[0].pixels
+        kind, lines, index = (
+            ("row", pixels, self.row) if self.column is None else ("column", pixels.swapaxes(0, 1), self.column)
+        )
+        index = len(lines) // 2 if index is None else index
+        if index >= len(lines):
+            raise FrftoolError(f"it has no {kind} {index}; the last is {len(lines) - 1}")
+        line = variation(lines[index : index + 1])[0].mean(1)
+        order = sharpest_order(line)
+        save_figure(task.output, phase_space_figure(line, f"{kind.capitalize()} {index}, less its mean", order))
+        return Report({kind: index, "order": order}, [f"{kind} {index} focuses best at order {order:.3f}"])

@@ -1,0 +1,57 @@
+"""One line of a picture in phase space, where a chirp is a slanted line and its order a bright spot."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from frftool.arrays import Array
+from frftool.transforms.phase_space import ambiguity, order_representation, polar_representation, wigner
+
+SIDE = 600  # samples drawn along an axis
+ORDERS = np.linspace(-1, 1, 201)
+BRIGHTEST = 99.9  # percentile that is drawn white
+
+
+def phase_space_figure(line: Array, name: str, order: float) -> Figure:
+    """The distributions are of the line's slope, since shading would outshine any fringe."""
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    places, size = figure.add_gridspec(3, 2, height_ratios=(1, 3, 3)), len(line)
+    top = figure.add_subplot(places[0, :], title=name, xlabel="pixel", xlim=(0, size))
+    top.plot(line.real, linewidth=0.7)
+    slope, step = np.diff(line, prepend=line[:1]), -(-size // SIDE)
+
+    axes = figure.add_subplot(
+        places[1, 0], title="Wigner distribution of its slope", xlabel="pixel", ylabel="cycles per pixel"
+    )
+    _draw(axes, np.maximum(wigner(slope, step), 0), (0, size, -0.5, 0.5))
+    axes = figure.add_subplot(
+        places[1, 1], title="Ambiguity function", xlabel="lag in pixels", ylabel="cycles per pixel"
+    )
+    _draw(axes, np.abs(ambiguity(slope, step)), (-size / 2, size / 2, -0.5, 0.5))
+    axes = figure.add_subplot(
+        places[2, 0], title=f"Transforms; sharpest at order {order:.3f}", xlabel="sample", ylabel="order"
+    )
+    _draw(axes, np.abs(order_representation(slope, ORDERS)), (0, size, -1, 1))
+    axes.plot([0], [order], ">", color="cyan", clip_on=False)
+
+    axes = figure.add_subplot(places[2, 1], projection="polar", title="The same, by angle", yticks=[])
+    polar = _reduced(np.abs(polar_representation(slope)))
+    edges = (np.arange(len(polar) + 1) - 0.5) * 2 * np.pi / len(polar), np.arange(polar.shape[1] + 1)
+    axes.pcolormesh(*edges, polar.T, cmap="magma", vmin=0, vmax=np.percentile(polar, BRIGHTEST) or 1)
+    axes.set_xticks(np.arange(4) * np.pi / 2, [f"a = {turn}" for turn in range(4)])
+    axes.grid(False)
+    return figure
+
+
+def _reduced(values: Array) -> Array:
+    """The largest of each block, so that a focus stays visible."""
+    for axis, size in enumerate(values.shape):
+        values = np.maximum.reduceat(values, np.arange(0, size, -(-size // SIDE)), axis)
+    return values
+
+
+def _draw(axes: Axes, values: Array, extent: tuple[float, float, float, float]) -> None:
+    shown = _reduced(values)
+    axes.imshow(
+        shown, "magma", vmin=0, vmax=np.percentile(shown, BRIGHTEST) or 1, origin="lower", extent=extent, aspect="auto"
+    )

@@ -1,0 +1,23 @@
+"""The order at which one line of a picture focuses best."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from frftool.arrays import Array
+from frftool.transforms.plan import coordinates
+
+STEEPEST = 2.5  # chirp rate, about order 0.25; beyond it the picture's own edges are the sharpest foci
+CONTRAST_WINDOW = 15
+MOST_RATES = 4001
+
+
+def sharpest_order(line: Array) -> float:
+    """From -1 to 1, and positive for a real line, which focuses at both signs."""
+    detail = ndimage.laplace(line) if line.size > 2 else line
+    detail = detail / np.sqrt(np.abs(ndimage.uniform_filter1d(np.abs(detail) ** 2, CONTRAST_WINDOW)) + 1e-30)
+    rates = np.linspace(-STEEPEST, STEEPEST, min(10 * len(line) + 1, MOST_RATES))
+    rates = rates if line.dtype.kind == "c" else rates[len(rates) // 2 :]
+    squares, size = 1j * np.pi * coordinates(len(line)) ** 2, fft.next_fast_len(2 * len(line))
+    heights = [np.abs(fft.fft(detail * np.exp(rate * squares), size)).max() for rate in rates]
+    order = 1 - 2 / np.pi * float(np.arctan(rates[np.argmax(heights)]))
+    return order - 2 if order > 1 else order
