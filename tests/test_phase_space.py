@@ -49,13 +49,13 @@ def test_the_order_representations_turn_a_packet_round_the_origin():
 
 @pytest.mark.parametrize("order", [0, 0.4, 1])
 def test_fractional_convolution_is_a_direct_sum_in_its_domain(order):
-    first, second = packet(axis(101)), pair(axis(101))
-    direct = np.convolve(frftool.frft(first, order), frftool.frft(second, order), "same") / np.sqrt(101)
+    first, second = packet(axis(301)), pair(axis(301))
+    direct = np.convolve(frftool.frft(first, order), frftool.frft(second, order), "same") / np.sqrt(301)
     assert np.allclose(frftool.frft(frftool.fractional_convolve(first, second, order), order), direct)
 
 
 def domain_filter(order, gains, shape):
-    left, right = (frftool.frft(np.eye(size), -order, 0, method="discrete")[:, : len(gains)] for size in shape)
+    left, right = (frftool.frft(np.eye(size), -order, 0)[:, : len(gains)] for size in shape)
     return left * gains @ right.conj().T
 
 

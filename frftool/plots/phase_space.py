@@ -34,11 +34,12 @@ def phase_space_figure(line: Array, name: str, order: float) -> Figure:
     _draw(axes, np.abs(order_representation(slope, ORDERS)), (0, size, -1, 1))
     axes.plot([0], [order], ">", color="cyan", clip_on=False)
 
-    axes = figure.add_subplot(places[2, 1], projection="polar", title="The same, by angle", yticks=[])
+    axes = figure.add_subplot(places[2, 1], projection="polar", title="The same, by angle")
     polar = _reduced(np.abs(polar_representation(slope)))
     edges = (np.arange(len(polar) + 1) - 0.5) * 2 * np.pi / len(polar), np.arange(polar.shape[1] + 1)
     axes.pcolormesh(*edges, polar.T, cmap="magma", vmin=0, vmax=np.percentile(polar, BRIGHTEST) or 1)
     axes.set_xticks(np.arange(4) * np.pi / 2, [f"a = {turn}" for turn in range(4)])
+    axes.set_yticks([])
     axes.grid(False)
     return figure
 

@@ -11,14 +11,14 @@ from frftool.arrays import Array
 from frftool.errors import FrftoolError, OptionError
 from frftool.transforms.fast import frft
 
-LONGEST_SIDE = 48  # the equations grow with its fourth power, and their solution with its sixth
+LONGEST_SIDE = 32  # the solution takes time as its sixth power, and grows ill-conditioned
 MOST_ORDERS = 4 * LONGEST_SIDE
-RANK_TOLERANCE = 1e-10
+RANK_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`matrix` is the sum over k of F^-a diag(gains[k]) F^a, with a = orders[k] and F the discrete transform."""
+    """`matrix` is the sum over k of F^-a diag(gains[k]) F^a, with a = orders[k]."""
 
     orders: Array
     gains: Array
@@ -52,7 +52,7 @@ def decompose(matrix: ArrayLike, *, orders: ArrayLike | None = None, keep: int |
 
 def _terms(shape: tuple[int, ...], order: float) -> Array:
     """One flattened matrix for each gain of the domain."""
-    left, right = (frft(np.eye(size), -order, 0, method="discrete")[:, : min(shape)] for size in shape)
+    left, right = (frft(np.eye(size), -order, 0)[:, : min(shape)] for size in shape)
     return np.asarray(np.einsum("il,jl->lij", left, right.conj()).reshape(min(shape), -1))
 
 

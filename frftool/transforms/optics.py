@@ -1,4 +1,4 @@
-"""The lens, free space and lens that make a transform on an optical bench (Sahin, Kutay and Ozaktas 1998, section 6)."""
+"""The lens, free space and lens that make a transform optically (Sahin, Kutay and Ozaktas 1998, section 6)."""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class OpticalSystem:
 def optical_system(
     ax: float, ay: float | None = None, *, angles: Angles = (0, 0), wavelength: float, scale: float
 ) -> OpticalSystem:
-    """The system for `frft2` with these arguments, up to a constant phase. `scale` is the transform's unit in metres."""
+    """The system for this `frft2`, up to a constant phase. `scale` is the transform's unit in metres."""
     if not all(isinstance(length, Real) and 0 < length < math.inf for length in (wavelength, scale)):
         raise OptionError(
             f"the wavelength and the scale are positive lengths in metres, not {wavelength!r} and {scale!r}"
