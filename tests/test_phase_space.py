@@ -108,6 +108,7 @@ def test_equal_orders_give_lohmanns_second_system():
     "call",
     [
         lambda: frftool.wigner(np.ones((3, 3))),
+        lambda: frftool.wigner([1, np.nan]),
         lambda: frftool.ambiguity(np.ones(10**5)),
         lambda: frftool.decompose(np.eye(100)),
         lambda: frftool.fractional_convolve([1, 2], [1], 0.5),
@@ -123,4 +124,6 @@ def test_inspect_names_the_order_of_a_column(command):
     np.save("in.npy", frftool.degrade(data.camera()[::2, ::4], rings="order=0.9,order2=0.7"))
     assert command("inspect in.npy --column 100 -o figure.png --json").record["order"] == pytest.approx(0.7, abs=0.01)
     assert np.asarray(Image.open("figure.png")).std() > 20
+    np.save("plain.npy", data.camera()[::2, ::4])
+    assert "no clear focus" in command("inspect plain.npy --column 100 -o figure.png").stdout
     assert "in.npy: it has no row 256" in command("inspect in.npy --row 256 -o figure.png", status=1).stderr

@@ -50,6 +50,8 @@ class InspectJob:
     max_pixels: int
 
     def __call__(self, task: Task, progress: Progress) -> Report:
+        import numpy as np
+
         from frftool.files import read_pages
         from frftool.filters.statistics import variation
         from frftool.plots import save_figure
@@ -67,4 +69,8 @@ class InspectJob:
         line = variation(lines[index : index + 1])[0].mean(1)
         order = sharpest_order(line)
         save_figure(task.output, phase_space_figure(line, f"{kind.capitalize()} {index}, less its mean", order))
-        return Report({kind: index, "order": order}, [f"{kind} {index} focuses best at order {order:.3f}"])
+        verdict = "has no clear focus" if order is None else f"focuses best at order {order:.3f}"
+        holes = (
+            [] if np.isfinite(lines[index]).all() else [f"{task.name}: missing pixels took their neighbours' values"]
+        )
+        return Report({kind: index, "order": order}, [f"{kind} {index} {verdict}"], holes)

@@ -12,7 +12,7 @@ ORDERS = np.linspace(-1, 1, 201)
 BRIGHTEST = 99.9  # percentile that is drawn white
 
 
-def phase_space_figure(line: Array, name: str, order: float) -> Figure:
+def phase_space_figure(line: Array, name: str, order: float | None) -> Figure:
     """The distributions are of the line's slope, since shading would outshine any fringe."""
     figure = Figure(figsize=(11, 10), layout="constrained")
     places, size = figure.add_gridspec(3, 2, height_ratios=(1, 3, 3)), len(line)
@@ -28,11 +28,11 @@ def phase_space_figure(line: Array, name: str, order: float) -> Figure:
         places[1, 1], title="Ambiguity function", xlabel="lag in pixels", ylabel="cycles per pixel"
     )
     _draw(axes, np.abs(ambiguity(slope, step)), (-size / 2, size / 2, -0.5, 0.5))
-    axes = figure.add_subplot(
-        places[2, 0], title=f"Transforms; sharpest at order {order:.3f}", xlabel="sample", ylabel="order"
-    )
+    axes = figure.add_subplot(places[2, 0], title="Transforms", xlabel="sample", ylabel="order")
     _draw(axes, np.abs(order_representation(slope, ORDERS)), (0, size, -1, 1))
-    axes.plot([0], [order], ">", color="cyan", clip_on=False)
+    if order is not None:
+        axes.plot([0], [order], ">", color="cyan", clip_on=False)
+        axes.set_title(f"Transforms; sharpest at order {order:.3f}")
 
     axes = figure.add_subplot(places[2, 1], projection="polar", title="The same, by angle")
     polar = _reduced(np.abs(polar_representation(slope)))

@@ -51,6 +51,8 @@ def _line(signal: ArrayLike, rows: int) -> Array:
     line = np.asarray(signal)
     if line.ndim != 1 or not line.size or line.dtype.kind not in "buifc":
         raise FrftoolError(f"a signal is one line of numbers, not {line.dtype} {line.shape}")
+    if not np.isfinite(line).all():
+        raise FrftoolError("the signal has NaN or infinite values, which would spread over the whole result")
     if rows * line.size > MOST_VALUES:
         raise FrftoolError(f"the result would have more than {MOST_VALUES:,} values")
     return line
