@@ -13,6 +13,7 @@ from frftool.threads import parallel_map
 
 CELLS = 6  # along each axis, over each of which a varying blur is taken as constant
 LEAST_CELL = 1.5  # kernels
+SMALLEST_CELL = 40  # pixels; smaller FFTs cost more to start than to run
 OVERLAP = 0.25  # of a cell, to each side
 
 Response = Callable[[Array, Array], Array | float]
@@ -53,7 +54,7 @@ class _Cell:
 class Preconditioner:
     def __init__(self, blur: Blur) -> None:
         spans = [
-            _windows(n, 1 if blur.is_uniform else int(np.clip(n / (LEAST_CELL * (sum(margins) + 1)), 1, CELLS)))
+            _windows(n, 1 if blur.is_uniform else int(np.clip(n / max(LEAST_CELL * (sum(margins) + 1), SMALLEST_CELL), 1, CELLS)))
             for n, margins in zip(blur.scene_shape, blur.margins, strict=True)
         ]
         self.cells = []
