@@ -76,10 +76,10 @@ def test_premultiplied_alpha_is_divided_out(tmp_path):
 
 def test_each_loss_is_reported(tmp_path):
     picture = from_array(tmp_path, np.array([[-0.5, 0.5, 1.5, 1]]))
-    clipping, _ = write_picture(tmp_path / "a.png", picture)
+    (clipping,) = write_picture(tmp_path / "a.png", picture)
     assert "50% of the values were clipped" in clipping
     assert np.array_equal(Image.open(tmp_path / "a.png"), [[0, 32768, 65535, 65535]])
-    _, lost = write_picture(tmp_path / "a.jpg", replace(picture, alpha=np.zeros((1, 4), np.uint8)))
+    (lost,) = write_picture(tmp_path / "a.jpg", replace(picture, alpha=np.zeros((1, 4), np.uint8)))
     assert "bit depth, transparency" in lost
 
 

@@ -1,7 +1,9 @@
+import os
 import struct
 import subprocess
 import sys
 from pathlib import Path
+from threading import Thread
 
 import imagecodecs
 import numpy as np
@@ -179,3 +181,71 @@ def test_a_name_is_only_a_name(command, name):
     Image.fromarray(RGB).save(Path(name).absolute(), "BMP")
     command(f"degrade {REWRITE} -o b.png", name)
     assert np.array_equal(Image.open("b.png"), RGB)
+
+
+def test_a_named_pipe_is_read_once(command):
+    Image.fromarray(RGB).save("a.png")
+    os.mkfifo("pipe")
+    Thread(target=Path("pipe").write_bytes, args=[Path("a.png").read_bytes()], daemon=True).start()
+    command("restore pipe -o b.png")
+    assert Path("b.png").read_bytes() == Path("a.png").read_bytes()
+
+
+def test_files_cut_between_pages_are_refused(command):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for _ in range(3):
+            writer.write(RGB, metadata=None)
+    with tifffile.TiffFile("a.tif") as file:
+        Path("cut.tif").write_bytes(Path("a.tif").read_bytes()[: file.pages[2].offset])
+    fits.HDUList([fits.PrimaryHDU(RGB), fits.ImageHDU(RGB)]).writeto("a.fits")
+    Path("cut.fits").write_bytes(Path("a.fits").read_bytes()[: 2 * 2880 + 400])
+    for name in "cut.tif", "cut.fits":
+        assert "cut short" in command(f"degrade {name} --noise 0 -o b.npy", status=1).stderr
+    assert "would merge" in command("degrade a.tif --noise 0 -o b.gif", status=1).stderr
+
+
+def test_imagej_measurements_keep_their_lookup_table_and_labels(command):
+    stack, lookup = np.moveaxis(RGB, 2, 0), RNG.integers(0, 65535, (3, 256), np.uint16)
+    tifffile.imwrite("a.tif", stack, imagej=True, colormap=lookup, metadata={"axes": "ZYX", "Labels": list("abc")})
+    command(f"degrade a.tif {REWRITE} -o b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert np.array_equal(file.asarray(), stack)
+        assert np.array_equal(file.pages[0].colormap, lookup)
+        assert file.imagej_metadata["Labels"] == list("abc")
+
+
+def test_twelve_bit_counts_stay_twelve_bit_counts(command):
+    counts = RNG.integers(9, 4000, (4, 6), np.uint16)
+    Path("a.pgm").write_bytes(b"P5\n6 4\n4095\n" + counts.astype(">u2").tobytes())
+    tifffile.imwrite("a.tif", counts, bitspersample=12, extratags=[(285, "s", 0, "Left", True)])
+    for suffix in "pgm", "tif":
+        command(f"degrade a.{suffix} {REWRITE} -o b.{suffix}")
+    assert Path("b.pgm").read_bytes() == Path("a.pgm").read_bytes()
+    with tifffile.TiffFile("b.tif") as file:
+        assert np.array_equal(file.asarray(), counts)
+        assert file.pages[0].tags["PageName"].value == "Left"
+
+
+def test_a_fits_quality_mask_is_no_picture(command):
+    fits.HDUList([fits.PrimaryHDU(np.ones((4, 4))), fits.ImageHDU(np.zeros((4, 4), np.uint16), name="DQ")]).writeto(
+        "a.fits"
+    )
+    command("degrade a.fits --noise 3 -o b.fits")
+    assert fits.getdata("b.fits", 0).std() > 1
+    assert not fits.getdata("b.fits", "DQ").any()
+
+
+def test_small_things_survive_their_own_format(command):
+    Image.fromarray(RGB).save("a.jpg", comment="Roll 7")
+    Image.fromarray(np.dstack([RGB, np.uint8(255) * (RGB[..., 0] > 99)])).save("a.gif")
+    for suffix in "jpg", "gif":
+        assert command(f"degrade a.{suffix} {REWRITE} -o b.{suffix}").stderr == ""
+    assert Image.open("b.jpg").info["comment"] == b"Roll 7"
+    assert np.array_equal(read_picture("b.gif").alpha > 0, RGB[..., 0] > 99)
+
+
+def test_unequal_pages_all_reach_an_array(command):
+    tifffile.imwrite("a.tif", RGB)
+    tifffile.imwrite("a.tif", RGB[:2, :, 0], append=True)
+    command("degrade a.tif --noise 0 -o b.npy")
+    assert np.isfinite(np.load("b.npy")).sum((1, 2, 3)).tolist() == [RGB.size, RGB[:2].size]

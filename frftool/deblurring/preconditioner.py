@@ -54,7 +54,12 @@ class _Cell:
 class Preconditioner:
     def __init__(self, blur: Blur) -> None:
         spans = [
-            _windows(n, 1 if blur.is_uniform else int(np.clip(n / max(LEAST_CELL * (sum(margins) + 1), SMALLEST_CELL), 1, CELLS)))
+            _windows(
+                n,
+                1
+                if blur.is_uniform
+                else int(np.clip(n / max(LEAST_CELL * (sum(margins) + 1), SMALLEST_CELL), 1, CELLS)),
+            )
             for n, margins in zip(blur.scene_shape, blur.margins, strict=True)
         ]
         self.cells = []

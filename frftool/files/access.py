@@ -6,7 +6,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,12 +25,23 @@ def _standard_input(stream: BinaryIO) -> bytes:
     return stream.read()
 
 
+@lru_cache(maxsize=4)
+def _pipe(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+def _opened(path: str | Path) -> BinaryIO:
+    if path == "-":
+        return io.BytesIO(_standard_input(sys.stdin.buffer))
+    return io.BytesIO(_pipe(Path(path).absolute())) if Path(path).is_fifo() else Path(path).open("rb")
+
+
 @contextmanager
 def reading(path: str | Path) -> Iterator[BinaryIO]:
     """A handle that can seek. The string "-" is standard input."""
     try:
-        with io.BytesIO(_standard_input(sys.stdin.buffer)) if path == "-" else Path(path).open("rb") as handle:
-            yield handle if handle.seekable() else io.BytesIO(handle.read())
+        with _opened(path) as handle:
+            yield handle
     except OSError as error:
         raise FileError(f"{path}: cannot read it: {_cause(error)}") from error
 
@@ -45,7 +56,9 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
         if sys.stdout.isatty():
             raise FileError("-: standard output is a terminal, which cannot show a picture")
         yield (whole := io.BytesIO())
-        sys.stdout.buffer.write(whole.getbuffer())
+        rest = whole.getbuffer()
+        while rest:
+            rest = rest[sys.stdout.buffer.write(rest) :]
         sys.stdout.buffer.flush()
         return
     final = Path(os.path.realpath(path))

@@ -35,6 +35,7 @@ class Format:
     holds: str = ""
     channels: tuple[int, ...] | None = (1, 3)
     is_lossy: bool = False
+    longest_side: int = 2**31 - 1
 
     def can_hold(self, feature: str) -> bool:
         return feature in self.holds.split()
@@ -54,9 +55,20 @@ PNG = Format("PNG", "png", (".png",), (b"\x89PNG\r\n\x1a\n",), _WORDS, f"alpha p
 TIFF = Format(
     "TIFF", "tiff", (".tif", ".tiff"), _TIFF_STARTS, ("float16", *_NUMBERS), f"alpha cmyk pages ragged {_TAGS}", None
 )
-JPEG = Format("JPEG", "everyday", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), _BYTES, f"cmyk {_TAGS}", is_lossy=True)
-WEBP = Format("WebP", "everyday", (".webp",), (b"RIFF",), _BYTES, "alpha pages profile exif xmp")
-GIF = Format("GIF", "everyday", (".gif",), (b"GIF87a", b"GIF89a"), _BYTES, "pages", is_lossy=True)
+JPEG = Format(
+    "JPEG",
+    "everyday",
+    (".jpg", ".jpeg"),
+    (b"\xff\xd8\xff",),
+    _BYTES,
+    f"cmyk {_TAGS}",
+    is_lossy=True,
+    longest_side=65500,
+)
+WEBP = Format("WebP", "everyday", (".webp",), (b"RIFF",), _BYTES, "alpha pages profile exif xmp", longest_side=16383)
+GIF = Format(
+    "GIF", "everyday", (".gif",), (b"GIF87a", b"GIF89a"), _BYTES, "alpha pages", is_lossy=True, longest_side=65535
+)
 BMP = Format("BMP", "everyday", (".bmp",), (b"BM",), _BYTES, "resolution")
 PGM = Format("PGM", "netpbm", (".pgm",), (b"P1", b"P2", b"P4", b"P5"), _WORDS, channels=(1,))
 PPM = Format("PPM", "netpbm", (".ppm", ".pnm"), (b"P3", b"P6"), _WORDS)

@@ -22,6 +22,12 @@ def stretched(samples: Array, top: int) -> Array:
     return samples if top == full else np.rint(samples * (full / top)).astype(samples.dtype)
 
 
+def narrowed(samples: Array, top: int) -> Array:
+    """Undo `stretched`."""
+    full = np.iinfo(samples.dtype).max
+    return samples if top == full else np.rint(samples * (top / full)).astype(samples.dtype)
+
+
 def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
     """The values in a file's type, and how many of them it cannot hold. NaN becomes 0 in an integer."""
     if np.dtype(sample_type).kind in "fc":

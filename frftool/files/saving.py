@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.files.access import FileError, reading, writing
-from frftool.files.formats import GIF, NPY, PNG, Format, format_of_suffix
+from frftool.files.formats import GIF, NPY, PNG, WEBP, Format, format_of_suffix
 from frftool.files.picture import Picture
 from frftool.files.raster import Raster
 from frftool.files.samples import to_samples, to_values
@@ -31,7 +32,15 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
         is_shallow = target is not PNG or all(page.sample_type.itemsize == 1 for page in pages)
         if not target.can_hold("ragged") and not (target.can_hold("pages") and is_alike and is_shallow):
             raise FileError(f"{path}: {target.name} cannot hold these {len(pages)} pages; write .tif")
+    if target in (PNG, WEBP, GIF) and pages[0].metadata.origin != "animation":
+        for number, (page, after) in enumerate(pairwise(pages), 1):
+            if np.array_equal(page.pixels, after.pixels):
+                raise FileError(
+                    f"{path}: {target.name} would merge the equal pages {number} and {number + 1}; write .tif"
+                )
     for page in pages:
+        if max(page.pixels.shape[:2]) > target.longest_side:
+            raise FileError(f"{path}: {target.name} holds up to {target.longest_side} pixels a side; write .tif")
         channels = 3 if page.is_cmyk else np.atleast_3d(page.pixels).shape[2]
         if page.pixels.dtype.kind == "c" and target is not NPY:
             raise FileError(f"{path}: {target.name} cannot hold complex values; write .npy")
@@ -47,23 +56,21 @@ def write_pages(path: str | Path, pages: Sequence[Picture], lost: Sequence[str] 
     """Write in the format that the suffix names. Returns warnings, which include anything already `lost`."""
     check_fits(path, pages)
     target, losses, warnings = _target(path, pages), list(lost), []
-    if target is NPY and len({page.pixels.shape for page in pages}) > 1:
-        pages, losses = pages[:1], ["pages after the first (they differ in size)"]
     converted = [_to_raster(page, target, losses) for page in pages]
     rasters, clipped = [raster for raster, _ in converted], sum(count for _, count in converted)
     if clipped:
         size, bits = sum(page.pixels.size for page in pages), 8 * rasters[0].samples.itemsize
         share = f"{100 * clipped / size:.2g}" if clipped < size / 10 else 100 * clipped // size
-        warnings.append(f"{path}: {share}% of the values were clipped to fit {bits} bits; .npy keeps all")
+        warnings.append(f"{share}% of the values were clipped to fit {bits} bits; .npy keeps all")
     if losses:
-        warnings.append(f"{path}: {target.name} cannot hold the input's {', '.join(dict.fromkeys(losses))}")
+        warnings.append(f"{target.name} cannot hold the input's {', '.join(dict.fromkeys(losses))}")
     codec = target.codec
     with writing(path) as handle:
         try:
             codec.encode(handle, rasters, target.name)
         except (ValueError, RuntimeError) as error:
             raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error
-    return warnings
+    return [f"{path}: {'; and '.join(warnings)}"] if warnings else []
 
 
 def write_unchanged(path: str | Path, pages: Sequence[Picture], source: str | Path) -> list[str]:
@@ -115,8 +122,10 @@ def _to_raster(page: Picture, target: Format, losses: list[str]) -> tuple[Raster
     samples, clipped = to_samples(pixels, sample_type)
     if target is not NPY and sample_type.kind != "f" and sample_type.itemsize < page.sample_type.itemsize:
         losses.append("bit depth")
-    if target is GIF and pixels.ndim == 3:
-        losses.append("full range of colours")
+    if target is GIF and samples.shape[2:] == (3,) and len(np.unique(samples @ [1 << 16, 1 << 8, 1])) > 256:
+        losses.append("colours beyond 256")
+    if target is GIF and page.alpha is not None and (to_values(page.alpha) % 1).any():
+        losses.append("partial transparency")
     has_alpha = page.alpha is not None and target.can_hold("alpha")
     if page.alpha is not None and has_alpha:
         alpha = page.alpha if page.alpha.dtype == sample_type else to_samples(to_values(page.alpha), sample_type)[0]

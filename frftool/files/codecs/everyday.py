@@ -1,5 +1,6 @@
 """JPEG, WebP, GIF, BMP and animated PNG. Pillow reads them directly, since imageio hides their modes."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -19,8 +20,10 @@ EXIF_PREFIX = b"Exif\0\0"
 SETTINGS: dict[str, dict[str, Any]] = {
     # With full-resolution colour, this keeps the coding error near one level in 255.
     "JPEG": {"quality": 95, "subsampling": 0},
+    "BMP": {"dpi": (0, 0)},
     "WebP": {"lossless": True, "exact": True},
 }
+JPEG_MARKERS = {"APP13": 0xFFED, "COM": 0xFFFE}
 FRAME_MILLISECONDS = 100
 
 
@@ -59,6 +62,10 @@ def _page(image: Image.Image, is_animated: bool) -> Raster:
         "animation",
         timing,
     )
+    if image.format in ("JPEG", "MPO"):
+        kept = [(name, body) for name, body in getattr(image, "applist", ()) if name in JPEG_MARKERS]
+        segments = b"".join(struct.pack(">HH", JPEG_MARKERS[name], len(body) + 2) + body for name, body in kept)
+        metadata = replace(metadata, origin="JPEG", native=segments, label="IPTC data and comments" * bool(kept))
     return Raster(samples, has_alpha, mode == "CMYK", metadata, exif_orientation(exif))
 
 
@@ -71,6 +78,8 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
         "xmp": first.xmp,
     }
     settings |= {key: value for key, value in tags.items() if value}
+    if name == "JPEG":
+        settings["extra"] = first.native_to("JPEG") or b""
     frames = [page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples for page in pages]
     if len(pages) > 1:
         timings = [

@@ -18,6 +18,23 @@ try:
 except ImportError:
     raise FrftoolError("FITS needs astropy: pip install 'frftool[fits]'") from None
 
+# Extensions that describe a picture's pixels, and are no pictures themselves.
+COMPANIONS = {
+    "DQ",
+    "MASK",
+    "BPM",
+    "FLAGS",
+    "ERR",
+    "ERROR",
+    "SIGMA",
+    "UNCERT",
+    "VAR",
+    "VARIANCE",
+    "IVAR",
+    "WHT",
+    "WEIGHT",
+}
+
 
 @dataclass(frozen=True)
 class _Image:
@@ -26,11 +43,13 @@ class _Image:
     header: Any
     shape: tuple[int, ...]
     stored: np.dtype[Any]
+    kept: Array | None = None
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     units: list[Any] = []
-    metadata, pages = Metadata(origin="FITS", native=units, label="FITS headers"), []
+    pages: list[Raster] = []
+    metadata = Metadata(origin="FITS", native=units, label="FITS headers")
     with (
         warnings.catch_warnings(action="ignore"),
         fits.open(handle, memmap=False, do_not_scale_image_data=True) as file,
@@ -41,10 +60,15 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
                 continue
             budget.admit(unit.shape[-2], unit.shape[-1], 1, math.prod(unit.shape[:-2]))
             stored = unit.data.astype(unit.data.dtype.newbyteorder("="))
-            units.append(_Image(unit.header.copy(), stored.shape, stored.dtype))
-            for plane in stored.reshape(-1, *stored.shape[-2:]):
+            kept = stored if pages and unit.name in COMPANIONS else None
+            units.append(_Image(unit.header.copy(), stored.shape, stored.dtype, kept))
+            for plane in stored.reshape(-1, *stored.shape[-2:]) if kept is None else ():
                 missing = plane == unit.header["BLANK"] if "BLANK" in unit.header and plane.dtype.kind != "f" else None
                 pages.append(Raster(_physical(plane, unit.header), metadata=metadata, missing=missing))
+        last = file.fileinfo(len(file) - 1)
+        handle.seek(last["datLoc"] + last["datSpan"])
+        if handle.read(8).strip(b"\0 "):
+            raise FrftoolError("it is cut short or damaged after its last whole extension")
     return pages
 
 
@@ -98,7 +122,8 @@ def _refilled(units: Sequence[Any], pages: Iterator[Raster]) -> Iterator[Any]:
         if not isinstance(unit, _Image):
             yield unit
             continue
-        planes = [_stored(next(pages), unit) for _ in range(math.prod(unit.shape[:-2]))]
+        count = math.prod(unit.shape[:-2])
+        planes = [_stored(next(pages), unit) for _ in range(count)] if unit.kept is None else [unit.kept]
         kind = fits.ImageHDU if index else fits.PrimaryHDU
         written = kind(np.reshape(planes, unit.shape), unit.header, do_not_scale_image_data=True)
         # astropy drops the scaling of data that it is handed.

@@ -8,8 +8,8 @@ import numpy as np
 
 from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
-from frftool.files.raster import Raster
-from frftool.files.samples import stretched
+from frftool.files.raster import Metadata, Raster
+from frftool.files.samples import narrowed, stretched
 
 NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d+)"
 HEADER = re.compile(rb"P(?:([14])" + 2 * NUMBER + rb"|([2356])" + 3 * NUMBER + rb")\s")
@@ -37,7 +37,12 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
             text = re.sub(rb"#[^\r\n]*", b"", handle.read())
             values = np.array(re.findall(rb"\d" if kind == 1 else rb"\d+", text)).astype(np.int64)
         samples = values.reshape(shape).clip(0, top).astype(stored.newbyteorder("="))
-        pages.append(Raster(stretched(1 - samples if kind in (1, 4) else samples, top)))
+        pages.append(
+            Raster(
+                stretched(1 - samples if kind in (1, 4) else samples, top),
+                metadata=Metadata(origin="Netpbm", native=top),
+            )
+        )
         start = handle.tell()
     return pages
 
@@ -45,5 +50,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
     samples = np.atleast_3d(pages[0].samples)
     height, width, channels = samples.shape
-    handle.write(f"P{5 if channels == 1 else 6}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n".encode())
-    handle.write(samples.astype(samples.dtype.newbyteorder(">")).tobytes())
+    top = pages[0].metadata.native_to("Netpbm")
+    top = top if top and top > 1 else np.iinfo(samples.dtype).max
+    handle.write(f"P{5 if channels == 1 else 6}\n{width} {height}\n{top}\n".encode())
+    handle.write(narrowed(samples, top).astype(samples.dtype.newbyteorder(">")).tobytes())

@@ -22,5 +22,15 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
-    array = pages[0].samples if len(pages) == 1 else np.stack([np.atleast_3d(page.samples) for page in pages])
+    array = pages[0].samples
+    if len(pages) > 1:
+        # Smaller pages are filled up with missing pixels.
+        layers = [np.atleast_3d(page.samples) for page in pages]
+        array = np.full(
+            (len(pages), *np.max([layer.shape for layer in layers], 0)),
+            np.nan,
+            np.result_type(*{layer.dtype for layer in layers}),
+        )
+        for whole, layer in zip(array, layers, strict=True):
+            whole[: len(layer), : layer.shape[1], : None if layer.shape[2] == 1 else layer.shape[2]] = layer
     np.save(handle, array, allow_pickle=False)

@@ -11,6 +11,7 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
+from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
 from frftool.files.orientation import exif_orientation
 from frftool.files.raster import Metadata, Raster
@@ -28,12 +29,14 @@ Chunk = tuple[bytes, bytes]
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
-    width, height, _, colour = struct.unpack(">16xIIBB", handle.read(26))
+    width, height, depth, colour = struct.unpack(">16xIIBB", handle.read(26))
     replace(budget).admit(height, width, 3 if colour & 2 else 1)
     handle.seek(0)
     content = handle.read()
     chunks = list(_chunks(content))
     if any(kind == b"acTL" for kind, _ in chunks):
+        if depth > 8:
+            raise FrftoolError("animated PNG of 16 bits is not supported")
         from frftool.files.codecs import everyday
 
         return everyday.decode(io.BytesIO(content), budget)

@@ -6,14 +6,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
-from frftool.files.codecs.tiff_exif import append_directory, read_exif, split_exif
+from frftool.files.codecs.tiff_exif import TEXT_TAGS, append_directory, read_exif, split_exif
 from frftool.files.raster import Metadata, Raster
-from frftool.files.samples import stretched, to_samples, to_values
+from frftool.files.samples import narrowed, stretched, to_samples, to_values
 
 LOSSLESS = COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.PACKBITS, COMPRESSION.ZSTD
 DECODED_TO_RGB = COMPRESSION.JPEG, COMPRESSION.OJPEG
@@ -29,6 +29,9 @@ class _Native:
     description: str = ""
     compression: int | None = None
     unitless: tuple[float, float] | None = None
+    tags: tuple[Any, ...] = ()
+    lookup: Array | None = None  # ImageJ's colours for display; the samples are measurements
+    bits: int | None = None  # if they do not fill their type
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
@@ -39,6 +42,9 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
             if not pages or not page.subfiletype & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK):
                 budget.admit(page.imagelength, page.imagewidth, page.samplesperpixel, page.imagedepth)
                 pages.append(page)
+        handle.seek(file.pages.next_page_offset or 0)
+        if pages and any(handle.read(file.tiff.offsetsize)):
+            raise FrftoolError(f"it is cut short or damaged after page {len(file.pages)}")
         pages = [page for page in pages if not page.subfiletype & FILETYPE.REDUCEDIMAGE] or pages
         stacks = [page.asarray(squeeze=False) for page in pages]
         if len(pages) == 1 and (count := int((file.imagej_metadata or {}).get("images", 1))) > 1:
@@ -71,7 +77,22 @@ def _metadata(page: tifffile.TiffPage, is_planar: bool) -> Metadata:
     # tifffile's own description is an array shape, which a new layout would contradict.
     is_stale = page.is_shaped and (is_planar or page.photometric == PHOTOMETRIC.PALETTE or "Orientation" in page.tags)
     compression = page.compression if page.compression in LOSSLESS else None
-    native = _Native("" if is_stale else page.description, compression, (x, y) if is_known and not per_inch else None)
+    unitless, bits = (x, y) if is_known and not per_inch else None, page.bitspersample
+    is_packed = (
+        page.dtype is not None
+        and page.dtype.kind == "u"
+        and bits in range(9, 16)
+        and page.photometric != PHOTOMETRIC.PALETTE
+    )
+    lookup = page.colormap if _has_lookup(page) else None
+    native = _Native(
+        "" if is_stale else page.description,
+        None if is_packed else compression,
+        unitless,
+        _own_tags(page),
+        lookup,
+        bits if is_packed else None,
+    )
     xmp = page.tags.valueof(XMP_TAG)
     xmp = xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None
     label = "description" if page.description and not page.is_shaped else ""
@@ -79,9 +100,23 @@ def _metadata(page: tifffile.TiffPage, is_planar: bool) -> Metadata:
     return Metadata(page.iccprofile, resolution, None, xmp, "TIFF", native, label)
 
 
+def _has_lookup(page: tifffile.TiffPage) -> bool:
+    return bool(page.parent.is_imagej and page.photometric == PHOTOMETRIC.PALETTE)
+
+
+def _own_tags(page: tifffile.TiffPage) -> tuple[Any, ...]:
+    """Text tags that EXIF does not carry, and ImageJ's labels."""
+    texts = [tag for tag in page.tags if tag.dtype == DATATYPE.ASCII and isinstance(tag.value, str)]
+    tags = [(tag.code, "s", 0, tag.value.encode(), True) for tag in texts if tag.code not in (*TEXT_TAGS, XMP_TAG)]
+    labels = page.tags.valueof("IJMetadata")
+    return (*tags, *(tifffile.imagej_metadata_tag(labels, "<") if isinstance(labels, dict) else ()))
+
+
 def _as_brightness(samples: Array, page: tifffile.TiffPage, has_alpha: bool) -> Array:
     """Grey, RGB or inks that span their type's range."""
     model, bits = page.photometric, page.bitspersample
+    if _has_lookup(page):
+        return samples
     if model == PHOTOMETRIC.PALETTE and page.colormap is not None:
         colours = page.colormap.T[samples[..., 0].astype(np.intp)]
         # Some writers store 8-bit colours as they are, and most repeat each byte.
@@ -128,10 +163,11 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
     ]
     # ImageJ reads a stack as one block.
     is_block = first["compression"] is None and len({(page.samples.shape, page.samples.dtype) for page in pages}) == 1
-    is_block &= all(other == settings[0] | {"description": None} for other in settings[1:])
+    is_block &= not first["bitspersample"] and (first["description"] or b"").startswith(b"ImageJ")
     with tifffile.TiffWriter(handle, bigtiff=is_big, byteorder="<") as writer:
         for page, options in zip(pages, [first, *settings[1:]], strict=True):
             samples = page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples
+            samples = narrowed(samples, 2 ** options["bitspersample"] - 1) if options["bitspersample"] else samples
             writer.write(samples, contiguous=is_block, metadata=None, **options)
     if directories:
         handle.seek(0)
@@ -148,8 +184,12 @@ def _settings(page: Raster) -> dict[str, Any]:
     extras = [EXTRASAMPLE.UNSPECIFIED] * (channels - colours - page.has_alpha) + [
         EXTRASAMPLE.UNASSALPHA
     ] * page.has_alpha
+    grey = PHOTOMETRIC.MINISBLACK if native.lookup is None else PHOTOMETRIC.PALETTE
+    xmp = [(XMP_TAG, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []
     return {
-        "photometric": {1: PHOTOMETRIC.MINISBLACK, 3: PHOTOMETRIC.RGB, 4: PHOTOMETRIC.SEPARATED}[colours],
+        "photometric": {1: grey, 3: PHOTOMETRIC.RGB, 4: PHOTOMETRIC.SEPARATED}[colours],
+        "colormap": native.lookup,
+        "bitspersample": native.bits,
         "planarconfig": "contig" if channels > 1 else None,
         "extrasamples": extras,
         "compression": native.compression,
@@ -158,5 +198,5 @@ def _settings(page: Raster) -> dict[str, Any]:
         "iccprofile": metadata.profile,
         "resolution": metadata.resolution or native.unitless,
         "resolutionunit": "inch" if metadata.resolution else "none",
-        "extratags": [(XMP_TAG, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else [],
+        "extratags": [*xmp, *native.tags],
     }
