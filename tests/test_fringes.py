@@ -53,6 +53,12 @@ def test_fringes_of_every_kind_are_removed(observed, least):
     assert gain(observed)[0] > least
 
 
+@pytest.mark.parametrize("side", [161, 162, 163])
+def test_fringes_follow_the_brightness_at_any_size(side):
+    clean = PHOTO[:side, :side]
+    assert gain(clean * (1 + 0.2 * np.cos(RINGS[:side, :side])), clean)[0] > 22
+
+
 def test_each_colour_has_its_own_wavelength():
     clean = 0.15 + 0.7 * data.chelsea()[50:210, 150:310] / 255
     phase = RINGS[:160, :160, None] * 540 / np.array([610, 540, 460])

@@ -72,6 +72,14 @@ class Content:
             self.pull[head] += difference
             self.pull[tail] -= difference
 
+    def shared_weights(self) -> Array:
+        """Each difference's weight split between its two ends, so that no pixel is pulled without having a weight."""
+        shared = self.weights / 2
+        for direction, weight in zip(DIRECTIONS, shared, strict=True):
+            head, tail = _ends(*direction)
+            weight[head] += weight[tail].copy()
+        return shared
+
     def pull_of(self, layer: Array) -> Array:
         """The pull that a layer would add if the weights stayed as they are."""
         pull = np.zeros_like(layer)

@@ -26,7 +26,6 @@ CAUTION = 2.0  # content is not quite independent from cell to cell, so its vari
 TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
-LARGEST_PULL = 5.0  # standard deviations; the weights keep any inner pixel below this
 LEAST_CEILING = 0.1  # freedom that a phase may take even if it was tracked as an exact chirp
 
 
@@ -102,7 +101,7 @@ class Fit:
         def weigh(rows: slice) -> Array:
             around, inner = with_halo(rows)
             content = Content(self.residual[around], None if self.known is None else self.known[around], floor)
-            weights = content.weights[:, inner]
+            weights = content.shared_weights()[:, inner]
             self.pull[rows], total[rows] = content.pull[inner], weights.sum(0)
             return np.stack([*map(patch.pool, weights), patch.pool(total[rows] * self.residual[rows])])
 
@@ -110,9 +109,7 @@ class Fit:
         self.weights = sums[:-1]
         self.total = self.weights.sum(0) + 1e-20
         self.brightness = sums[-1] / self.total
-        # A pixel at a border may be pulled by differences whose weights are kept by its neighbours.
-        scores = middle(self.pull) / np.sqrt(middle(total) + 1e-20)
-        self.spectrum = radial_power(np.clip(scores, -LARGEST_PULL, LARGEST_PULL))
+        self.spectrum = radial_power(middle(self.pull) / np.sqrt(middle(total) + 1e-20))
         self.fx, self.fy = (
             (f * patch.step).astype(np.float32) for f in self.pattern.phase.frequencies(patch.cell_y, patch.cell_x)
         )
