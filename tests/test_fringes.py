@@ -4,6 +4,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import frftool
+from frftool.fringes.evidence import Shape
 
 PHOTO = 0.15 + 0.7 * data.camera()[:384:2, 64:448:2] / 255
 Y, X = np.indices(PHOTO.shape)
@@ -149,3 +150,10 @@ def test_sensitivity_and_the_count_limit_what_is_removed():
 def test_senseless_controls_are_refused(options):
     with pytest.raises(frftool.OptionError):
         frftool.restore(PHOTO, **options)
+
+
+def test_rings_must_run_in_many_directions():
+    fence, rings = (
+        Shape(share=0.15, cycles=50, rings=3, focus=1, score=80, freedom=1e3, turn=turn) for turn in (0.02, 0.9)
+    )
+    assert fence.as_rings < 0 < rings.as_rings

@@ -16,7 +16,8 @@ from frftool.fringes.canvas import Canvas
 from frftool.fringes.content import detail_floor, roughness
 from frftool.fringes.fitting import Fit
 from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box, sample_rows
+from frftool.fringes.patch import Box, Patch, sample_rows
+from frftool.fringes.surface import Surface
 from frftool.fringes.tracking import Track
 from frftool.fringes.whitened import Whitened
 
@@ -38,7 +39,7 @@ MOST_CREASED = 100.0  # freedom of the phase per frame; stripes on cloth follow 
 MOST_ABRUPT = 0.5  # share of the amplitude lost at the system's rim; stripes end where their object does
 LEAST_WINDING_SHARE = 0.3
 LEAST_WINDING_FOCUS = 0.75  # a track that slipped a fringe falls below it too
-LEAST_TURN = 0.17  # 0 for fringes of one direction and 1 for all alike; fences and cloth stay under 0.13
+LEAST_TURN = 0.3  # fences and cloth keep mostly to one direction
 LEAST_WINDING_SMOOTHING = 0.035  # a phase that winds through plain content gains under 0.01
 SECTORS = 16
 BINS = 8  # per fringe
@@ -78,9 +79,10 @@ def _closed_fringes(track: Track, phases: Array, shape: tuple[int, ...]) -> floa
     return float(np.percentile(counts[room], 20)) / (2 * np.pi) if room.sum() >= 0.4 * SECTORS else 0.0
 
 
-def _turn(track: Track) -> float:
-    fx, fy = track.phase.frequencies(track.patch.cell_y, track.patch.cell_x)
-    return float(1 - abs(np.mean(np.exp(1j * np.arctan2(fy, fx)[track.seen]))))
+def _turn(phase: Surface, patch: Patch, weights: Array) -> float:
+    """From 0 for fringes of one direction to 1 for all directions alike."""
+    fx, fy = phase.frequencies(patch.cell_y, patch.cell_x)
+    return float(1 - abs(np.sum(weights * np.exp(2j * np.arctan2(fy, fx)))) / (np.sum(weights) + 1e-20))
 
 
 @dataclass(frozen=True)
@@ -115,12 +117,14 @@ class Shape:
             focus,
             exact**0.5,
             track.phase.freedom,
-            _turn(track),
+            _turn(track.phase, track.patch, track.seen),
         )
 
     @property
     def as_rings(self) -> float:
-        return min(_ratio(self.rings, LEAST_RINGS), (self.focus - LEAST_RING_FOCUS) / 0.08)
+        return min(
+            _ratio(self.rings, LEAST_RINGS), (self.focus - LEAST_RING_FOCUS) / 0.08, _ratio(self.turn, LEAST_TURN, 1.2)
+        )
 
     @property
     def as_open(self) -> float:
@@ -147,6 +151,7 @@ class Effect:
     smoothing: float
     opacity: float
     abruptness: float
+    turn: float  # weighted by the fringes' power, so that a fence cannot borrow it from faint surroundings
 
     @classmethod
     def of(cls, fit: Fit, track: Track) -> "Effect":
@@ -159,14 +164,15 @@ class Effect:
         if known is not None:
             inside &= known
         if not inside.any():
-            return cls(0, 0, np.inf, 0)
+            return cls(0, 0, np.inf, 0, 0)
         layer = observed - residual
         smoothing = (roughness(observed, known, floor) - roughness(residual, known, floor))[inside].mean()
         pairs = [
             [np.diff(a, axis=axis, prepend=0)[1:, 1:][inside[1:, 1:]] for a in (layer, observed)] for axis in (0, 1)
         ]
         opacity = sum(ours @ all_ for ours, all_ in pairs) / (sum(ours @ ours for ours, _ in pairs) + 1e-20)
-        return cls(float(layer[inside].std()), float(smoothing), float(abs(opacity)), _abruptness(fit, track))
+        turn = _turn(fit.pattern.phase, patch, (fit.amplitude * fit.pattern.support) ** 2)
+        return cls(float(layer[inside].std()), float(smoothing), float(abs(opacity)), _abruptness(fit, track), turn)
 
     def visibility(self, quantum: float) -> float:
         faint = max(_ratio(self.strength, FAINTEST), min(_ratio(self.smoothing, CLEAR), 2))
@@ -232,7 +238,7 @@ def winding_margin(shape: Shape, effect: Effect, quantum: float) -> float:
         _ratio(MOST_OPAQUE_IN_PART, effect.opacity + 1e-9, 1.15), _ratio(effect.opacity, LEAST_OPAQUE, 1.1)
     )
     clear = _ratio(effect.smoothing, LEAST_WINDING_SMOOTHING, 1.5)
-    return min(shape.as_winding, transparent, clear, effect.visibility(quantum))
+    return min(shape.as_winding, transparent, clear, _ratio(effect.turn, LEAST_TURN, 1.5), effect.visibility(quantum))
 
 
 def confidence(margin: float) -> float:
