@@ -41,6 +41,7 @@ LEAST_WINDING_SHARE = 0.3
 LEAST_WINDING_FOCUS = 0.75  # a track that slipped a fringe falls below it too
 LEAST_TURN = 0.3  # fences and cloth keep mostly to one direction
 LEAST_WINDING_SMOOTHING = 0.035  # a phase that winds through plain content gains under 0.01
+LEAST_TRUSTED = 0.25  # share of a system that is not clipped; line art has less, and shows only its edges
 SECTORS = 16
 BINS = 8  # per fringe
 
@@ -161,9 +162,10 @@ class Effect:
         known = None if fit.known is None else fit.known[rows]
         inside = track.patch.lookup(track.seen, patch.y[rows], patch.x)
         inside[1:] &= (np.diff(rows) == 1)[:, None]
+        tracked = np.count_nonzero(inside)
         if known is not None:
             inside &= known
-        if not inside.any():
+        if np.count_nonzero(inside) <= LEAST_TRUSTED * tracked:
             return cls(0, 0, np.inf, 0, 0)
         layer = observed - residual
         smoothing = (roughness(observed, known, floor) - roughness(residual, known, floor))[inside].mean()
