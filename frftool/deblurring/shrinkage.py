@@ -10,6 +10,8 @@ from frftool.threads import parallel_map
 
 THRESHOLD = 2.7  # standard deviations: the usual choice for overlapping blocks
 SHIFTS = 5  # block grids a call; successive calls take different ones
+LARGE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth their time
+LARGE_SHIFTS = 3
 STRIP = 1 << 16  # pixels at a time, so that the temporaries stay in cache
 
 
@@ -31,9 +33,8 @@ def shrink(plane: Array, sigma: float, side: int, turn: int) -> Array:
     height, width = plane.shape
     padded = np.pad(plane, [(side, side + -n % side) for n in plane.shape], mode="symmetric")
     # A skewed lattice spreads any few successive grids evenly over both axes.
-    shifts = [
-        (i % side, (3 * i + i // side * (side // 2 + 1)) % side) for i in range(turn * SHIFTS, (turn + 1) * SHIFTS)
-    ]
+    count = SHIFTS if plane.size <= LARGE else LARGE_SHIFTS
+    shifts = [(i % side, (3 * i + i // side * (side // 2 + 1)) % side) for i in range(turn * count, (turn + 1) * count)]
     transform, result = cosines(side), np.empty_like(plane)
     rows = max(STRIP // padded.shape[1] // side, 6) * side
 

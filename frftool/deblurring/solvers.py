@@ -12,7 +12,7 @@ from scipy import fft
 from frftool.arrays import Array
 from frftool.deblurring.lines import LineEquations
 from frftool.deblurring.preconditioner import Preconditioner, Response
-from frftool.deblurring.shrinkage import shrink
+from frftool.deblurring.shrinkage import LARGE, shrink
 from frftool.degradations.blur import Blur
 from frftool.degradations.model import Spectrum
 from frftool.progress import Progress
@@ -24,7 +24,6 @@ ROUNDS = 20
 BLOCK_SIDES = 4, 8, 16, 8, 4  # in turn: small blocks suit edges, and large ones texture and smooth areas
 AVERAGED_ROUNDS = 3
 DATA_STEPS = 5  # conjugate gradient steps a round; each round starts from the last one's answer
-LARGE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth their time
 STIFF = 0.004  # coupling below which a large picture gets a second step
 FIRST_SIGMA = 1.3  # of the picture's spread
 LAST_SIGMA = 0.6  # of the noise

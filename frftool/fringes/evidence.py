@@ -166,7 +166,7 @@ class Effect:
         if known is not None:
             inside &= known
         if np.count_nonzero(inside) <= LEAST_TRUSTED * tracked:
-            return cls(0, 0, np.inf, 0, 0)
+            return cls(0, 0, 0, 0, 0)
         layer = observed - residual
         smoothing = (roughness(observed, known, floor) - roughness(residual, known, floor))[inside].mean()
         pairs = [

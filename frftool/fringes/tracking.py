@@ -33,6 +33,7 @@ class Gait:
     slip: float  # radians; a cell further from the prediction may belong to another fringe
     ceiling: float  # of the phase's freedom
     trust: float  # weight of the cells against the prior
+    faintest: float  # clarity below which the track is given up
     doubt: float  # radians; a vaguer prediction matches some fringe by chance, so such cells wait
 
 
@@ -48,6 +49,7 @@ STRIDING = Gait(
     slip=1.3,
     ceiling=1e3,
     trust=1,
+    faintest=0,
     doubt=np.inf,
 )
 # Short steps on every hint, for fringes like contour lines. The values followed most of sixteen such patterns.
@@ -62,6 +64,7 @@ WINDING = Gait(
     slip=1.6,
     ceiling=1e5,
     trust=3,
+    faintest=0.11,
     doubt=1,
 )
 
@@ -221,7 +224,7 @@ def extend(track: Track, whitened: Whitened, gait: Gait = STRIDING) -> Track | N
     largest, stalls = 0.0, 0
     for _ in range(gait.steps):
         grown = _advance(track, whitened, gait)
-        if grown is None:
+        if grown is None or grown.clarity < gait.faintest:
             return None
         track = grown
         stalls = stalls + 1 if track.area < largest * STALLED else 0
