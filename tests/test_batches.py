@@ -72,6 +72,7 @@ def test_names_come_from_templates_and_stay_text(command):
         ("--out-dir out --name {stem}.xyz", "must end in"),
         ("--out-dir out --sensitivity 0", "sensitivity"),
         ("--out-dir out --overwrite --skip-existing", "only one"),
+        ("--out-dir out --scheduler tcp://", "not an address"),
         ("-o out.png", "2 inputs"),
         ("", "where to write"),
     ],

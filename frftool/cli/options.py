@@ -1,6 +1,7 @@
 """The options that commands share, and the types of their values."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -60,6 +61,12 @@ def parse_layout(text: str) -> tuple[int, int]:
     if min(columns, rows) < 1 or columns % 1 or rows % 1:
         raise click.BadParameter(f"'{text}' is not two whole numbers from 1 up")
     return int(columns), int(rows)
+
+
+def parse_address(text: str) -> str:
+    if not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}", text):
+        raise click.BadParameter(f"'{text}' is not an address such as tcp://HOST:8786")
+    return text
 
 
 def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
@@ -154,7 +161,7 @@ def batch_options(command: Command) -> Command:
         click.option(
             "--jobs", type=click.IntRange(0), metavar="N", default=1, help="Files at a time; 0 is one for each core."
         ),
-        click.option("--scheduler", metavar="ADDRESS", help="Run the batch on this Dask cluster."),
+        click.option("--scheduler", type=parse_address, metavar="ADDRESS", help="Run the batch on this Dask cluster."),
     )
 
 
