@@ -26,6 +26,7 @@ CAUTION = 2.0  # content is not quite independent from cell to cell, so its vari
 TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
+EVEN = 2e-4  # freedom of the phase and the envelope up to which they vary by about 1%
 LEAST_CEILING = 0.1  # freedom that a phase may take even if it was tracked as an exact chirp
 
 
@@ -197,6 +198,8 @@ class Fit:
         envelopes = {1: self.amplitude}
         for harmonic, pair in higher.items():
             envelopes[harmonic] = self._multiple(*pair)[0] * self.amplitude
+        # Fringes that are even at large scales are even at small ones, where only content could suggest otherwise.
+        detail &= max(*self.freedoms, self.pattern.phase.freedom) > EVEN
         detailed = {1: (measured, precision), **higher} if detail else {}
         for harmonic, (measured, precision) in detailed.items():
             excess = (measured - envelopes[harmonic]).astype(np.complex64)
