@@ -9,6 +9,7 @@ from frftool.fringes.patch import interpolate, pool
 PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
 SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far
 WIDEST_SHOULDER = 0.02  # of the range, for pictures with few levels
+EMPTY = 0.5  # share at one limit from which a channel is simply blank, and too little is left to anchor a fit
 SWEEPS = 4
 
 
@@ -38,7 +39,9 @@ class Clipping:
         where = np.zeros(channel.shape, bool)
         for limit in limits:
             if np.mean(channel[::3, ::3] == limit) > PILE_UP:
-                where |= np.abs(channel - limit) <= min(SHOULDER * quantum, WIDEST_SHOULDER)
+                near = np.abs(channel - limit) <= min(SHOULDER * quantum, WIDEST_SHOULDER)
+                if near.mean() < EMPTY:
+                    where |= near
         return cls(where, channel[where]) if where.any() else None
 
     def mend(self, channel: Array) -> None:

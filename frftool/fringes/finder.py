@@ -25,8 +25,8 @@ MOST_WINDINGS = 3
 WORTH_WINDING = 200.0  # merit of a track; chance gives about half
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 NEGLIGIBLE = 0.05  # of the strongest system
-MOST_PASSES = 5
-SETTLED = 0.0005  # RMS change of a layer, over the picture's range, that no longer disturbs the others
+MOST_PASSES = 7
+SETTLED = 0.0002  # RMS change of a layer, over the picture's range, that no longer disturbs the others
 
 
 class Finder:
