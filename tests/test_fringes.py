@@ -154,6 +154,11 @@ def test_senseless_controls_are_refused(options):
 
 def test_rings_must_run_in_many_directions():
     fence, rings = (
-        Shape(share=0.15, cycles=50, rings=3, focus=1, score=80, freedom=1e3, turn=turn) for turn in (0.02, 0.9)
+        Shape(share=0.15, cycles=50, rings=3, focus=1, score=80, freedom=10, turn=turn) for turn in (0.02, 0.9)
     )
     assert fence.as_rings < 0 < rings.as_rings
+
+
+def test_small_rings_must_not_be_creased():
+    eye, dust = (Shape(share=0.04, cycles=10, rings=4, focus=0.8, score=50, freedom=f, turn=0.8) for f in (1e3, 100))
+    assert eye.as_rings < 0 < dust.as_rings

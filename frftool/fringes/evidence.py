@@ -123,9 +123,10 @@ class Shape:
 
     @property
     def as_rings(self) -> float:
-        return min(
-            _ratio(self.rings, LEAST_RINGS), (self.focus - LEAST_RING_FOCUS) / 0.08, _ratio(self.turn, LEAST_TURN, 1.2)
-        )
+        closed = min(_ratio(self.rings, LEAST_RINGS), _ratio(self.turn, LEAST_TURN, 1.2))
+        # An eye and the lines around it pass for small rings, but only with a badly creased phase.
+        even = max(_ratio(3 * MOST_CREASED, self.freedom + 1e-9, 1.5), _ratio(self.share, 2 * LEAST_SHARE))
+        return min(closed, even, (self.focus - LEAST_RING_FOCUS) / 0.08)
 
     @property
     def as_open(self) -> float:
