@@ -58,6 +58,11 @@ class Canvas:
         limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
         self.clippings = [Clipping.find(channel, limits, self.quantum) for channel in self.channels]
 
+    @property
+    def whole(self) -> Box:
+        """All of the canvas, in its own coordinates."""
+        return Box(0, self.shape[0], 0, self.shape[1])
+
     def trusted(self, *indices: int) -> Array | None:
         """The pixels that are known and, in these channels, not clipped. None stands for all."""
         trusted = self.known

@@ -130,7 +130,7 @@ class Finder:
 
     def _wind(self, seeds: list[Seed], stalled: list[Track]) -> None:
         """Look for fringes that wind like contour lines, from single tiles and from where other tracks stalled."""
-        view = self._whitened(Box(0, self.canvas.shape[0], 0, self.canvas.shape[1]))
+        view = self._whitened(self.canvas.whole)
         starts = stalled + [track for seed in seeds[:MOST_TILES] if (track := follow(seed, view))]
         tracks: list[Track] = []
         for start in sorted(starts, key=lambda track: -track.merit):
@@ -192,8 +192,7 @@ class Finder:
         for _ in range(MOST_ROUNDS):
             if self.comb is None and len(self.systems) >= self.most:
                 return
-            whole = Box(0, self.canvas.shape[0], 0, self.canvas.shape[1])
-            peaks = find_peaks(self._plane(), self._whitened(whole).level(1))
+            peaks = find_peaks(self._plane(), self._whitened(self.canvas.whole).level(1))
             if len(peaks.frequencies) < least:
                 return
             if self.comb is None:

@@ -78,9 +78,10 @@ class System:
 
     def take_comb(self, canvas: Canvas, peaks: Peaks) -> None:
         """Subtract these peaks, in place of any that it subtracted before."""
-        whole = Box(0, canvas.shape[0], 0, canvas.shape[1])
         if not self.parts:
-            self.parts = [Part(i, whole, np.zeros_like(channel), peaks) for i, channel in enumerate(canvas.channels)]
+            self.parts = [
+                Part(i, canvas.whole, np.zeros_like(channel), peaks) for i, channel in enumerate(canvas.channels)
+            ]
         for part in self.parts:
             part.model = peaks
             # Each mending of the clipped pixels shows the next fit more of the pattern's true height.

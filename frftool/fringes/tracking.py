@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
+from frftool.fringes.envelope import resolved
 from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance, strips
 from frftool.fringes.seeds import Seed
 from frftool.fringes.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
@@ -203,10 +204,8 @@ def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
     if seen.sum() < 6:
         return None
     # Where fringes are slower than the smoothing, a real chirp's mirror image pulls at its phase.
-    resolved = 1 - np.exp(-2 * (2 * np.pi * sigma * frequency) ** 2)
-    weights = (
-        gait.trust * seen * resolved**2 * (np.minimum(size, SURE) ** 2 - gait.seen**2 / 2) / (4 * np.pi * sigma**2)
-    )
+    clear = resolved(sigma * frequency)
+    weights = gait.trust * seen * clear * (np.minimum(size, SURE) ** 2 - gait.seen**2 / 2) / (4 * np.pi * sigma**2)
     target = track.phase(y, x) + slip
     phase = fit_surface(
         patch.box, y, x, target, weights, prior=gait.prior, toll=3, start=track.phase.freedom, ceiling=gait.ceiling
@@ -214,10 +213,10 @@ def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
 
-def follow(seed: Seed, whitened: Whitened, gait: Gait = STRIDING) -> Track | None:
+def follow(seed: Seed, whitened: Whitened) -> Track | None:
     """The track that grows from a seed, or None if there is nothing to follow."""
     track = _first_sighting(seed, whitened)
-    return track and extend(track, whitened, gait)
+    return track and extend(track, whitened)
 
 
 def extend(track: Track, whitened: Whitened, gait: Gait = STRIDING) -> Track | None:

@@ -30,7 +30,7 @@ class Request:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise OptionError(f"the method is one of {', '.join(METHODS)}, not {self.method!r}")
-        if self.stages is not None and self.method not in ("series", "parallel"):
+        if self.stages is not None and not self.is_bank:
             raise OptionError("only the methods series and parallel have a number of stages")
         if self.stages is not None and not (isinstance(self.stages, Integral) and 1 <= self.stages <= MOST_STAGES):
             raise OptionError(f"the number of stages is from 1 to {MOST_STAGES}, not {self.stages!r}")
