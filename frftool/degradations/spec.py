@@ -46,6 +46,18 @@ class Spec:
             self.refuse(f"{key} must be a number within {LARGEST_VALUE:g} of 0")
         return value
 
+    def within(self, key: str, default: float, low: float, high: float) -> float:
+        value = self.number(key, default)
+        if key in self and not low <= value <= high:
+            self.refuse(f"{key} must be from {low:g} to {high:g}")
+        return value
+
+    def count(self, key: str, default: int, low: int, high: int) -> int:
+        value = self.within(key, default, low, high)
+        if value != int(value):
+            self.refuse(f"{key} must be a whole number")
+        return int(value)
+
     def nonzero(self, key: str) -> float:
         value = self.number(key)
         if abs(value) < 1 / LARGEST_VALUE:
