@@ -14,7 +14,7 @@ from frftool.cli.planning import Destination, Task
 from frftool.progress import Progress
 
 EXAMPLES = """\b
-A SPEC is key=value,... and every key is optional:
+A SPEC is key=value,... and every key is optional. For --chirp and --rings:
   radius=R     pixels from the centre to the first fringe
   order=A      or: the order at which it focuses
   rate=C       or: the C of exp(i pi C x^2)
@@ -28,9 +28,37 @@ A SPEC is key=value,... and every key is optional:
   form=complex a complex exponential in place of a cosine
 
 \b
+For --film, --screen and --laser, where "" gives the defaults:
+  contrast=V   the change, as a share of the picture's value
+\b
+For --film:
+  form=contours  film lying on the glass all over, not in spots
+  spots=N        places of contact; x=X,y=Y places the first
+  size=R         a spot's radius in pixels, holding cycles=N rings
+  lopsided=V     0 for circles, up to 1
+  contact=V      the flat middle's share of the radius
+  band=W         each channel's bandwidth in nanometres
+  stock=negative, light=grey   an inverted scan; one band for all channels
+\b
+For --screen:
+  pitch=P        camera pixels to a display pixel
+  angle=T        degrees by which the display is turned
+  tilt=T         degrees from square on, receding in the direction toward=T
+  distortion=V   barrel if positive, pincushion if negative
+  blur, defocus, softness   pixels: in focus, out of it, after demosaicing
+\b
+For --laser:
+  count=N,dust=N       stray reflections, and grains of dust
+  finest=P,widest=P    the range of periods in pixels
+  wander=V             radians by which each phase strays
+
+\b
 Examples:
   frftool degrade photo.png --rings radius=40,x=200,y=150 -o ringed.png
   frftool degrade photo.png --chirp order=-0.7,angle=30 -o striped.npy
+  frftool degrade photo.png --film spots=3,cycles=12 --seed 4 -o scan.png
+  frftool degrade photo.png --screen pitch=1.95,tilt=10 -o moire.png
+  frftool degrade photo.png --laser count=12,contrast=0.1 -o beam.png
   frftool degrade photo.png --blur motion:start=2,end=22 --snr 400 -o blur.png
 """
 
@@ -39,10 +67,13 @@ Examples:
 @options.batch_options
 @click.option("--chirp", "chirps", metavar="SPEC", multiple=True, help="Add straight fringes. May be repeated.")
 @click.option("--rings", metavar="SPEC", multiple=True, help="Add rings, ellipses or a saddle. May be repeated.")
+@click.option("--film", metavar="SPEC", help="Simulate Newton's rings between film and a scanner's glass.")
+@click.option("--screen", metavar="SPEC", help="Simulate the moiré in a photograph of a display.")
+@click.option("--laser", metavar="SPEC", help="Simulate stray reflections and dust in laser light.")
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="Add Gaussian noise of this standard deviation.")
 @click.option("--snr", type=float, metavar="RATIO", help="Add Gaussian noise: the picture's energy over the noise's.")
-@click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="The same seed gives the same noise.")
+@click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="Picks the noise and random shapes.")
 @options.printing_options
 def degrade(
     sources: tuple[str, ...],
@@ -56,7 +87,8 @@ def degrade(
     """Blur each IN, then add fringes, then add noise. Values are on a scale where white is 1."""
     if psf is None and all(value in (None, ()) for key, value in settings.items() if key != "seed"):
         raise click.UsageError(
-            "say what to add: --chirp, --rings, --blur, --psf, --noise or --snr (--noise 0 only copies)"
+            "say what to add: --chirp, --rings, --film, --screen, --laser, --blur, --psf, --noise or --snr "
+            "(--noise 0 only copies)"
         )
     tasks = destination.plan(sources, inputs=[psf])
 

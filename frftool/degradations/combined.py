@@ -6,11 +6,15 @@ from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from frftool.arrays import Array, as_picture
 from frftool.degradations.chirps import line_chirp, ring_chirp
+from frftool.degradations.film import Film
+from frftool.degradations.laser import Laser
 from frftool.degradations.model import make_blur
 from frftool.degradations.noise import check_sigma, energy, unit_noise
+from frftool.degradations.screen import Screen
 from frftool.degradations.spec import LARGEST_VALUE
 from frftool.errors import OptionError
 
@@ -22,6 +26,9 @@ def degrade(
     *,
     chirps: str | Sequence[str] = (),
     rings: str | Sequence[str] = (),
+    film: str | None = None,
+    screen: str | None = None,
+    laser: str | None = None,
     blur: str | None = None,
     psf: ArrayLike | None = None,
     noise: float | None = None,
@@ -33,6 +40,9 @@ def degrade(
     `chirps`, `rings` and `blur` take the SPEC strings of `frftool degrade`, such as "radius=40,amplitude=0.1" and
     "motion:start=2,end=22". `psf` is a point spread function (h, w) or a grid of them (rows, columns, h, w).
     `noise` is a standard deviation; `snr` is the input's energy over the noise's.
+
+    `film`, `screen` and `laser` take SPEC strings too, and simulate Newton's rings in a scan, moiré in a photograph of
+    a display, and fringes in laser light. An empty string gives the defaults. Their shapes follow `seed`.
     """
     _check_noise(noise, snr, seed)
     original = as_picture(image)
@@ -45,6 +55,15 @@ def degrade(
         # Each mean is over the pixels that are there.
         present = operator.apply((~missing).astype(result.real.dtype))
         np.divide(result, present, out=result, where=present > LEAST_PRESENT)
+
+    # Each has a stream of its own, so that adding one changes neither the others nor the noise.
+    for_film, for_screen, for_laser = np.random.default_rng(seed).spawn(3)
+    if film is not None:
+        result = Film.parse(film, picture.shape).apply(result, for_film)
+    if screen is not None:
+        result = Screen.parse(screen).apply(_filled(result, missing), for_screen)
+    if laser is not None:
+        result = Laser.parse(laser).apply(result, for_laser)
 
     for draw, specs in (line_chirp, chirps), (ring_chirp, rings):
         for spec in [specs] if isinstance(specs, str) else specs:
@@ -59,6 +78,15 @@ def degrade(
         result += grain
     result[missing] = original[missing]
     return result
+
+
+def _filled(picture: Array, missing: Array) -> Array:
+    """Missing pixels take their nearest neighbour's value, in place, so that demosaicing spreads no black."""
+    for plane, holes in zip(np.atleast_3d(picture).T, np.atleast_3d(missing).T, strict=True):
+        if holes.any() and not holes.all():
+            nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)
+            plane[:] = plane[tuple(np.asarray(nearest))]
+    return picture
 
 
 def _check_noise(noise: float | None, snr: float | None, seed: int) -> None:
