@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from frftool.fringes.clipping import Clipping
-from frftool.fringes.content import Content, wave_response
-from frftool.fringes.patch import Box, interpolate, pool
-from frftool.fringes.surface import PHASE, WINDING_PHASE, fit_surface
+from frftool.artefacts.clipping import Clipping
+from frftool.artefacts.content import Content, wave_response
+from frftool.artefacts.fringes.model.surface import PHASE, WINDING_PHASE, fit_surface
+from frftool.artefacts.patch import Box, interpolate, pool
 
 RNG = np.random.default_rng(0)
 
@@ -53,6 +53,6 @@ def test_interpolation_is_exact_for_quadratics():
 
 
 @pytest.mark.parametrize(("level", "is_clipped"), [(0.05, True), (-0.07, False)])
-def test_a_nearly_blank_channel_is_not_mended(level, is_clipped):
+def test_a_nearly_blank_channel_is_not_inpainted(level, is_clipped):
     channel = np.maximum(level + 0.1 * np.cos(np.arange(3600).reshape(60, 60) / 7), 0)
     assert (Clipping.find(channel, (0, 1), 1 / 255) is not None) == is_clipped

@@ -4,7 +4,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import frftool
-from frftool.fringes.evidence import Shape
+from frftool.artefacts.fringes.tracks.evidence import Shape
 
 PHOTO = 0.15 + 0.7 * data.camera()[:384:2, 64:448:2] / 255
 Y, X = np.indices(PHOTO.shape)

@@ -16,7 +16,7 @@ LAYERS = [
     "files",
     "restoration",
     "search",
-    "fringes",
+    "artefacts",
     "deblurring",
     "filters",
     "degradations",

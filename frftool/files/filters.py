@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.fringes.model.pattern import Gain
+from frftool.artefacts.fringes.model.stored import StoredFringes, Wave
+from frftool.artefacts.patch import Box
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
 from frftool.filters import Filter
 from frftool.filters.bank import Bank
-from frftool.fringes.patch import Box
-from frftool.fringes.pattern import Gain
-from frftool.fringes.stored import StoredFringes, Wave
 from frftool.restoration.methods import BankStep
 from frftool.result import LearnedFilter, Stage, Step
 from frftool.transforms import Domain

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture, size_in_words
+from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_mask
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import FrftoolError, OptionError
 from frftool.filters import as_reference
 from frftool.filters.statistics import mean_squared_error
-from frftool.fringes.controls import MAX_COMPONENTS, Controls, as_mask
 from frftool.progress import Progress, silent
 from frftool.restoration import calibration, methods
 from frftool.restoration.request import Request, as_domain

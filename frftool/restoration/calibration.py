@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from frftool.arrays import Array, size_in_words
+from frftool.artefacts import remove_fringes
 from frftool.errors import FrftoolError
 from frftool.filters.statistics import mean_squared_error
-from frftool.fringes import remove_fringes
 from frftool.progress import Progress
 from frftool.restoration import methods
 from frftool.restoration.request import DEFAULT_STAGES, Request

@@ -6,12 +6,12 @@ from functools import partial
 from itertools import pairwise
 
 from frftool.arrays import Array
+from frftool.artefacts import remove_fringes
 from frftool.deblurring.planes import Planes
 from frftool.filters import Pair
 from frftool.filters.bank import Bank
 from frftool.filters.chain import LEAST_LINK_SHARE, Chain
 from frftool.filters.statistics import can_average, mean_squared_error
-from frftool.fringes import remove_fringes
 from frftool.progress import Progress
 from frftool.restoration.request import Request
 from frftool.result import Outcome, Stage

@@ -5,10 +5,10 @@ from numbers import Integral
 
 import numpy as np
 
+from frftool.artefacts.controls import Controls
 from frftool.deblurring.knowledge import Knowledge
 from frftool.errors import OptionError
 from frftool.filters.bank import Arrangement
-from frftool.fringes.controls import Controls
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
 from frftool.transforms.oblique import as_angles

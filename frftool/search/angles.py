@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes import remove_fringes
+from frftool.artefacts import remove_fringes
 from frftool.progress import Progress
 from frftool.search.landscape import Landscape
 from frftool.search.valleys import Valley

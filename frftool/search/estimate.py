@@ -1,9 +1,9 @@
 """What stands in for the clean picture when there is none."""
 
 from frftool.arrays import Array
+from frftool.artefacts import DEFAULTS, remove_fringes
+from frftool.artefacts.controls import Controls
 from frftool.filters import Pair, blind_pair
-from frftool.fringes import DEFAULTS, remove_fringes
-from frftool.fringes.controls import Controls
 from frftool.progress import Progress, silent
 from frftool.transforms import Domain
 

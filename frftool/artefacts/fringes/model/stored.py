@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.canvas import Canvas
-from frftool.fringes.content import Content, detail_floor
-from frftool.fringes.patch import Box
-from frftool.fringes.pattern import Gain, Pattern
-from frftool.fringes.system import Part
+from frftool.artefacts.content import Content, detail_floor
+from frftool.artefacts.fringes.model.pattern import Gain, Pattern
+from frftool.artefacts.fringes.model.system import Part
+from frftool.artefacts.patch import Box
+from frftool.artefacts.working_copy import WorkingCopy
 from frftool.progress import Progress
 from frftool.result import Outcome, Stage
 
@@ -37,13 +37,13 @@ class Wave:
     pixels: Callable[[], Array]
 
     @classmethod
-    def of(cls, part: Part, canvas: Canvas) -> "Wave":
-        top, left, scale = canvas.box.top, canvas.box.left, canvas.scale
+    def of(cls, part: Part, working: WorkingCopy) -> "Wave":
+        top, left, scale = working.box.top, working.box.left, working.scale
         box = Box(part.box.top + top, part.box.bottom + top, part.box.left + left, part.box.right + left)
-        share = 1 if canvas.mask is None else canvas.mask[part.box.slices]
-        channel = EVERY_CHANNEL if canvas.grey else part.channel
+        share = 1 if working.mask is None else working.mask[part.box.slices]
+        channel = EVERY_CHANNEL if working.grey else part.channel
         if isinstance(pattern := part.model, Pattern):
-            gain = pattern.gain.in_units(-canvas.low / scale, 1 / scale)
+            gain = pattern.gain.in_units(-working.low / scale, 1 / scale)
             return cls(channel, box, gain, lambda: pattern.quadratures() * share * scale)
         return cls(channel, box, Gain(), lambda: part.layer[None] * share * scale)
 
@@ -53,8 +53,8 @@ class StoredFringes:
     systems: tuple[tuple[Stage, tuple[Wave, ...]], ...]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
-        canvas = Canvas(image, None)
-        count = len(canvas.channels)
+        working = WorkingCopy(image, None)
+        count = len(working.channels)
         parts = [
             (number, wave, index)
             for number, (_, waves) in enumerate(self.systems)
@@ -63,13 +63,13 @@ class StoredFringes:
             if wave.channel in (index, EVERY_CHANNEL)
         ]
         layers = [np.zeros(wave.box.shape, np.float32) for _, wave, _ in parts]
-        passes = PASSES if len(self.systems) > 1 or any(canvas.clippings) else 1
+        passes = PASSES if len(self.systems) > 1 or any(working.clippings) else 1
         for turn in range(passes):
             progress("fitting stored fringes", turn / passes)
             for (_, wave, index), layer in zip(parts, layers, strict=True):
-                canvas.channels[index][wave.box.slices] += layer
-                layer[...] = _fitted(wave, canvas, index, canvas.known if turn else canvas.trusted(index))
-                canvas.subtract(index, wave.box, layer)
+                working.channels[index][wave.box.slices] += layer
+                layer[...] = _fitted(wave, working, index, working.known if turn else working.trusted(index))
+                working.subtract(index, wave.box, layer)
         stages = []
         for number, (stage, _) in enumerate(self.systems):
             sizes = [
@@ -78,17 +78,17 @@ class StoredFringes:
                 if part[0] == number and layer.any()
             ]
             if sizes:
-                stages.append(replace(stage, found={**stage.found, "strength": float(max(sizes)) * canvas.scale}))
+                stages.append(replace(stage, found={**stage.found, "strength": float(max(sizes)) * working.scale}))
         if not stages:
             return Outcome(image, (), (self,))
         removed = [(index, wave.box, layer) for (_, wave, index), layer in zip(parts, layers, strict=True)]
-        return Outcome(canvas.without(removed), tuple(stages), (self,))
+        return Outcome(working.without(removed), tuple(stages), (self,))
 
 
-def _fitted(wave: Wave, canvas: Canvas, index: int, known: Array | None) -> Array:
-    observed = canvas.channels[index][wave.box.slices]
+def _fitted(wave: Wave, working: WorkingCopy, index: int, known: Array | None) -> Array:
+    observed = working.channels[index][wave.box.slices]
     known = None if known is None else known[wave.box.slices]
-    gain, pixels = wave.gain.in_units(canvas.low, canvas.scale), (wave.pixels() / canvas.scale).astype(np.float32)
+    gain, pixels = wave.gain.in_units(working.low, working.scale), (wave.pixels() / working.scale).astype(np.float32)
     amounts, layer = np.zeros(len(pixels), np.float32), np.zeros_like(observed)
     for _ in range(REWEIGHTINGS + 1):
         residual = observed - layer

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Box
+from frftool.artefacts.patch import Box
 
 COSINES = 16  # per axis, which is about six bends across the box
 OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat border

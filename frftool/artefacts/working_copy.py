@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.clipping import Clipping
-from frftool.fringes.patch import Box, pool
+from frftool.artefacts.clipping import Clipping
+from frftool.artefacts.patch import Box, pool
 
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
 
@@ -21,7 +21,7 @@ def _filled(channel: Array, known: Array) -> Array:
     return channel
 
 
-class Canvas:
+class WorkingCopy:
     """The part of `image` inside the bounds of `mask`. Fringes are subtracted from `channels` as they are found."""
 
     def __init__(self, image: Array, mask: Array | None) -> None:
@@ -60,7 +60,7 @@ class Canvas:
 
     @property
     def whole(self) -> Box:
-        """All of the canvas, in its own coordinates."""
+        """All of the working, in its own coordinates."""
         return Box(0, self.shape[0], 0, self.shape[1])
 
     def trusted(self, *indices: int) -> Array | None:
@@ -73,7 +73,7 @@ class Canvas:
     def subtract(self, index: int, box: Box, layer: Array) -> None:
         self.channels[index][box.slices] -= layer
         if clipping := self.clippings[index]:
-            clipping.mend(self.channels[index])
+            clipping.inpaint(self.channels[index])
 
     def _parts(self, image: Array) -> list[Array]:
         """Views of the real channels; a complex channel is two."""

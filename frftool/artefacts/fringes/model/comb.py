@@ -11,8 +11,8 @@ from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from frftool.arrays import Array
-from frftool.fringes.content import Content, detail_floor, wave_response
-from frftool.fringes.patch import interpolate
+from frftool.artefacts.content import Content, detail_floor, wave_response
+from frftool.artefacts.patch import interpolate
 from frftool.threads import thread_count
 
 PEAK = 20.0  # power over the surroundings; noise reaches about 14 in a megapixel

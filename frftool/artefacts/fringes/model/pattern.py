@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Patch, strips
-from frftool.fringes.profile import Profile
-from frftool.fringes.surface import Surface
+from frftool.artefacts.fringes.model.profile import Profile
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.patch import Patch, strips
 from frftool.threads import parallel_map
 
 LARGEST_GAIN = 4.0

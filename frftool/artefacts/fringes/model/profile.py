@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.content import differences
-from frftool.fringes.patch import Patch, strips
-from frftool.fringes.surface import Surface
+from frftool.artefacts.content import differences
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.patch import Patch, strips
 from frftool.threads import parallel_map
 
 SECTORS = 8

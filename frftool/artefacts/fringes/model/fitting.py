@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.content import Content, detail_floor, middle, radial_power, roughness, wave_response
-from frftool.fringes.envelope import envelope_detail, fit_gain, resolved
-from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink, strips, with_halo
-from frftool.fringes.pattern import Pattern
-from frftool.fringes.profile import Profile, refit_profile
-from frftool.fringes.surface import ENVELOPE, PHASE, Prior, Surface, fit_surface
-from frftool.fringes.tracking import Track, demodulate
+from frftool.artefacts.content import Content, detail_floor, middle, radial_power, roughness, wave_response
+from frftool.artefacts.fringes.model.envelope import envelope_detail, fit_gain, resolved
+from frftool.artefacts.fringes.model.geometry import ring_centre
+from frftool.artefacts.fringes.model.pattern import Pattern
+from frftool.artefacts.fringes.model.profile import Profile, refit_profile
+from frftool.artefacts.fringes.model.surface import ENVELOPE, PHASE, Prior, Surface, fit_surface
+from frftool.artefacts.fringes.tracks.tracking import Track, demodulate
+from frftool.artefacts.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink, strips, with_halo
 from frftool.threads import parallel_map
 
 HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level

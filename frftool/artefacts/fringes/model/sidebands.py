@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.pattern import Pattern
+from frftool.artefacts.fringes.model.pattern import Pattern
 
 PERIODS = 3.0, 16.0  # pixels; the band of a coarser carrier holds too much of any picture
 STEADY = 0.1  # spread of the carrier's frequency, over its mean

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.pattern import Pattern
+from frftool.artefacts.fringes.model.pattern import Pattern
 
 FINEST = 5.0  # pixels per fringe; finer ones leave no room to tell along from across
 COARSEST = 48.0

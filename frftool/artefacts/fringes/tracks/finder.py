@@ -3,17 +3,17 @@
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes import evidence
-from frftool.fringes.canvas import Canvas
-from frftool.fringes.comb import Peaks, find_peaks
-from frftool.fringes.fitting import Fit, outline
-from frftool.fringes.geometry import nearest_chirp
-from frftool.fringes.patch import Box
-from frftool.fringes.pattern import Pattern
-from frftool.fringes.seeds import Seed, find_seeds
-from frftool.fringes.system import System, fit_in_channel, is_iridescent
-from frftool.fringes.tracking import WINDING, Track, extend, follow
-from frftool.fringes.whitened import Whitened
+from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
+from frftool.artefacts.fringes.model.fitting import Fit, outline
+from frftool.artefacts.fringes.model.geometry import nearest_chirp
+from frftool.artefacts.fringes.model.pattern import Pattern
+from frftool.artefacts.fringes.model.system import System, fit_in_channel, is_iridescent
+from frftool.artefacts.fringes.tracks import evidence
+from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds
+from frftool.artefacts.fringes.tracks.tracking import WINDING, Track, extend, follow
+from frftool.artefacts.fringes.tracks.whitened import Whitened
+from frftool.artefacts.patch import Box
+from frftool.artefacts.working_copy import WorkingCopy
 from frftool.progress import Progress
 
 MOST_ROUNDS = 5
@@ -30,26 +30,26 @@ SETTLED = 0.0002  # RMS change of a layer, over the picture's range, that no lon
 
 
 class Finder:
-    def __init__(self, canvas: Canvas, sensitivity: float, most: int, progress: Progress) -> None:
-        self.canvas, self.most, self.progress = canvas, most, progress
+    def __init__(self, working: WorkingCopy, sensitivity: float, most: int, progress: Progress) -> None:
+        self.working, self.most, self.progress = working, most, progress
         self.threshold = -2 * float(np.log2(sensitivity))
-        self.lit_area = evidence.lit_area(canvas)
+        self.lit_area = evidence.lit_area(working)
         self.systems: list[System] = []
         self.comb: tuple[System, Peaks] | None = None
         self.straight_margin: float | None = None
-        self.lead = int(np.argmax([self._merit(index) for index in range(len(canvas.channels))]))
-        self.mix = np.eye(len(canvas.channels))[self.lead]
+        self.lead = int(np.argmax([self._merit(index) for index in range(len(working.channels))]))
+        self.mix = np.eye(len(working.channels))[self.lead]
         self.view: Whitened | None = None
         self.changed: list[Box] = []
         self.rejected: list[Track] = []
 
     def _merit(self, index: int) -> float:
         """The middle channel is the best exposed in most cameras, unless it is nearly empty."""
-        channels = self.canvas.channels
+        channels = self.working.channels
         return float(channels[index][::8, ::8].std()) * (3 if index == len(channels) // 2 else 1)
 
     def run(self) -> list[System]:
-        unit = np.eye(len(self.canvas.channels))
+        unit = np.eye(len(self.working.channels))
         # Differences between channels cancel most content, and hold whatever the lead channel lacks.
         mixes = [unit[self.lead], *(row - unit[self.lead] for row in np.delete(unit, self.lead, 0))]
         for index, self.mix in enumerate(mixes):
@@ -61,22 +61,22 @@ class Finder:
             if index == 0 and self.straight_margin is not None:
                 self._take_peaks(1)
         self.view = None
-        for part in (part for system in self.systems for part in system.parts if self.canvas.clippings[part.channel]):
-            part.refit(self.canvas, mended=True)
+        for part in (part for system in self.systems for part in system.parts if self.working.clippings[part.channel]):
+            part.refit(self.working, inpainted=True)
         for system in self.systems:
-            system.sweep(self.canvas)
+            system.sweep(self.working)
         self.progress("finding fringes", 1)
         return self.systems
 
     def _plane(self) -> Array:
-        terms = [(int(weight), self.canvas.channels[index]) for index, weight in enumerate(self.mix) if weight]
+        terms = [(int(weight), self.working.channels[index]) for index, weight in enumerate(self.mix) if weight]
         return terms[0][1] if len(terms) == 1 else np.asarray(sum(weight * channel for weight, channel in terms))
 
     def _whitened(self, box: Box | None = None) -> Whitened:
         """Up to date inside the box; without one, made anew."""
         if self.view is None or box is None or any(box.overlaps(other) for other in self.changed):
             self.view = None
-            self.view, self.changed = Whitened(self._plane(), self.canvas.known), []
+            self.view, self.changed = Whitened(self._plane(), self.working.known), []
         return self.view
 
     def _round(self) -> bool:
@@ -111,7 +111,7 @@ class Finder:
                 break
             if any(track.explains(seed) for track in followed):
                 continue
-            track = follow(seed, self._whitened(seed.box(self.canvas.shape)))
+            track = follow(seed, self._whitened(seed.box(self.working.shape)))
             if track is None or any(track.repeats(other) for other in followed if other not in waiting):
                 misses += track is not None
             elif track.phase.freedom >= TANGLED:
@@ -130,7 +130,7 @@ class Finder:
 
     def _wind(self, seeds: list[Seed], stalled: list[Track]) -> None:
         """Look for fringes that wind like contour lines, from single tiles and from where other tracks stalled."""
-        view = self._whitened(self.canvas.whole)
+        view = self._whitened(self.working.whole)
         starts = stalled + [track for seed in seeds[:MOST_TILES] if (track := follow(seed, view))]
         tracks: list[Track] = []
         for start in sorted(starts, key=lambda track: -track.merit):
@@ -144,34 +144,36 @@ class Finder:
 
     def _judge(self, track: Track, winding: bool = False) -> bool:
         """Subtract the tracked system if the evidence is for it."""
-        canvas = self.canvas
+        working = self.working
         shape = evidence.Shape.of(track, self._whitened(track.patch.box), self.lit_area)
         if (shape.as_winding if winding else shape.margin) < self.threshold:
             return False
-        fit = Fit(outline(track, canvas.shape, canvas.area), self._plane(), canvas.trusted(*np.flatnonzero(self.mix)))
+        fit = Fit(
+            outline(track, working.shape, working.area), self._plane(), working.trusted(*np.flatnonzero(self.mix))
+        )
         fit.step()
-        if evidence.hopeless(fit, canvas.quantum, self.threshold) or self._is_negligible(fit.height):
+        if evidence.hopeless(fit, working.quantum, self.threshold) or self._is_negligible(fit.height):
             return False
         fit.sketch()
         single = np.count_nonzero(self.mix) == 1
-        iridescent = not single and is_iridescent(track, canvas)
+        iridescent = not single and is_iridescent(track, working)
         effect = evidence.Effect.of(fit, track)
         if winding:
-            margin = evidence.winding_margin(shape, effect, canvas.quantum)
+            margin = evidence.winding_margin(shape, effect, working.quantum)
         else:
-            margin = evidence.margin(shape, effect, canvas.quantum, iridescent, single)
+            margin = evidence.margin(shape, effect, working.quantum, iridescent, single)
         if margin < self.threshold:
             return False
 
-        self.view = self.view if fit.patch.box.shape != canvas.shape else None
+        self.view = self.view if fit.patch.box.shape != working.shape else None
         system = System(margin, track)
         if single:
-            system.take(canvas, self.lead, fit)
+            system.take(working, self.lead, fit)
         lead = fit.pattern
         del fit
-        for index in range(len(canvas.channels)):
-            if not (single and index == self.lead) and (other := fit_in_channel(track, lead, canvas, index)):
-                system.take(canvas, index, other)
+        for index in range(len(working.channels)):
+            if not (single and index == self.lead) and (other := fit_in_channel(track, lead, working, index)):
+                system.take(working, index, other)
         if not system.parts:
             return False
         # What one fit left of a system, as in a colour that it missed, is no system of its own.
@@ -192,7 +194,7 @@ class Finder:
         for _ in range(MOST_ROUNDS):
             if self.comb is None and len(self.systems) >= self.most:
                 return
-            peaks = find_peaks(self._plane(), self._whitened(self.canvas.whole).level(1))
+            peaks = find_peaks(self._plane(), self._whitened(self.working.whole).level(1))
             if len(peaks.frequencies) < least:
                 return
             if self.comb is None:
@@ -200,7 +202,7 @@ class Finder:
                 self.systems.append(self.comb[0])
             else:
                 self.comb = self.comb[0], self.comb[1] | peaks
-            self.comb[0].take_comb(self.canvas, self.comb[1])
+            self.comb[0].take_comb(self.working, self.comb[1])
             self.view, least = None, MANY_PEAKS
 
     def _is_negligible(self, strength: float) -> bool:
@@ -210,7 +212,7 @@ class Finder:
         """Refitting can show a system to have been no more than the error of another."""
         for system in list(self.systems):
             if self._is_negligible(system.strength):
-                system.give_back(self.canvas)
+                system.give_back(self.working)
                 self.systems.remove(system)
 
     def _settle(self, new: list[System]) -> None:
@@ -219,12 +221,12 @@ class Finder:
         crossed = [s for s in touched if any(s is not other and s.overlaps(other) for other in touched)]
         parts = [part for system in crossed for part in system.parts if isinstance(part.model, Pattern)]
         for _ in range(MOST_PASSES):
-            moves = [part.refit(self.canvas, rough=True) * part.strength for part in parts]
+            moves = [part.refit(self.working, rough=True) * part.strength for part in parts]
             moved = [part for part, move in zip(parts, moves, strict=True) if move > SETTLED]
             parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
         for system in sorted(touched, key=lambda system: -system.strength):
             for part in system.parts:
-                part.refit(self.canvas)
+                part.refit(self.working)
         self._drop_faint()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.patch import interpolate, pool
+from frftool.artefacts.patch import interpolate, pool
 
 PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
 SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far
@@ -26,7 +26,7 @@ def _fill(values: Array, known: Array) -> Array:
 
 
 class Clipping:
-    """The clipped pixels of one channel, what they read, and what mending has `added` to them."""
+    """The clipped pixels of one channel, what they read, and what inpainting has `added` to them."""
 
     def __init__(self, where: Array, observed: Array) -> None:
         self.where, self.observed = where, observed
@@ -44,7 +44,7 @@ class Clipping:
                     where |= near
         return cls(where, channel[where]) if where.any() else None
 
-    def mend(self, channel: Array) -> None:
+    def inpaint(self, channel: Array) -> None:
         """Fill in the clipped pixels of a channel whose fringes have been subtracted, from their neighbours.
 
         Each lies between what it read and that less the fringe. A pixel that the fringe pulled away from the limit,

@@ -12,14 +12,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.canvas import Canvas
-from frftool.fringes.content import detail_floor, roughness
-from frftool.fringes.fitting import Fit
-from frftool.fringes.geometry import ring_centre
-from frftool.fringes.patch import Box, Patch, sample_rows
-from frftool.fringes.surface import Surface
-from frftool.fringes.tracking import Track
-from frftool.fringes.whitened import Whitened
+from frftool.artefacts.content import detail_floor, roughness
+from frftool.artefacts.fringes.model.fitting import Fit
+from frftool.artefacts.fringes.model.geometry import ring_centre
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.fringes.tracks.tracking import Track
+from frftool.artefacts.fringes.tracks.whitened import Whitened
+from frftool.artefacts.patch import Box, Patch, sample_rows
+from frftool.artefacts.working_copy import WorkingCopy
 
 # Each limit lies between what photographs of content reach and what photographed fringes fall to.
 LEAST_FOCUS = 0.62  # share of the power near the fringes' frequency that is exactly at it; edges have little
@@ -203,13 +203,13 @@ def hopeless(fit: Fit, quantum: float, threshold: float) -> bool:
     return _ratio(fit.height, 0.7 * FAINTEST_STEPS * quantum + 1e-6) < threshold
 
 
-def lit_area(canvas: Canvas) -> float:
+def lit_area(working: WorkingCopy) -> float:
     """Pixels bright enough to show a fringe, but no fewer than half of all."""
-    stride = max(1, max(canvas.shape) // 200)
-    lit = np.max([channel[::stride, ::stride] for channel in canvas.channels], axis=0) > canvas.dark
-    if canvas.known is not None:
-        lit = lit[canvas.known[::stride, ::stride]]
-    return canvas.area * max(float(lit.mean()) if lit.size else 1, 0.5)
+    stride = max(1, max(working.shape) // 200)
+    lit = np.max([channel[::stride, ::stride] for channel in working.channels], axis=0) > working.dark
+    if working.known is not None:
+        lit = lit[working.known[::stride, ::stride]]
+    return working.area * max(float(lit.mean()) if lit.size else 1, 0.5)
 
 
 def margin(shape: Shape, effect: Effect, quantum: float, iridescent: bool, single: bool) -> float:

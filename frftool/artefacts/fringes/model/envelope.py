@@ -3,8 +3,8 @@
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.patch import interpolate, pool, smooth, smoothed_variance
-from frftool.fringes.pattern import Gain
+from frftool.artefacts.fringes.model.pattern import Gain
+from frftool.artefacts.patch import interpolate, pool, smooth, smoothed_variance
 
 SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
 WIDESPREAD = 1.5  # typical power over noise at which a scale is taken to hold fringe detail and not stray content

@@ -13,10 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, sparse
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Box
-from frftool.fringes.rings import RING_CYCLES, ring_centres
-from frftool.fringes.surface import Surface
-from frftool.fringes.whitened import Whitened
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.fringes.tracks.rings import RING_CYCLES, ring_centres
+from frftool.artefacts.fringes.tracks.whitened import Whitened
+from frftool.artefacts.patch import Box
 from frftool.threads import parallel_map
 
 # Scores are in standard deviations of white noise, whose largest over a whole search is about 5.5.

@@ -3,12 +3,12 @@
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.canvas import Canvas
-from frftool.fringes.comb import Peaks
-from frftool.fringes.evidence import confidence
-from frftool.fringes.geometry import nearest_chirp, ring_centre
-from frftool.fringes.pattern import Pattern
-from frftool.fringes.system import System
+from frftool.artefacts.fringes.model.comb import Peaks
+from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
+from frftool.artefacts.fringes.model.pattern import Pattern
+from frftool.artefacts.fringes.model.system import System
+from frftool.artefacts.fringes.tracks.evidence import confidence
+from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
 NOTICEABLE = 1.5  # fringes by which a curvature must change the count across the region, to be named
@@ -34,10 +34,10 @@ def _direction(frequency: Array) -> float:
     return round(float(np.degrees(np.arctan2(frequency[1], frequency[0]))), 2) % 180
 
 
-def _sign(system: System, canvas: Canvas, pattern: Pattern, curvature: Array) -> int:
+def _sign(system: System, working: WorkingCopy, pattern: Pattern, curvature: Array) -> int:
     """A real chirp focuses at a and at -a, and the positive order is given. A complex one has only one."""
     pair = [part for part in system.parts if part.channel < 2 and part.box == pattern.patch.box]
-    if not np.iscomplexobj(canvas.image) or len(pair) < 2:
+    if not np.iscomplexobj(working.image) or len(pair) < 2:
         return -1 if np.trace(curvature) > 0 else 1
     real, imaginary = (part.layer[::5, ::5] for part in sorted(pair, key=lambda part: part.channel))
     box = pattern.patch.box
@@ -45,9 +45,9 @@ def _sign(system: System, canvas: Canvas, pattern: Pattern, curvature: Array) ->
     return 1 if abs(np.vdot(wave, real + 1j * imaginary)) >= abs(np.vdot(wave, real - 1j * imaginary)) else -1
 
 
-def _pattern_stage(system: System, canvas: Canvas, pattern: Pattern, common: dict[str, object]) -> Stage:
-    patch, shape = pattern.patch, canvas.image.shape
-    corner = np.array([canvas.box.left, canvas.box.top])
+def _pattern_stage(system: System, working: WorkingCopy, pattern: Pattern, common: dict[str, object]) -> Stage:
+    patch, shape = pattern.patch, working.image.shape
+    corner = np.array([working.box.left, working.box.top])
     middle = np.array([shape[1] // 2, shape[0] // 2])
     weights = np.abs(pattern.envelopes[1]) * pattern.support + 1e-12
     x0, y0 = middle - corner
@@ -64,7 +64,7 @@ def _pattern_stage(system: System, canvas: Canvas, pattern: Pattern, common: dic
         kind, centre = "rings" if rates.prod() > 0 else "saddle", middle - np.linalg.solve(curvature, frequency)
     else:
         kind = "line chirp" if curved.any() else "plane wave"
-    sign = _sign(system, canvas, pattern, curvature)
+    sign = _sign(system, working, pattern, curvature)
     fx, fy = (f[weights > 0.2 * weights.max()] for f in pattern.phase.frequencies(patch.cell_y, patch.cell_x))
     spacing = 1 / np.maximum(np.percentile(np.hypot(fx, fy), [99, 2]), 1 / max(shape))
     doubled = np.sqrt(np.sum((fx + 1j * fy) ** 2))
@@ -93,13 +93,13 @@ def _comb_stage(peaks: Peaks, common: dict[str, object]) -> Stage:
     return Stage(1.0, 1.0, kind="periodic pattern", found=found | common)
 
 
-def describe(system: System, canvas: Canvas) -> Stage:
+def describe(system: System, working: WorkingCopy) -> Stage:
     part = system.parts[0]
     common: dict[str, object] = {
-        "strength": system.strength * canvas.scale,
-        "region": [part.box.left + canvas.box.left, part.box.top + canvas.box.top, *part.box.shape[::-1]],
+        "strength": system.strength * working.scale,
+        "region": [part.box.left + working.box.left, part.box.top + working.box.top, *part.box.shape[::-1]],
         "confidence": round(confidence(system.margin), 3),
     }
     if isinstance(part.model, Peaks):
         return _comb_stage(part.model, common)
-    return _pattern_stage(system, canvas, part.model, common)
+    return _pattern_stage(system, working, part.model, common)

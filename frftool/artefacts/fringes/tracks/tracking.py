@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.fringes.envelope import resolved
-from frftool.fringes.patch import Box, Patch, smooth, smoothed_variance, strips
-from frftool.fringes.seeds import Seed
-from frftool.fringes.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
-from frftool.fringes.whitened import Whitened
+from frftool.artefacts.fringes.model.envelope import resolved
+from frftool.artefacts.fringes.model.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
+from frftool.artefacts.fringes.tracks.seeds import Seed
+from frftool.artefacts.fringes.tracks.whitened import Whitened
+from frftool.artefacts.patch import Box, Patch, smooth, smoothed_variance, strips
 from frftool.threads import parallel_map
 
 CELLS = 56  # along the mean side of the tracked box

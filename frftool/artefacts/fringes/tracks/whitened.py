@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.fringes.content import detail_floor, differences, radial_power
-from frftool.fringes.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve, sample_rows, strips, with_halo
+from frftool.artefacts.content import detail_floor, differences, radial_power
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve, sample_rows, strips, with_halo
 from frftool.threads import parallel_map, thread_count
 
 LOWEST_FREQUENCY = 0.02  # cycles per sample; anything slower is left to the next level

@@ -3,8 +3,8 @@
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.fringes.patch import Box
-from frftool.fringes.surface import Surface
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.patch import Box
 
 
 def ring_centre(phase: Surface, box: Box) -> tuple[float, float] | None:
