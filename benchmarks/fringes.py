@@ -1,4 +1,4 @@
-"""The fringe table of docs/measurements.md: decibels gained by a blind restore of 8-bit pictures."""
+"""The fringe tables of docs/measurements.md: decibels gained by a blind restore of 8-bit pictures."""
 
 import numpy as np
 from skimage import color, data
@@ -30,14 +30,35 @@ DAMAGE = {
     "Winding fringes": lambda photo: photo * (1 + 0.12 * np.cos(35 * BEND + X / 20)),
 }
 
+SIMULATED = {
+    "Contact spots on film": {"film": "spots=2,cycles=6,contrast={}"},
+    "Contours on film": {"film": "form=contours,contrast={}"},
+    "Photographed screen": {"screen": "contrast={}"},
+    "Laser light": {"laser": "contrast={}"},
+}
+COLOUR_PHOTOS = {"rocket": data.rocket(), "astronaut": data.astronaut(), "coffee": data.coffee()}
+CONTRAST = 0.08
+
+
+def gain(damaged, clean):
+    observed = np.uint8(np.rint(255 * damaged.clip(0, 1)))
+    return frftool.compare(frftool.restore(observed).image, clean).psnr - frftool.compare(observed, clean).psnr
+
+
+def simulated_gain(photo, specs):
+    clean = 0.15 + 0.7 * photo[:SIDE, 100 : 100 + SIDE] / 255
+    return gain(*(frftool.degrade(clean, **{key: spec.format(c) for key, spec in specs.items()}) for c in (CONTRAST, 0)))
+
+
+def table(title, columns, rows):
+    print(f"| {title} |", " | ".join(columns), "|\n|" + " --- |" * (len(columns) + 1))
+    for name, gains in rows:
+        print(f"| {name} |", " | ".join(f"{each:.1f}" for each in gains), "|", flush=True)
+    print()
+
+
 if __name__ == "__main__":
-    print("| Fringes |", " | ".join(PHOTOS), "|\n|" + " --- |" * (len(PHOTOS) + 1))
-    for name, damage in DAMAGE.items():
-        gains = []
-        for photo in PHOTOS.values():
-            clean = 0.15 + 0.7 * photo
-            observed = np.uint8(np.rint(255 * damage(clean).clip(0, 1)))
-            gains.append(
-                frftool.compare(frftool.restore(observed).image, clean).psnr - frftool.compare(observed, clean).psnr
-            )
-        print(f"| {name} |", " | ".join(f"{gain:.1f}" for gain in gains), "|")
+    cleans = [0.15 + 0.7 * photo for photo in PHOTOS.values()]
+    table("Regular, in grey", PHOTOS, ((name, [gain(spoil(c), c) for c in cleans]) for name, spoil in DAMAGE.items()))
+    rows = ((name, [simulated_gain(p, specs) for p in COLOUR_PHOTOS.values()]) for name, specs in SIMULATED.items())
+    table("Irregular, in colour", COLOUR_PHOTOS, rows)

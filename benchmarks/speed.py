@@ -70,6 +70,17 @@ def rows():
     seconds, peak = tool("restore in.tif -o out.tif")
     yield "Blind restore, 24 megapixels, 16-bit RGB TIFF", seconds, f"{peak / 1e9:.1f} GB"
 
+    photo = np.float32(0.15 + 0.7 * data.rocket() / 255)
+    for work, shape, damage in (
+        ("Photographed screen, 2 megapixels, RGB", (1080, 1920), {"screen": ""}),
+        ("Contact spots, 20 megapixels, 16-bit RGB", (3650, 5480), {"film": "spots=2,size=700,x=1200,y=1000"}),
+        ("Nothing to remove, 2 megapixels, RGB", (1080, 1920), {}),
+    ):
+        picture = frftool.degrade(transform.resize(photo, shape, order=1), noise=0.01, **damage)
+        tifffile.imwrite("in.tif", np.uint16(65535 * picture.clip(0, 1)))
+        seconds, peak = tool("restore in.tif -o out.tif")
+        yield work, seconds, f"{seconds / unit(*shape):.0f} FFTs, {peak / np.prod(shape):.0f} bytes a pixel"
+
     for angle in 0, 30:
         blur = f"motion:start=2,end=22,angle={angle}"
         np.save("in.npy", frftool.degrade(scan(1250, 1600)[0], blur=blur, noise=0.01))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from frftool.result import LearnedFilter as LearnedFilter
     from frftool.result import Restoration as Restoration
     from frftool.result import Stage as Stage
+    from frftool.result import Suspect as Suspect
     from frftool.search import ErrorGrid as ErrorGrid
     from frftool.search import error_grid as error_grid
     from frftool.transforms import frft as frft
@@ -46,6 +47,7 @@ _HOMES = {
     "OptionError": "errors",
     "Restoration": "result",
     "Stage": "result",
+    "Suspect": "result",
     "ambiguity": "transforms.phase_space",
     "compare": "metrics",
     "decompose": "transforms.decomposition",

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 from frftool.arrays import Array
 from frftool.progress import Progress
 
+Region = tuple[int, int, int, int]  # x, y, width and height in pixels
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -24,6 +26,15 @@ class Stage:
     found: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Suspect:
+    """Something that may be an artefact, and was left. `restore(remove=kind, region=region)` would take it out."""
+
+    kind: str
+    region: Region
+    confidence: float
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A picture, and the `steps` that would do the same to another. With no stages it may be the input array itself."""
@@ -31,9 +42,12 @@ class Outcome:
     image: Array
     stages: tuple[Stage, ...] = ()
     steps: tuple["Step", ...] = ()
+    suspects: tuple[Suspect, ...] = ()
 
     def then(self, later: "Outcome") -> "Outcome":
-        return Outcome(later.image, self.stages + later.stages, self.steps + later.steps)
+        return Outcome(
+            later.image, self.stages + later.stages, self.steps + later.steps, self.suspects + later.suspects
+        )
 
 
 class Step(Protocol):
@@ -62,6 +76,7 @@ class Restoration:
     filter: LearnedFilter
     mse_before: float | None = None
     mse_after: float | None = None
+    suspects: tuple[Suspect, ...] = ()
 
     @property
     def changed(self) -> bool:

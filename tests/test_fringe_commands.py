@@ -41,6 +41,16 @@ def test_the_summary_says_where_and_how_sure(command):
     assert "confidence" in said
 
 
+def test_what_was_left_is_named_with_the_options_that_remove_it(command):
+    said = command("restore in.npy -o out.npy --sensitivity 0.01").stdout
+    assert np.array_equal(np.load("out.npy"), RINGED)
+    (suspect,) = command("restore in.npy -o out.npy --sensitivity 0.01 --json").record["suspects"]
+    options = said.partition("add: ")[2].strip()
+    assert options == f"--remove fringes --region {','.join(map(str, suspect['region']))}"
+    command(f"restore in.npy -o out.npy {options}")
+    assert np.abs(RINGED - np.load("out.npy") - LAYER).mean() < 0.005
+
+
 def test_an_empty_mask_leaves_nothing_to_remove(command):
     np.save("mask.npy", np.zeros((128, 128)))
     assert not command("restore in.npy -o out.npy --mask mask.npy --json").record["changed"]
@@ -52,6 +62,8 @@ def test_an_empty_mask_leaves_nothing_to_remove(command):
         ("--region 500,0,10,10", 1, "in.npy: the region 500,0,10,10 lies outside"),
         ("--mask small.npy", 1, "in.npy: it is 128 x 128, but the mask is 5 x 4"),
         ("--region 1,2,3", 2, "four whole numbers"),
+        ("--remove fringes,dust", 2, "not 'dust'"),
+        ("--remove fringes --keep fringes", 2, "both removed and kept"),
         ("--sensitivity -1", 2, "positive"),
         ("--mask small.npy --save-pattern small.npy", 2, "never replaced"),
     ],

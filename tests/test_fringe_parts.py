@@ -3,7 +3,7 @@ import pytest
 
 from frftool.artefacts.clipping import Clipping
 from frftool.artefacts.content import Content, wave_response
-from frftool.artefacts.fringes.model.surface import PHASE, WINDING_PHASE, fit_surface
+from frftool.artefacts.fringes.model.surface import PHASE, fit_surface
 from frftool.artefacts.patch import Box, interpolate, pool
 
 RNG = np.random.default_rng(0)
@@ -29,13 +29,6 @@ def test_an_exact_chirp_takes_no_freedom():
     surface = fit_surface(Box(0, 100, 0, 150), y, x, phase, np.full(phase.shape, 100.0), prior=PHASE, toll=5)
     assert surface.freedom == 0
     assert surface(y, x) == pytest.approx(phase, abs=1e-6)
-
-
-def test_doubt_grows_away_from_the_data():
-    y = x = np.linspace(0, 99, 20)
-    weights = np.outer(np.ones(20), 10.0 * (x < 50))
-    surface = fit_surface(Box(0, 100, 0, 100), y, x, np.zeros((20, 20)), weights, prior=WINDING_PHASE, toll=5)
-    assert (np.diff(surface.doubt(np.full(3, 50.0), np.array([25.0, 65, 95]))) > 0).all()
 
 
 def test_pooling_sums_incomplete_blocks_too():

@@ -4,7 +4,6 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import frftool
-from frftool.artefacts.fringes.tracks.evidence import Shape
 
 PHOTO = 0.15 + 0.7 * data.camera()[:384:2, 64:448:2] / 255
 Y, X = np.indices(PHOTO.shape)
@@ -145,20 +144,83 @@ def test_sensitivity_and_the_count_limit_what_is_removed():
 
 
 @pytest.mark.parametrize(
-    "options", [{"sensitivity": 0}, {"sensitivity": np.nan}, {"max_components": -1}, {"region": (1, 2, 3)}]
+    "options",
+    [
+        {"sensitivity": 0},
+        {"sensitivity": np.nan},
+        {"max_components": -1},
+        {"region": (1, 2, 3)},
+        {"remove": "dust"},
+        {"keep": 3},
+        {"remove": "fringes", "keep": ["fringes"]},
+    ],
 )
 def test_senseless_controls_are_refused(options):
     with pytest.raises(frftool.OptionError):
         frftool.restore(PHOTO, **options)
 
 
-def test_rings_must_run_in_many_directions():
-    fence, rings = (
-        Shape(share=0.15, cycles=50, rings=3, focus=1, score=80, freedom=10, turn=turn) for turn in (0.02, 0.9)
-    )
-    assert fence.as_rings < 0 < rings.as_rings
+def test_crossed_chirps_far_stronger_than_the_picture_come_out_of_any_crop():
+    for top, left in (0, 0), (150, 90), (300, 250):
+        clean = 0.15 + 0.7 * data.camera()[top : top + 161, left : left + 241] / 255
+        y, x = ((np.arange(n) - n // 2) / np.sqrt(n) for n in clean.shape)
+        u, v = 0.97 * x + 0.26 * y[:, None], 0.87 * y[:, None] - 0.5 * x
+        assert gain(clean + 1.6 * (np.cos(5 * (u - 7) ** 2) + np.cos(4.4 * (v + 7) ** 2)), clean)[0] > 55
 
 
-def test_small_rings_must_not_be_creased():
-    eye, dust = (Shape(share=0.04, cycles=10, rings=4, focus=0.8, score=50, freedom=f, turn=0.8) for f in (1e3, 100))
-    assert eye.as_rings < 0 < dust.as_rings
+def test_the_flat_spot_in_the_middle_of_rings_goes_too():
+    clean = 0.6 - 0.1 * ((X - 96) ** 2 + (Y - 96) ** 2) / 96**2 + np.random.default_rng(0).normal(0, 0.003, X.shape)
+    radius = np.hypot(X - 100, Y - 90)
+    observed = clean - 0.15 * np.cos(0.012 * np.maximum(radius**2 - 25**2, 0))
+    assert np.abs(frftool.restore(observed).image - clean)[radius < 25].mean() < 0.02
+
+
+SKY = 0.15 + 0.7 * data.rocket()[:256, 60:316] / 255
+
+
+@pytest.mark.parametrize(
+    ("damage", "least"),
+    [
+        ({"film": "spots=2,size=80,cycles=5,contrast=0.08"}, 6),
+        ({"film": "form=contours,contrast=0.08"}, 5),
+        ({"film": "size=90,cycles=6,stock=negative,contrast=0.04"}, 6),
+        ({"laser": "contrast=0.1,widest=25"}, 5),
+    ],
+)
+def test_irregular_fringes_are_removed(damage, least):
+    assert gain(frftool.degrade(SKY, **damage), SKY)[0] > least
+
+
+def test_the_moire_of_a_screen_is_removed():
+    assert gain(frftool.degrade(SKY, screen=""), frftool.degrade(SKY, screen="contrast=0"))[0] > 7
+
+
+def test_a_blank_border_changes_nothing():
+    observed = PHOTO + 0.05 * np.cos(RINGS + 2 * BEND)
+    plain, framed = frftool.restore(observed), frftool.restore(np.pad(observed, 20))
+    assert np.array_equal(framed.image, np.pad(plain.image, 20))
+    assert framed.stages[0].found["centre"] == pytest.approx(np.add(plain.stages[0].found["centre"], 20), abs=0.02)
+
+
+def test_marked_fringes_go_without_proof():
+    clean = 0.5 + np.random.default_rng(0).normal(0, 0.03, X.shape)
+    observed = clean + 0.025 * np.cos(14 * BEND + X / 9 + 0.5 * np.sin(Y / 7))
+    assert not frftool.restore(observed, sensitivity=0.01).changed
+    restored = frftool.restore(observed, remove="fringes", region=(0, 0, 150, 192), sensitivity=0.01).image
+    assert np.array_equal(restored[:, 150:], observed[:, 150:])
+    assert np.std((restored - clean)[:, :150]) < 0.6 * np.std(observed - clean)
+
+
+def test_a_kind_that_is_kept_stays_unremarked():
+    result = frftool.restore(PHOTO + 0.05 * np.cos(RINGS), keep="fringes")
+    assert not result.changed
+    assert not result.suspects
+
+
+@pytest.mark.parametrize("knowledge", [{}, {"noise": 0.002}, {"reference": PHOTO}], ids=str)
+def test_a_grey_mask_is_applied_once(knowledge):
+    observed, layer = PHOTO + 0.05 * np.cos(RINGS), 0.05 * np.cos(RINGS)
+    half = np.full(PHOTO.shape, 0.5)
+    result = frftool.restore(observed, mask=half, **knowledge)
+    for restored in result.image, frftool.restore(observed, mask=half, filter=result.filter).image:
+        assert np.vdot(observed - restored, layer) / np.vdot(layer, layer) == pytest.approx(0.5, abs=0.03)

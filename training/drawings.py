@@ -250,6 +250,23 @@ def star_field(rng: np.random.Generator, shape: Shape) -> Array:
     return photographed(rng, np.tanh(sky), things=0)
 
 
+def clouds(rng: np.random.Generator, shape: Shape) -> Array:
+    """Soft, half transparent and often in rows, so nearer to fringes than anything else in a sky."""
+    u, v = plane(rng, shape, 0.4, np.pi / 2)
+    rough, side = texture(rng, (2 * shape[0], 2 * shape[1]), rng.uniform(1.4, 2.1)), min(shape[:2])
+    density = ndimage.map_coordinates(rough, [v * rng.uniform(1, 3) + shape[0], u + shape[1]], order=1, mode="mirror")
+    density = (density - density.mean()) / density.std()
+    rows = v / (side * log_uniform(rng, 0.04, 0.3)) + 0.5 * wander(rng, shape, side / 3) + 0.15 * density
+    density += rng.uniform(0, 0.35) * wave(rows) * edge(wander(rng, shape, side))
+    height = grid(shape)[1] / shape[0] + np.zeros(shape[1])
+    blue = np.array([rng.uniform(0.15, 0.45), rng.uniform(0.42, 0.62), rng.uniform(0.55, 0.9)])
+    warmth = log_uniform(rng, 0.02, 0.4)
+    white = rng.uniform(0.6, 0.95) * np.array([1, 1 - warmth / 2, 1 - warmth])
+    lit = shade(white, rng.uniform(0, 0.8) * np.gradient(ndimage.gaussian_filter(density, 2), axis=0) - 0.04 * density)
+    cover = edge(density - rng.uniform(-1, 1), log_uniform(rng, 0.3, 2))
+    return photographed(rng, paint(shade(blue, 0.4 * height), lit, cover), things=1)
+
+
 def rainbow(rng: np.random.Generator, shape: Shape) -> Array:
     """One sweep through the hues: a bow in the sky, perhaps with its secondary, or a wash across the frame."""
     x, y = grid(shape)
@@ -272,6 +289,6 @@ DRAWINGS: dict[str, Callable[[np.random.Generator, Shape], Array]] = {
     drawing.__name__: drawing
     for drawing in (
         *(facade, railings, blinds, tiles, cloth, ripples, water, tree_rings),
-        *(eyes, wheels, targets, text_page, line_art, star_field, rainbow),
+        *(eyes, wheels, targets, text_page, line_art, star_field, clouds, rainbow),
     )
 }

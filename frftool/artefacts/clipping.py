@@ -9,6 +9,8 @@ from frftool.artefacts.patch import interpolate, pool
 PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
 SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far
 WIDEST_SHOULDER = 0.02  # of the range, for pictures with few levels
+COARSE_STEP = 1 / 512  # of the range; files with finer steps have not been through JPEG
+RINGING, RINGING_REACH = 0.05, 3  # JPEG's colours ring by this share of the range, so many pixels into a clipped area
 EMPTY = 0.5  # share at one limit from which a channel is simply blank, and too little is left to anchor a fit
 SWEEPS = 4
 
@@ -42,6 +44,9 @@ class Clipping:
                 near = np.abs(channel - limit) <= min(SHOULDER * quantum, WIDEST_SHOULDER)
                 if near.mean() < EMPTY:
                     where |= near
+                    if quantum > COARSE_STEP:
+                        close = np.abs(channel - limit) <= RINGING
+                        where |= ndimage.binary_dilation(near, iterations=RINGING_REACH, mask=close)
         return cls(where, channel[where]) if where.any() else None
 
     def inpaint(self, channel: Array) -> None:

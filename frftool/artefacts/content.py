@@ -25,7 +25,7 @@ def _ends(dx: int, dy: int) -> tuple[Slices, Slices]:
     return (ahead[dy], ahead[dx]), (ahead[-dy], ahead[-dx])
 
 
-def _neighbourhood_sum(values: Array) -> Array:
+def neighbourhood_sum(values: Array) -> Array:
     rows = values.copy()
     rows[1:] += values[:-1]
     rows[:-1] += values[1:]
@@ -50,7 +50,7 @@ def differences(picture: Array, known: Array | None, floor: float) -> Iterator[t
     for direction in DIRECTIONS:
         head, tail = _ends(*direction)
         difference = picture[head] - picture[tail]
-        weight = _neighbourhood_sum(difference * difference)
+        weight = neighbourhood_sum(difference * difference)
         weight += 9 * floor**2
         np.divide(9, weight, out=weight)
         if known is not None:

@@ -1,6 +1,7 @@
 """What a user can tell the blind search."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -11,6 +12,11 @@ from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError, OptionError
 
 MAX_COMPONENTS = 24
+KINDS = ("fringes",)
+# A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
+ODDS = 4.0  # that a candidate must reach by default
+VOUCHED_ODDS = 0.5  # once the user has said that its kind is there
+STEEPNESS = 4.0  # twice the sensitivity accepts odds 16 times lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +26,25 @@ class Controls:
     sensitivity: float = 1.0
     max_components: int = MAX_COMPONENTS
     mask: Array | None = None
+    remove: frozenset[str] = frozenset()
+    keep: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not isinstance(self.sensitivity, Real) or not 0 < self.sensitivity < math.inf:
             raise OptionError(f"the sensitivity is a positive number, not {self.sensitivity!r}")
         if not isinstance(self.max_components, Integral) or self.max_components < 0:
             raise OptionError(f"the most components is a whole number from 0 up, not {self.max_components!r}")
+        if both := self.remove & self.keep:
+            raise OptionError(f"{' and '.join(sorted(both))} cannot be both removed and kept")
+
+    @property
+    def threshold(self) -> float:
+        """The confidence from which a candidate is removed."""
+        log_odds = math.log(VOUCHED_ODDS if self.remove else ODDS) - STEEPNESS * math.log(self.sensitivity)
+        return 1 / (1 + math.exp(-min(max(log_odds, -30), 30)))
+
+    def wants(self, kind: str) -> bool:
+        return kind in self.remove if self.remove else kind not in self.keep
 
     def confine(self, picture: Array, restored: Array) -> Array:
         """The restored picture inside the mask, and every bit of the original outside."""
@@ -35,6 +54,18 @@ class Controls:
         with np.errstate(invalid="ignore"):
             blend = picture + share * (restored - picture)
         return np.where((share == 0) | ~np.isfinite(picture), picture, blend).astype(restored.dtype, copy=False)
+
+
+DEFAULTS = Controls()
+
+
+def as_kinds(kinds: str | Iterable[str] | None) -> frozenset[str]:
+    """From names, each of which may list several with commas."""
+    texts = [] if kinds is None else list(kinds) if np.iterable(kinds) and not isinstance(kinds, str) else [kinds]
+    names = frozenset(name.strip().lower() for text in texts for name in str(text).split(","))
+    if unknown := sorted(names - set(KINDS)):
+        raise OptionError(f"the kinds to remove or keep are {', '.join(KINDS)}, not {unknown[0]!r}")
+    return names
 
 
 def as_mask(mask: ArrayLike | None, region: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:

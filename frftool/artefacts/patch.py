@@ -1,5 +1,6 @@
 """Where the work happens: a box of the picture, a pyramid level of it, and its cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Box(NamedTuple):
         left, right = np.clip([x.min() - margin, x.max() + margin + 1], [0, 1], [shape[1] - 1, shape[1]])
         return cls(int(top), int(np.ceil(bottom)), int(left), int(np.ceil(right)))
 
+    @classmethod
+    def enclosing(cls, boxes: Sequence["Box"]) -> "Box":
+        tops, bottoms, lefts, rights = zip(*boxes, strict=True)
+        return cls(min(tops), max(bottoms), min(lefts), max(rights))
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left
@@ -41,6 +47,13 @@ class Box(NamedTuple):
     def overlaps(self, other: "Box") -> bool:
         apart = self.top >= other.bottom or other.top >= self.bottom
         return not (apart or self.left >= other.right or other.left >= self.right)
+
+
+def central(box: Box, side: int, multiple: int = 1) -> Box:
+    """The middle of a box, at most `side` each way, moved from its corner by a multiple of so many pixels."""
+    down, across = (max(n - side, 0) // 2 // multiple * multiple for n in box.shape)
+    top, left = box.top + down, box.left + across
+    return Box(top, min(top + side, box.bottom), left, min(left + side, box.right))
 
 
 @dataclass(frozen=True)
@@ -153,6 +166,11 @@ def halve(picture: Array) -> Array:
 def shrink(picture: Array, step: int) -> Array:
     """The pyramid level that keeps every `step`-th pixel."""
     return picture if step == 1 else shrink(halve(picture), step // 2)
+
+
+def enlarge(level: Array, step: int, shape: tuple[int, ...]) -> Array:
+    """A pyramid level at the full size that it was shrunk from."""
+    return level if step == 1 else interpolate(level, *(np.arange(n) / step for n in shape))
 
 
 def coarsest_step(frequency: float, limit: float, shape: tuple[int, ...]) -> int:

@@ -1,13 +1,21 @@
 """The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.clipping import Clipping
-from frftool.artefacts.patch import Box, pool
+from frftool.artefacts.patch import Box, halve, pool
+from frftool.result import Region
 
+MIDDLE_FAVOUR = 3
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
+SAMPLES = 65536  # pixels that are enough to tell the range
+OUTLIERS = 0.2  # percent at either end that do not count as range
+FURTHEST = 8  # ranges; a hot pixel says nothing more for being a million times too bright
+LEAST_INSIDE = 0.5  # of a side; blank margins that leave less are the scene's own
 
 
 def _filled(channel: Array, known: Array) -> Array:
@@ -21,12 +29,29 @@ def _filled(channel: Array, known: Array) -> Array:
     return channel
 
 
-class WorkingCopy:
-    """The part of `image` inside the bounds of `mask`. Fringes are subtracted from `channels` as they are found."""
+def _inside_margins(image: Array) -> Box:
+    """Without the rows and columns of one value that frame it."""
+    bounds = []
+    for lines in image, image.swapaxes(0, 1):
+        first, last = (
+            next((i for i, line in enumerate(each) if (line != line[0]).any()), 0) for each in (lines, lines[::-1])
+        )
+        bounds.append((first, len(lines) - last))
+    (top, bottom), (left, right) = bounds
+    box = Box(top, bottom, left, right)
+    return box if min(np.divide(box.shape, image.shape[:2])) >= LEAST_INSIDE else Box(0, len(image), 0, image.shape[1])
 
-    def __init__(self, image: Array, mask: Array | None) -> None:
+
+class WorkingCopy:
+    """The part of `image` inside blank margins, or inside the bounds of `mask`.
+
+    Artefacts are subtracted from `channels` as they are found.
+    """
+
+    def __init__(self, image: Array, mask: Array | None, *, whole: bool = False) -> None:
         self.image = image
-        self.box = Box(0, image.shape[0], 0, image.shape[1])
+        self.box = Box(0, len(image), 0, image.shape[1]) if whole else _inside_margins(image)
+        self._levels: dict[tuple[int, int], Array] = {}
         if mask is not None and mask.any():
             self.box = Box.around(np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0)), 0, image.shape)
         self.mask = None if mask is None else mask[self.box.slices]
@@ -40,9 +65,9 @@ class WorkingCopy:
         self.area = int(known.sum())
         self.known = None if self.area == known.size else known
 
-        stride = max(1, int(np.sqrt(self.area / 65536)))
+        stride = max(1, int(np.sqrt(self.area / SAMPLES)))
         samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
-        low, high = np.percentile(samples.astype(float), [0.2, 99.8]) if samples.size else (0, 0)
+        low, high = np.percentile(samples.astype(float), [OUTLIERS, 100 - OUTLIERS]) if samples.size else (0, 0)
         self.low, self.scale = float(low), float(high - low)
         self.channels: list[Array] = []
         self.clippings: list[Clipping | None] = []
@@ -52,16 +77,37 @@ class WorkingCopy:
         self.quantum = float(np.median(np.diff(np.unique(samples)))) / self.scale
         for part in parts:
             with np.errstate(over="ignore"):
-                # A hot pixel says nothing more for being a million times too bright.
-                channel = np.clip((part - float(low)) / self.scale, -8, 9).astype(np.float32, order="C", copy=False)
+                channel = np.clip((part - float(low)) / self.scale, -FURTHEST, 1 + FURTHEST).astype(
+                    np.float32, order="C", copy=False
+                )
             self.channels.append(channel if self.known is None else _filled(channel, known))
-        limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
+        self.extremes = limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
         self.clippings = [Clipping.find(channel, limits, self.quantum) for channel in self.channels]
 
     @property
     def whole(self) -> Box:
-        """All of the working, in its own coordinates."""
+        """All of the copy, in its own coordinates."""
         return Box(0, self.shape[0], 0, self.shape[1])
+
+    @cached_property
+    def lead(self) -> int:
+        """The middle channel is the best exposed in most cameras, unless it is nearly empty."""
+        spreads = np.array([channel[::8, ::8].std() for channel in self.channels])
+        spreads[len(spreads) // 2] *= MIDDLE_FAVOUR
+        return int(spreads.argmax())
+
+    @cached_property
+    def lit_area(self) -> float:
+        """Pixels bright enough to show a fringe, but no fewer than half of all."""
+        stride = max(1, max(self.shape) // 200)
+        lit = np.max([channel[::stride, ::stride] for channel in self.channels], axis=0) > self.dark
+        if self.known is not None:
+            lit = lit[self.known[::stride, ::stride]]
+        return self.area * max(float(lit.mean()) if lit.size else 1, 0.5)
+
+    def region_of(self, box: Box) -> Region:
+        """A box of the copy, in the picture."""
+        return box.left + self.box.left, box.top + self.box.top, box.shape[1], box.shape[0]
 
     def trusted(self, *indices: int) -> Array | None:
         """The pixels that are known and, in these channels, not clipped. None stands for all."""
@@ -70,7 +116,21 @@ class WorkingCopy:
             trusted = ~clipping.where if trusted is None else trusted & ~clipping.where
         return trusted
 
+    def level(self, index: int, step: int) -> Array:
+        """Every `step`-th pixel of a channel as it is now."""
+        if step == 1:
+            return self.channels[index]
+        if (index, step) not in self._levels:
+            self._levels[index, step] = halve(self.level(index, step // 2))
+        return self._levels[index, step]
+
+    def mixed(self, mix: Array, step: int = 1, where: tuple[slice, slice] = np.s_[:, :]) -> Array:
+        """One channel, or the difference of two, as `mix` has a 1 and perhaps a -1."""
+        plane = self.level(int(mix.argmax()), step)[where]
+        return plane if mix.min() >= 0 else plane - self.level(int(mix.argmin()), step)[where]
+
     def subtract(self, index: int, box: Box, layer: Array) -> None:
+        self._levels = {key: level for key, level in self._levels.items() if key[0] != index}
         self.channels[index][box.slices] -= layer
         if clipping := self.clippings[index]:
             clipping.inpaint(self.channels[index])
@@ -93,7 +153,7 @@ class WorkingCopy:
                 removed = clipping.observed - self.channels[index][clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
             total = total.astype(parts[0].dtype, copy=False)
-            total *= self.scale if self.mask is None else self.scale * self.mask
+            total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
             for part in parts if self.grey else parts[index : index + 1]:
                 part -= total
         return result

@@ -15,6 +15,7 @@ Examples:
   frftool restore ringed.png --search -o clean.png
   frftool restore ringed.png -o clean.tif --report report.png --json
   frftool restore ringed.png --region 0,0,300,200 --save-pattern rings.npy -o out.png
+  frftool restore ringed.png --remove fringes --region 0,0,300,200 -o out.png
   frftool restore ringed.png photo.png --out-dir clean --name {stem}.tif
   frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
@@ -25,6 +26,13 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 @click.command(epilog=EXAMPLES, short_help="Remove fringes, blur or noise from pictures.")
 @options.batch_options
 @click.option("--search", is_flag=True, help="Find where to filter. This is the default.")
+@click.option(
+    "--remove",
+    metavar="KIND,...",
+    multiple=True,
+    help="These are there, so take them out without proof, and no others. KIND is fringes.",
+)
+@click.option("--keep", metavar="KIND,...", multiple=True, help="Leave these kinds alone.")
 @click.option("--sensitivity", type=float, metavar="S", help="Above 1 finds more fringes, below 1 is more careful.")
 @click.option("--max-components", type=int, metavar="N", help="Remove at most this many fringe systems.")
 @click.option(

@@ -1,7 +1,7 @@
 """The work of `frftool restore` on one file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -134,8 +134,14 @@ def _record(results: Sequence[Restoration]) -> Record:
         for page, result in enumerate(results, 1)
         for stage in result.stages
     ]
+    suspects = [
+        asdict(suspect) | ({"page": page} if len(results) > 1 else {})
+        for page, result in enumerate(results, 1)
+        for suspect in result.suspects
+    ]
     first = results[0]
     record = {"mode": first.mode, "method": first.method, "changed": bool(stages), "stages": stages}
+    record["suspects"] = suspects
     if first.mse_before is None:
         return record
     return record | {key: np.mean([getattr(result, key) for result in results]) for key in ("mse_before", "mse_after")}

@@ -26,7 +26,7 @@ def describe_pages(results: Sequence[Restoration]) -> list[str]:
 
 def _describe_restoration(result: Restoration) -> list[str]:
     if not result.changed:
-        lines = ["nothing to remove; the picture is unchanged"]
+        lines = [f"{'nothing was sure enough' if result.suspects else 'nothing'} to remove; the picture is unchanged"]
     else:
         count = len(result.stages)
         lines = [f"restored in {count} stage{'s' if count > 1 else ''}"]
@@ -34,6 +34,12 @@ def _describe_restoration(result: Restoration) -> list[str]:
         lines.append(f"  {number}. {_appearance(stage, result)}")
         if stage.kind not in ("deblur", "denoise"):
             lines.append(f"     {_domain(stage)}")
+    for suspect in result.suspects:
+        region = ",".join(map(str, suspect.region))
+        lines.append(
+            f"  left alone: perhaps {suspect.kind} in the region {region}; confidence {_percent(suspect.confidence)}"
+        )
+        lines.append(f"     to take them out, add: --remove {suspect.kind} --region {region}")
     if result.mse_before is not None:
         lines.append(f"  mean squared error: {result.mse_before:.3g} before, {result.mse_after:.3g} after")
     return lines
@@ -83,5 +89,10 @@ def _domain(stage: Stage) -> str:
     if stage.theta1 or stage.theta2:
         words += f" on axes at {stage.theta1:.1f}, {stage.theta2:.1f} degrees"
     if (confidence := stage.found.get("confidence")) is not None:
-        words += f"; confidence {confidence:.0%}"
+        words += f"; confidence {_percent(confidence)}"
     return words
+
+
+def _percent(confidence: float) -> str:
+    """Rounded down, so that it never claims certainty."""
+    return f"{int(100 * confidence)}%"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.fringes.model.pattern import Gain
-from frftool.artefacts.fringes.model.stored import StoredFringes, Wave
+from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import Box
+from frftool.artefacts.stored import StoredPatterns, Wave
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
@@ -77,7 +77,7 @@ def _entry(step: Step) -> Entry:
             for one, stage in zip(step.bank.filters, step.stages, strict=True)
         ]
         return {"step": "filters", "arrangement": step.bank.arrangement, "filters": filters}
-    assert isinstance(step, StoredFringes)
+    assert isinstance(step, StoredPatterns)
     systems = [{"stage": asdict(stage), "waves": list(map(_wave_entry, waves))} for stage, waves in step.systems]
     return {"step": "fringes", "systems": systems}
 
@@ -99,7 +99,7 @@ def _step(entry: Entry, archive: Any, shape: tuple[int, ...]) -> Step:
         return BankStep(Bank(entry["arrangement"], filters), tuple(Stage(**one["stage"]) for one in entry["filters"]))
     if kind != "fringes":
         raise ValueError(f"no step is called {kind!r}")
-    return StoredFringes(
+    return StoredPatterns(
         tuple(
             (Stage(**one["stage"]), tuple(_wave(wave, archive, shape) for wave in one["waves"]))
             for one in entry["systems"]

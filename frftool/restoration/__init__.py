@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture, size_in_words
-from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_mask
+from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_kinds, as_mask
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import FrftoolError, OptionError
@@ -36,6 +36,8 @@ def restore(
     max_components: int = MAX_COMPONENTS,
     mask: ArrayLike | None = None,
     region: ArrayLike | None = None,
+    remove: str | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
     progress: Progress = silent,
 ) -> Restoration:
     """Restore a picture of shape (H, W) or (H, W, C), real or complex. Pixels that are not finite stay as they are.
@@ -50,23 +52,27 @@ def restore(
     A `strength` above 1 smooths more when deblurring, and one below 1 keeps more grain.
     A higher `sensitivity` accepts fringes on less evidence, up to `max_components` systems.
     `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
+    `remove` names kinds of artefact, such as "fringes", that are there for sure: they go without proof, and no others.
+    `keep` names kinds to leave alone.
     """
     picture = as_picture(image)
     request = _request(
         picture,
         reference is not None,
-        blur,
-        psf,
-        noise,
-        order,
-        angles,
-        method,
-        stages,
-        strength,
-        sensitivity,
-        max_components,
-        mask,
-        region,
+        blur=blur,
+        psf=psf,
+        noise=noise,
+        order=order,
+        angles=angles,
+        method=method,
+        stages=stages,
+        strength=strength,
+        sensitivity=sensitivity,
+        max_components=max_components,
+        mask=mask,
+        region=region,
+        remove=remove,
+        keep=keep,
     )
     knowledge, controls = request.knowledge, request.controls
     clean = None if reference is None else as_reference(reference, picture)
@@ -84,16 +90,12 @@ def restore(
     else:
         outcome = methods.blind(picture, request, progress)
 
-    if not outcome.stages:
-        # The caller's own array must not come back as the result.
-        restored = picture.copy()
-    elif filter is None and request.mode == "blind" and request.is_free:
-        restored = outcome.image
-    else:
-        restored = controls.confine(picture, outcome.image)
+    # The caller's own array must not come back as the result.
+    restored = controls.confine(picture, outcome.image) if outcome.stages else picture.copy()
     learned = LearnedFilter(calibration.frame_shape(picture), method, outcome.steps)
-    errors = () if clean is None else (mean_squared_error(picture, clean), mean_squared_error(restored, clean))
-    return Restoration(restored, outcome.stages, request.mode if filter is None else "filter", method, learned, *errors)
+    before, after = (None if clean is None else mean_squared_error(one, clean) for one in (picture, restored))
+    mode = request.mode if filter is None else "filter"
+    return Restoration(restored, outcome.stages, mode, method, learned, before, after, outcome.suspects)
 
 
 def learn_filter(
@@ -140,7 +142,11 @@ def _request(
     max_components: int = MAX_COMPONENTS,
     mask: ArrayLike | None = None,
     region: ArrayLike | None = None,
+    remove: str | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
 ) -> Request:
     knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise, strength)
-    controls = Controls(sensitivity, max_components, as_mask(mask, region, picture.shape))
+    controls = Controls(
+        sensitivity, max_components, as_mask(mask, region, picture.shape), as_kinds(remove), as_kinds(keep)
+    )
     return Request(method, as_domain(order, angles), stages, knowledge, controls, has_reference)

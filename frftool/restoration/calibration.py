@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from frftool.arrays import Array, size_in_words
-from frftool.artefacts import remove_fringes
+from frftool.artefacts import remove_artefacts
 from frftool.errors import FrftoolError
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress
@@ -41,7 +41,7 @@ def from_pictures(pictures: Sequence[Array], request: Request, progress: Progres
 def from_pairs(pairs: Sequence[tuple[Array, Array]], request: Request, progress: Progress) -> tuple[Step, ...]:
     steps: tuple[Step, ...] = ()
     if request.is_free:
-        found = remove_fringes(pairs[0][0], request.controls, progress).steps
+        found = remove_artefacts(pairs[0][0], request.controls, progress).steps
         fewer = [(step.apply(picture, progress).image, clean) for step in found for picture, clean in pairs]
         if fewer and sum(mean_squared_error(*pair) for pair in fewer) < sum(
             mean_squared_error(*pair) for pair in pairs

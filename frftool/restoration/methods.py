@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 from frftool.arrays import Array
-from frftool.artefacts import remove_fringes
+from frftool.artefacts import remove_artefacts
 from frftool.deblurring.planes import Planes
 from frftool.filters import Pair
 from frftool.filters.bank import Bank
@@ -50,7 +50,7 @@ class BankStep:
 
 def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
     if request.is_free:
-        return remove_fringes(picture, request.controls, progress)
+        return remove_artefacts(picture, request.controls, progress)
     return _filtered(estimated_pair(picture, request.domain, progress, request.controls), request, progress)
 
 
@@ -62,7 +62,7 @@ def with_reference(picture: Array, clean: Array, request: Request, progress: Pro
     if pair.is_settled:
         return Outcome(picture)
     outcomes = [_in_any_domains(pair, progress)]
-    fringes = remove_fringes(picture, request.controls, progress)
+    fringes = remove_artefacts(picture, request.controls, progress)
     if fringes.stages and mean_squared_error(fringes.image, clean) < pair.error_before:
         outcomes.append(
             fringes.then(_in_any_domains(Pair(fringes.image, clean, pair.rule, LEAST_LINK_SHARE), progress))
@@ -73,7 +73,7 @@ def with_reference(picture: Array, clean: Array, request: Request, progress: Pro
 def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
     """If free, fringes go first: no blur or noise explains them, and deblurring would amplify them."""
     if request.is_free or request.method == "linear":
-        start = remove_fringes(picture, request.controls, progress) if request.is_free else Outcome(picture)
+        start = remove_artefacts(picture, request.controls, progress) if request.is_free else Outcome(picture)
         return start.then(replace(request.knowledge, linear=not request.is_free).apply(start.image, progress))
     planes = Planes(picture)
     knowledge = request.knowledge.completed(planes, progress)

@@ -1,7 +1,7 @@
 """What stands in for the clean picture when there is none."""
 
 from frftool.arrays import Array
-from frftool.artefacts import DEFAULTS, remove_fringes
+from frftool.artefacts import DEFAULTS, remove_artefacts
 from frftool.artefacts.controls import Controls
 from frftool.filters import Pair, blind_pair
 from frftool.progress import Progress, silent
@@ -15,5 +15,5 @@ def estimated_pair(
 
     Oblique and bent fringes focus in no separable domain, so only the fringe finder can put them into the estimate.
     """
-    defringed = remove_fringes(picture, controls, progress).image
+    defringed = remove_artefacts(picture, controls, progress).image
     return blind_pair(picture, hint, defringed)

@@ -1,13 +1,14 @@
 """What was found, as fractional orders and in plain terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer
 from frftool.artefacts.fringes.model.comb import Peaks
 from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.fringes.model.system import System
-from frftool.artefacts.fringes.tracks.evidence import confidence
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
@@ -30,22 +31,22 @@ def orders_and_angle(curvature: Array, shape: tuple[int, ...]) -> tuple[float, f
     return float(ax), float(ay), float(np.degrees(angle))
 
 
-def _direction(frequency: Array) -> float:
+def direction_of(frequency: Array) -> float:
     return round(float(np.degrees(np.arctan2(frequency[1], frequency[0]))), 2) % 180
 
 
-def _sign(system: System, working: WorkingCopy, pattern: Pattern, curvature: Array) -> int:
+def _sign(layers: Sequence[Layer], working: WorkingCopy, pattern: Pattern, curvature: Array) -> int:
     """A real chirp focuses at a and at -a, and the positive order is given. A complex one has only one."""
-    pair = [part for part in system.parts if part.channel < 2 and part.box == pattern.patch.box]
+    pair = [part for part in layers if part.channel < 2 and part.box == pattern.patch.box]
     if not np.iscomplexobj(working.image) or len(pair) < 2:
         return -1 if np.trace(curvature) > 0 else 1
-    real, imaginary = (part.layer[::5, ::5] for part in sorted(pair, key=lambda part: part.channel))
+    real, imaginary = (part.pixels[::5, ::5] for part in sorted(pair, key=lambda part: part.channel))
     box = pattern.patch.box
     wave = np.exp(1j * pattern.phase(np.arange(box.top, box.bottom, 5), np.arange(box.left, box.right, 5)))
     return 1 if abs(np.vdot(wave, real + 1j * imaginary)) >= abs(np.vdot(wave, real - 1j * imaginary)) else -1
 
 
-def _pattern_stage(system: System, working: WorkingCopy, pattern: Pattern, common: dict[str, object]) -> Stage:
+def pattern_stage(layers: Sequence[Layer], working: WorkingCopy, pattern: Pattern) -> Stage:
     patch, shape = pattern.patch, working.image.shape
     corner = np.array([working.box.left, working.box.top])
     middle = np.array([shape[1] // 2, shape[0] // 2])
@@ -64,7 +65,7 @@ def _pattern_stage(system: System, working: WorkingCopy, pattern: Pattern, commo
         kind, centre = "rings" if rates.prod() > 0 else "saddle", middle - np.linalg.solve(curvature, frequency)
     else:
         kind = "line chirp" if curved.any() else "plane wave"
-    sign = _sign(system, working, pattern, curvature)
+    sign = _sign(layers, working, pattern, curvature)
     fx, fy = (f[weights > 0.2 * weights.max()] for f in pattern.phase.frequencies(patch.cell_y, patch.cell_x))
     spacing = 1 / np.maximum(np.percentile(np.hypot(fx, fy), [99, 2]), 1 / max(shape))
     doubled = np.sqrt(np.sum((fx + 1j * fy) ** 2))
@@ -72,34 +73,22 @@ def _pattern_stage(system: System, working: WorkingCopy, pattern: Pattern, commo
     found = {
         "centre": None if centre is None else np.round(centre, 2).tolist(),
         "spacing": np.round(spacing, 2).tolist(),
-        "direction": None if centre is not None else _direction(np.array([doubled.real, doubled.imag])),
+        "direction": None if centre is not None else direction_of(np.array([doubled.real, doubled.imag])),
         "harmonics": len(pattern.envelopes),
         "frequency": (sign * frequency).tolist(),
         "curvature": (sign * curvature[[0, 0, 1], [0, 1, 1]]).tolist(),
     }
-    return Stage(ax, ay, angle, angle, kind, found | common)
+    return Stage(ax, ay, angle, angle, kind, found)
 
 
-def _comb_stage(peaks: Peaks, common: dict[str, object]) -> Stage:
+def comb_stage(peaks: Peaks) -> Stage:
     periods = 1 / np.hypot(*peaks.frequencies.T)
     found = {
         "centre": None,
         "spacing": np.round([periods.min(), periods.max()], 2).tolist(),
-        "direction": _direction(peaks.frequencies[0]),
+        "direction": direction_of(peaks.frequencies[0]),
         "harmonics": len(periods),
         "frequency": peaks.frequencies[0].tolist(),
         "curvature": [0.0, 0.0, 0.0],
     }
-    return Stage(1.0, 1.0, kind="periodic pattern", found=found | common)
-
-
-def describe(system: System, working: WorkingCopy) -> Stage:
-    part = system.parts[0]
-    common: dict[str, object] = {
-        "strength": system.strength * working.scale,
-        "region": [part.box.left + working.box.left, part.box.top + working.box.top, *part.box.shape[::-1]],
-        "confidence": round(confidence(system.margin), 3),
-    }
-    if isinstance(part.model, Peaks):
-        return _comb_stage(part.model, common)
-    return _pattern_stage(system, working, part.model, common)
+    return Stage(1.0, 1.0, kind="periodic pattern", found=found)

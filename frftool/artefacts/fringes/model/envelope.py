@@ -3,7 +3,7 @@
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.fringes.model.pattern import Gain
+from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import interpolate, pool, smooth, smoothed_variance
 
 SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
@@ -11,6 +11,8 @@ WIDESPREAD = 1.5  # typical power over noise at which a scale is taken to hold f
 MARGIN = 1.5  # noise variances that local power must exceed
 DETAIL_LIMIT = 1.0  # variance allowed at one scale, over the squared amplitude around
 GAIN_SCORE = 6.0  # standard deviations at which a link with brightness is believed
+# Tone curves and clipping weaken fringes toward black and white. A sharper arch is the error of another fit.
+ARCHES = -12.0, 4.0
 
 
 def resolved(cycles: Array) -> Array:
@@ -62,6 +64,6 @@ def fit_gain(measured: Array, precision: Array, amplitude: Array, brightness: Ar
     noise = max(float(np.mean(target**2)), 0.05)
     normal, pull = design.T @ design / noise + np.diag([1 / 4, 1 / 4]), design.T @ target / noise
     both, slope = np.linalg.solve(normal, pull), pull[0] / normal[0, 0]
-    if both @ pull - slope * pull[0] > GAIN_SCORE**2:
+    if both @ pull - slope * pull[0] > GAIN_SCORE**2 and ARCHES[0] < both[1] < ARCHES[1]:
         return Gain(pivot, float(both[0]), float(both[1]))
     return Gain(pivot, float(slope) if slope * pull[0] > GAIN_SCORE**2 else 0.0)

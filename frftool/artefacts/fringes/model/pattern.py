@@ -12,42 +12,9 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts.fringes.model.profile import Profile
 from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import Patch, strips
 from frftool.threads import parallel_map
-
-LARGEST_GAIN = 4.0
-LEAST_TRANSMISSION = 0.6  # dividing by a darker fringe would mostly amplify its noise
-
-
-@dataclass(frozen=True)
-class Gain:
-    """How the fringes' amplitude follows the brightness beneath them.
-
-    Constant for added light, proportional for an etalon, and arched for a halftone or where highlights clip.
-    """
-
-    pivot: float = 0.5
-    slope: float = 0.0
-    arch: float = 0.0
-
-    @property
-    def constant(self) -> bool:
-        return not (self.slope or self.arch)
-
-    def __call__(self, brightness: Array) -> Array:
-        offset = brightness - self.pivot
-        return np.asarray(np.clip(1 + offset * (self.slope + self.arch * offset), 0, LARGEST_GAIN))
-
-    def in_units(self, zero: float, unit: float) -> "Gain":
-        """The same gain for a brightness that is measured from this zero, in this unit."""
-        return Gain((self.pivot - zero) / unit, self.slope * unit, self.arch * unit**2)
-
-    def layer(self, observed: Array, waves: Array) -> Array:
-        """Solve observed = picture + gain(picture) * waves for the last term, by one Newton step."""
-        if self.constant:
-            return waves
-        transmission = 1 + waves * (self.slope + 2 * self.arch * (observed - self.pivot))
-        return np.asarray(waves * self(observed) / np.maximum(transmission, LEAST_TRANSMISSION))
 
 
 @dataclass(frozen=True)
@@ -60,6 +27,10 @@ class Pattern:
     envelopes: dict[int, Array] = field(default_factory=dict)
     profile: Profile | None = None
     gain: Gain = field(default_factory=Gain)
+
+    @property
+    def is_elaborate(self) -> bool:
+        return bool(self.gain.arch) or len(self.envelopes) > 3
 
     def _waves(self, y: Array, x: Array) -> Array:
         phase = self.phase(y, x, np.float32)

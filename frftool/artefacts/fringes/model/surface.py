@@ -17,6 +17,7 @@ COSINES = 16  # per axis, which is about six bends across the box
 OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat border
 TERMS = COSINES + 2  # x and x^2 follow the cosines, whose first is the constant
 KNEE = 3  # cosines up to this one are about equally likely
+POLYNOMIAL_DEVIATION = 10.0  # all but free, yet finite so that the equations stay well conditioned
 FREEDOMS = 10.0 ** np.arange(-7, 5.5, 1)  # variances of the process to choose from
 
 
@@ -26,13 +27,10 @@ class Prior:
 
     quadratic: bool  # else the polynomial is a constant
     decay: float  # of the cosines' deviation with their wavenumber
-    polynomial_variance: float = 100.0  # all but free, yet finite so that the equations stay well conditioned
-    least_freedom: float = 0.0
 
 
 ENVELOPE = Prior(False, 1.5)
 PHASE = Prior(True, 2.25)
-WINDING_PHASE = Prior(True, 3.0, 1e4, 100.0)  # sure to bend, but gently
 
 
 def _basis(coordinates: Array, start: int, stop: int) -> Array:
@@ -51,7 +49,6 @@ class Surface:
     box: Box
     coefficients: Array
     freedom: float = 0.0
-    posterior: tuple[Array, Array] | None = None  # Cholesky factor of the fit's equations, and its unknowns' scales
 
     @classmethod
     def zero(cls, box: Box) -> "Surface":
@@ -80,18 +77,6 @@ class Surface:
         cycles = self.coefficients / (2 * np.pi)
         return rows @ cycles @ (ahead[1] - behind[1]).T, (ahead[0] - behind[0]) @ cycles @ columns.T
 
-    def doubt(self, y: Array, x: Array) -> Array:
-        """The standard deviation that the fit of a phase leaves at these points."""
-        if self.posterior is None:
-            return np.zeros(len(y))
-        factor, scale = self.posterior
-        rows, columns = self.bases(y, x)
-        row, column = np.divmod(_terms(PHASE)[0][: len(scale)], TERMS)
-        spread = linalg.solve_triangular(
-            factor, (rows[:, row] * columns[:, column] * scale).T, lower=True, check_finite=False
-        )
-        return np.asarray(np.linalg.norm(spread, axis=0))
-
     def scaled(self, factor: float, offset: float = 0.0) -> "Surface":
         coefficients = self.coefficients * factor
         coefficients[0, 0] += offset
@@ -108,8 +93,10 @@ def _terms(prior: Prior) -> tuple[Array, int, Array]:
     quadratic = [index[0, -2], index[-2, 0], index[0, -1], index[-1, 0], index[-2, -2]]
     polynomial = [0, *quadratic] if prior.quadratic else [0]
     wavenumber = np.hypot(*np.indices((COSINES, COSINES))).ravel()[1:]
-    deviations = (1 + (wavenumber / KNEE) ** 2) ** -prior.decay
-    return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:]]), len(polynomial), deviations
+    # The corner beyond this circle is too unlikely to matter, and would double the cost of a fit.
+    kept = wavenumber < COSINES - 0.5
+    deviations = (1 + (wavenumber[kept] / KNEE) ** 2) ** -prior.decay
+    return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:][kept]]), len(polynomial), deviations
 
 
 @cache
@@ -150,8 +137,8 @@ def fit_surface(
     target = project(values - rows @ coefficients.reshape(TERMS, TERMS) @ columns.T)
 
     @cache
-    def solve(rung: int) -> tuple[float, Array, tuple[Array, Array]]:
-        scale = np.full(fixed, np.sqrt(prior.polynomial_variance))
+    def solve(rung: int) -> tuple[float, Array]:
+        scale = np.full(fixed, POLYNOMIAL_DEVIATION)
         if rung >= 0:
             scale = np.concatenate([scale, deviations * np.sqrt(FREEDOMS[rung])])
         count = len(scale)
@@ -159,16 +146,15 @@ def fit_surface(
         system[np.diag_indices(count)] += 1 + 1e-13 * system.diagonal()
         factor = linalg.cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
         solution = scale * linalg.cho_solve(factor, scale * target[:count], check_finite=False)
-        return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution, (factor[0], scale)
+        return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution
 
     rungs = int(np.searchsorted(FREEDOMS, 1.01 * ceiling))
-    lowest = int(np.searchsorted(FREEDOMS, 0.99 * prior.least_freedom))
-    rung = max(min(int(np.searchsorted(FREEDOMS, 0.99 * start or 1e-2)), rungs - 1), lowest)
+    rung = max(min(int(np.searchsorted(FREEDOMS, 0.99 * start or 1e-2)), rungs - 1), 0)
     for direction in 1, -1:
-        while lowest <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
+        while 0 <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
             rung += direction
-    if not prior.least_freedom and solve(rung)[0] < solve(-1)[0] + toll:
+    if solve(rung)[0] < solve(-1)[0] + toll:
         rung = -1
-    _, solution, posterior = solve(rung)
+    _, solution = solve(rung)
     coefficients[used[: len(solution)]] += solution
-    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0, posterior)
+    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0)

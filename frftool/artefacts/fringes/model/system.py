@@ -1,139 +1,146 @@
 """A fringe system that has been accepted: its layer in every channel, kept so that it can be refitted."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer, Removal
+from frftool.artefacts.fringes.model.centre import SPANS, central_spot
 from frftool.artefacts.fringes.model.comb import Peaks, comb_layer
+from frftool.artefacts.fringes.model.describe import comb_stage, pattern_stage
 from frftool.artefacts.fringes.model.fitting import Fit, outline
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.fringes.model.sidebands import sidebands
 from frftool.artefacts.fringes.model.surface import Surface
-from frftool.artefacts.fringes.model.sweep import leftovers
-from frftool.artefacts.fringes.tracks.evidence import spacing_spectrum
-from frftool.artefacts.fringes.tracks.tracking import Track, extend
+from frftool.artefacts.fringes.tracks.measurements import spacing_spectrum
+from frftool.artefacts.fringes.tracks.tracking import Track, follow
 from frftool.artefacts.fringes.tracks.whitened import Whitened
-from frftool.artefacts.patch import Box
+from frftool.artefacts.gain import Gain
 from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
 
 WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
 PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
 MOST_INPAINTINGS = 8
 INPAINTED = 0.015  # change of the layer, as a share of its size
-IRIDESCENT = 0.6  # sine of the phase between two channels; colour errors of lenses give less
+MOST_PASSES = 7
+SETTLED = 0.0002  # RMS change of a layer, over the picture's range, that no longer disturbs the others
 
 
-@dataclass
-class Part:
-    """A system's share of one channel. It is subtracted from the working for as long as it exists."""
-
-    channel: int
-    box: Box
-    layer: Array
-    model: Pattern | Peaks
-    base: Surface | None = None
-
-    @property
-    def strength(self) -> float:
-        """The RMS of the layer where it is not zero."""
-        sample = self.layer[::3, ::3]
-        return float(np.sqrt(np.sum(sample**2, dtype=float) / max(np.count_nonzero(sample), 1)))
-
-    def refit(self, working: WorkingCopy, rough: bool = False, inpainted: bool = False) -> float:
-        """Fit again, now that other systems are gone. A `rough` fit has no detail that could be another's.
-
-        Clipped pixels are left out, unless they are well enough `inpainted` to count.
-        Returns how far the layer moved, as a share of its size.
-        """
-        channel, known = working.channels[self.channel], working.known if inpainted else working.trusted(self.channel)
-        channel[self.box.slices] += self.layer
-        if isinstance(self.model, Peaks):
-            layer = comb_layer(channel, working.known, self.model)
-        else:
-            fit = Fit(replace(self.model, profile=None) if rough else self.model, channel, known, self.base)
-            if rough:
-                fit.sketch(3, 0.01)
-            else:
-                fit.finish()
-            self.model, layer = fit.pattern, fit.layer()
-        working.subtract(self.channel, self.box, layer)
-        moved = float(np.linalg.norm((layer - self.layer)[::3, ::3]) / (np.linalg.norm(layer[::3, ::3]) + 1e-20))
-        self.layer = layer
-        return moved
+def _replace_pixels(layer: Layer, working: WorkingCopy, fit: Callable[[Array], Array]) -> float:
+    """Give a layer back to its channel, and subtract what `fit` finds there. Returns how far it moved, as a share."""
+    channel = working.channels[layer.channel]
+    channel[layer.box.slices] += layer.pixels
+    old, layer.pixels = layer.pixels, fit(channel)
+    working.subtract(layer.channel, layer.box, layer.pixels)
+    return float(np.linalg.norm((layer.pixels - old)[::3, ::3]) / (np.linalg.norm(layer.pixels[::3, ::3]) + 1e-20))
 
 
 @dataclass(eq=False)
-class System:
-    margin: float
-    track: Track | None = None
-    parts: list[Part] = field(default_factory=list)
+class Part(Layer):
+    """A system's pattern in one channel. With a `base`, its phase departs from that only on evidence."""
+
+    pattern: Pattern
+    base: Surface | None
+
+    def templates(self) -> tuple[Gain, Callable[[], Array]]:
+        return self.pattern.gain, self.pattern.quadratures
+
+    def resketch(self, working: WorkingCopy, afresh: bool) -> float:
+        """Fit again with no detail that could be another system's. Returns how far the layer moved, as a share.
+
+        A gain or harmonics that were fitted with another system in the way may be its errors, and then grow with every
+        refit. So the first one starts `afresh`, from the phase alone.
+        """
+        old = self.pattern
+        start = Pattern(old.patch, old.phase, old.support) if afresh else replace(old, profile=None)
+        return self._refit(working, start, working.trusted(self.channel), lambda fit: fit.sketch(3, 0.01))
+
+    def finish(self, working: WorkingCopy, inpainted: bool = False) -> None:
+        """Clipped pixels are left out, unless they are well enough `inpainted` to count."""
+        self._refit(working, self.pattern, working.known if inpainted else working.trusted(self.channel), Fit.finish)
+
+    def _refit(
+        self, working: WorkingCopy, start: Pattern, known: Array | None, improve: Callable[[Fit], None]
+    ) -> float:
+        def fitted(channel: Array) -> Array:
+            improve(fit := Fit(start, channel, known, self.base))
+            self.pattern = fit.pattern
+            return fit.layer()
+
+        return _replace_pixels(self, working, fitted)
+
+
+@dataclass(eq=False, kw_only=True)
+class System(Removal):
+    track: Track
+
+    @property
+    def parts(self) -> list[Part]:
+        return [layer for layer in self.layers if isinstance(layer, Part)]
 
     def take(self, working: WorkingCopy, index: int, fit: Fit) -> None:
         """Subtract a sketched fit, with its harmonics so that they are not found as systems of their own."""
         fit.step(harmonics=True)
-        part = Part(index, fit.patch.box, fit.layer(), fit.pattern, fit.base)
-        working.subtract(index, part.box, part.layer)
-        self.parts.append(part)
+        part = Part(index, fit.patch.box, fit.layer(), fit.patch.step, fit.pattern, fit.base)
+        working.subtract(index, part.box, part.pixels)
+        self.layers.append(part)
 
-    def take_comb(self, working: WorkingCopy, peaks: Peaks) -> None:
-        """Subtract these peaks, in place of any that it subtracted before."""
-        if not self.parts:
-            self.parts = [
-                Part(i, working.whole, np.zeros_like(channel), peaks) for i, channel in enumerate(working.channels)
-            ]
-        for part in self.parts:
-            part.model = peaks
+    def take_centre(self, working: WorkingCopy) -> None:
+        """An exact chirp needs none of this: it is known in the middle as well as anywhere."""
+        part = max(self.parts, key=lambda part: part.strength)
+        amplitude = float(np.percentile(np.abs(part.pixels[::4, ::4]), 99.5))
+        for span in SPANS if part.pattern.phase.freedom or part.pattern.profile else ():
+            for layer in central_spot(part.pattern, span, amplitude, working):
+                working.subtract(layer.channel, layer.box, layer.pixels)
+                self.layers.append(layer)
+
+    def describe(self, working: WorkingCopy) -> Stage:
+        return pattern_stage(self.parts, working, self.parts[0].pattern)
+
+
+@dataclass(eq=False, kw_only=True)
+class Comb(Removal):
+    peaks: Peaks
+
+    def refit(self, working: WorkingCopy) -> None:
+        if not self.layers:
+            self.layers = [Layer(i, working.whole, np.zeros_like(one), 1) for i, one in enumerate(working.channels)]
+        for layer in self.layers:
             # Each inpainting of the clipped pixels shows the next fit more of the pattern's true height.
-            for _ in range(MOST_INPAINTINGS):
-                if part.refit(working) < INPAINTED or not working.clippings[part.channel]:
+            for _ in range(MOST_INPAINTINGS if working.clippings[layer.channel] else 1):
+                if _replace_pixels(layer, working, lambda one: comb_layer(one, working.known, self.peaks)) < INPAINTED:
                     break
 
-    def sweep(self, working: WorkingCopy) -> None:
-        """Take up what the model cannot follow. Nothing may be inpainted or refitted afterwards."""
-        for part in self.parts:
-            if not isinstance(part.model, Pattern):
-                continue
-            picture = working.channels[part.channel][part.box.slices]
-            swept = sidebands(picture, part.layer, part.model)
-            if swept is None and (clipping := working.clippings[part.channel]):
-                swept = leftovers(picture, part.layer, clipping.where[part.box.slices], part.model)
-            if swept is not None:
-                picture -= swept
-                part.layer += swept
-
-    @property
-    def strength(self) -> float:
-        return max(part.strength for part in self.parts)
-
-    def give_back(self, working: WorkingCopy) -> None:
-        for part in self.parts:
-            working.subtract(part.channel, part.box, -part.layer)
-
-    def overlaps(self, other: "System") -> bool:
-        return any(ours.box.overlaps(theirs.box) for ours in self.parts for theirs in other.parts)
+    def describe(self, working: WorkingCopy) -> Stage:
+        return comb_stage(self.peaks)
 
 
-def is_iridescent(track: Track, working: WorkingCopy) -> bool:
-    scores = []
-    for channel in working.channels:
-        multiples, spectrum = spacing_spectrum(track, Whitened(channel, working.known))
-        scores.append(spectrum[np.abs(multiples - 1).argmin()])
-    angles = np.angle([score for score in scores if abs(score) > 2 * PRESENT])
-    return bool((np.abs(np.sin(angles[:, None] - angles)) > IRIDESCENT).any())
+def refit_together(systems: Sequence[System], working: WorkingCopy) -> None:
+    """Systems that cross are refitted roughly in turn until they settle. Then each gets its detail."""
+    crossed = [one for one in systems if any(one is not other and one.box.overlaps(other.box) for other in systems)]
+    parts = [part for system in crossed for part in system.parts]
+    for turn in range(MOST_PASSES):
+        moves = [part.resketch(working, not turn and part.pattern.is_elaborate) * part.strength for part in parts]
+        moved = [part for part, move in zip(parts, moves, strict=True) if move > SETTLED]
+        parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
+    for system in sorted(systems, key=lambda system: -system.strength):
+        for part in system.parts:
+            part.finish(working)
 
 
 def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int) -> Fit | None:
     """The same system in another channel, where its spacing may follow another wavelength. None if it is absent."""
     channel = working.channels[index]
-    whitened = Whitened(channel, working.known)
+    whitened = Whitened(working, np.eye(len(working.channels))[index])
     multiples, scores = spacing_spectrum(track, whitened)
     sizes = np.abs(scores) * (np.abs(np.log(multiples + 1e-9)) < np.log(WAVELENGTH_RATIO))
     best = int(sizes.argmax())
     own = None
     if sizes[best] > max(2 * PRESENT, 1.5 * np.interp(1, multiples, sizes)):
         phase = track.phase.scaled(float(multiples[best]), float(np.angle(scores[best])))
-        own = extend(replace(track, phase=phase), whitened)
+        own = follow(replace(track, phase=phase), whitened)
     del whitened
     if own is None:
         fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, working.trusted(index), lead.phase)

@@ -23,11 +23,12 @@ from frftool.threads import parallel_map
 LEAST_SCORE = 7.0
 WIDEST_WINDOW = 768  # samples; anything larger is searched in its middle, and as a whole at a coarser level
 COSTLY_LEVEL = 400_000  # samples
+LARGEST_SCANNED = 7_000_000  # samples; it takes about half a second for each million
 TILE = 32  # samples; a bent fringe is nearly straight over this
 MOST_TILES = 28  # along each side
 LEAST_TILE_SHARE = 0.06  # of the frame, for a family of tiles to be worth following
-LEAST_TILE_SCORE = 5.5
-FASTEST_WINDING = 0.2  # cycles per sample
+LEAST_TILE_SCORE = 5.0
+LEAST_FAMILY = 6  # tiles
 SLOWEST = 0.05  # cycles per sample; a coarser level sees slower waves better
 
 
@@ -41,7 +42,6 @@ class Seed:
     frequency: Array
     curvature: Array
     score: float
-    local: bool = False  # seen in one tile only
 
     def box(self, shape: tuple[int, ...]) -> Box:
         return Box.around(np.array([self.y]), np.array([self.x]), self.radius, shape)
@@ -53,19 +53,21 @@ class Seed:
         return Surface.chirp(Box(y - 1, y + 1, x - 1, x + 1), frequency, self.curvature)
 
 
-def find_seeds(whitened: Whitened) -> Iterator[list[Seed]]:
-    """Batches of seeds, the most promising first in each.
+def find_seeds(whitened: Whitened) -> list[Seed]:
+    """The most promising first. Of a large level, only the middle is searched."""
+    searches = []
+    for step in whitened.steps:
+        window, corner = whitened.middle(step, WIDEST_WINDOW)
+        searches += [_frame_chirps(window, step, corner), _bent_waves(window, step, corner)]
+        if whitened.size(step) <= COSTLY_LEVEL:
+            searches.append(_rings(whitened.level(step), step))
+    return _ranked(parallel_map(list, searches))
 
-    The scan of large levels for small rings costs more than all the rest. It comes as a second batch, which need not be
-    taken if the first has changed the picture.
-    """
-    levels = [(whitened.level(step), step) for step in whitened.steps]
-    costly = [(level, step) for level, step in levels if level.size > COSTLY_LEVEL]
-    searches = [_frame_chirps(*level) for level in levels] + [_bent_waves(*level, whitened.area) for level in levels]
-    searches += [_rings(*level) for level in levels[len(costly) :]]
-    yield _ranked(parallel_map(list, searches))
-    if costly:
-        yield _ranked([list(_rings(*level)) for level in costly])
+
+def find_small_rings(whitened: Whitened) -> list[Seed]:
+    """Those on the large levels that `find_seeds` leaves out, since the scan costs more than all the rest."""
+    steps = [step for step in whitened.steps if COSTLY_LEVEL < whitened.size(step) <= LARGEST_SCANNED]
+    return _ranked([list(_rings(whitened.level(step), step)) for step in steps])
 
 
 def _ranked(groups: list[list[Seed]]) -> list[Seed]:
@@ -116,10 +118,9 @@ def _curvatures(window: Array) -> list[Array]:
     return [curvature for _, curvature in sorted(found, key=lambda pair: -pair[0])[:6]]
 
 
-def _frame_chirps(level: Array, step: int) -> Iterator[Seed]:
+def _frame_chirps(window: Array, step: int, corner: tuple[int, int]) -> Iterator[Seed]:
     """Plane waves and chirps of any shape that fill the frame."""
-    top, left = (max(n - WIDEST_WINDOW, 0) // 2 for n in level.shape)
-    window = level[top : top + WIDEST_WINDOW, left : left + WIDEST_WINDOW]
+    top, left = corner
     y, x = (np.arange(n, dtype=np.float32) - n // 2 for n in window.shape)
     middle = (top - y[0]) * step, (left - x[0]) * step
     for frequency, score in _spectral_peaks(window, 6, LEAST_SCORE, SLOWEST):
@@ -151,35 +152,26 @@ def _tile_waves(tiles: Array) -> tuple[Array, Array]:
     return frequencies.ravel()[flat.argmax(-1)], flat.max(-1)
 
 
-def _bent_waves(level: Array, step: int, area: int) -> Iterator[Seed]:
-    """One seed for each large family of neighbouring tiles that show nearly the same wave, and the best tiles."""
+def _bent_waves(level: Array, step: int, corner: tuple[int, int]) -> Iterator[Seed]:
+    """One seed for each large family of neighbouring tiles that show nearly the same wave."""
     if min(level.shape) < 2 * TILE:
         return
-    hop = max(TILE // 2, int(np.sqrt(area) / step / MOST_TILES))
+    hop = max(TILE // 2, int(np.sqrt(level.size) / MOST_TILES))
     frequency, score = _tile_waves(sliding_window_view(level, (TILE, TILE))[::hop, ::hop])
     index = np.arange(score.size).reshape(score.shape)
     first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
     second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
     one, other = frequency.ravel()[first], frequency.ravel()[second]
     alike = np.minimum(np.abs(one - other), np.abs(one + other)) < 1.1 / TILE
-    alike &= np.minimum(score.ravel()[first], score.ravel()[second]) > 5
+    alike &= np.minimum(score.ravel()[first], score.ravel()[second]) > LEAST_TILE_SCORE
     links = sparse.coo_array((np.ones(alike.sum()), (first[alike], second[alike])), (score.size, score.size))
     family = sparse.csgraph.connected_components(links, directed=False)[1].reshape(score.shape)
     sizes = np.bincount(family.ravel())
-
-    def seed(row: int, column: int, total: float, local: bool) -> Seed:
-        wave = frequency[row, column] / step
-        y, x = ((i * hop + TILE / 2) * step for i in (row, column))
-        return Seed(y, x, TILE * step / 2, np.array([wave.real, wave.imag]), np.zeros((2, 2)), total, local)
-
     for label in np.argsort(-sizes)[:3]:
-        if sizes[label] >= 6 and sizes[label] * (hop * step) ** 2 >= LEAST_TILE_SHARE * area:
+        if sizes[label] >= max(LEAST_FAMILY, LEAST_TILE_SHARE * level.size / hop**2):
             members = score * (family == label)
             merit = ndimage.uniform_filter(members, 3, mode="constant") * members
-            row, column = divmod(int(merit.argmax()), score.shape[1])
-            yield seed(row, column, float(np.linalg.norm(members)) / 2, False)
-            score[family == label] = 0
-    # Fringes that wind like contour lines make no families. The finest waves are more often cloth.
-    score *= np.abs(frequency) < FASTEST_WINDING
-    for row, column, height in _peaks(score, 6, LEAST_TILE_SCORE, 2):
-        yield seed(row, column, height, True)
+            place = divmod(int(merit.argmax()), score.shape[1])
+            y, x = ((first + index * hop + TILE / 2) * step for first, index in zip(corner, place, strict=True))
+            wave = np.array([frequency[place].real, frequency[place].imag]) / step
+            yield Seed(y, x, TILE * step / 2, wave, np.zeros((2, 2)), float(np.linalg.norm(members)) / 2)

@@ -1,13 +1,15 @@
 """Growing a seed into a phase surface: follow the fringes outward for as long as they continue."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.model.envelope import resolved
-from frftool.artefacts.fringes.model.surface import PHASE, WINDING_PHASE, Prior, Surface, fit_surface
+from frftool.artefacts.fringes.model.geometry import nearest_chirp
+from frftool.artefacts.fringes.model.surface import PHASE, Surface, fit_surface
 from frftool.artefacts.fringes.tracks.seeds import Seed
 from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.patch import Box, Patch, smooth, smoothed_variance, strips
@@ -16,58 +18,19 @@ from frftool.threads import parallel_map
 CELLS = 56  # along the mean side of the tracked box
 SIGHTED = 3.0  # standard deviations at which a seed is worth following
 SURE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
-COARSE = 0.17  # cycles per pixel
 STALLED = 1.015  # growth per step that counts as none
-
-
-@dataclass(frozen=True)
-class Gait:
-    """How a track advances."""
-
-    prior: Prior
-    steps: int
-    stalls: int  # steps without growth at which tracking ends
-    reach: float  # of the tracked area's side, per step
-    seen: float  # standard deviations at which a cell counts as showing the fringe
-    comfortable: float  # the smoothing is widened until the typical cell scores this...
-    span: float  # ...and until its sigma is this share of a fringe
-    slip: float  # radians; a cell further from the prediction may belong to another fringe
-    ceiling: float  # of the phase's freedom
-    trust: float  # weight of the cells against the prior
-    faintest: float  # clarity below which the track is given up
-    doubt: float  # radians; a vaguer prediction matches some fringe by chance, so such cells wait
-
-
-# Long steps on firm evidence, for fringes that are near an exact chirp.
-STRIDING = Gait(
-    PHASE,
-    steps=30,
-    stalls=2,
-    reach=0.3,
-    seen=3,
-    comfortable=5.5,
-    span=0.4,
-    slip=1.3,
-    ceiling=1e3,
-    trust=1,
-    faintest=0,
-    doubt=np.inf,
-)
-# Short steps on every hint, for fringes like contour lines. The values followed most of sixteen such patterns.
-WINDING = Gait(
-    WINDING_PHASE,
-    steps=60,
-    stalls=4,
-    reach=0.15,
-    seen=0.7,
-    comfortable=5,
-    span=0.5,
-    slip=1.6,
-    ceiling=1e5,
-    trust=3,
-    faintest=0.11,
-    doubt=1,
-)
+MOST_STALLS = 2
+MOST_STEPS = 30
+REACH = 0.3  # of the tracked area's side, per step
+SEEN = 3.0  # standard deviations at which a cell counts as showing the fringe
+COMFORTABLE = 5.5  # the smoothing is widened until the typical cell scores this...
+LEAST_SPAN = 0.4  # ...and until its sigma is this share of a fringe
+LARGEST_SLIP = 1.3  # radians; a cell further from the prediction may belong to another fringe
+LARGEST_FREEDOM = 1e3  # a phase that bends more can follow any lines, and is the local filter's work
+TOLL = 3.0  # log likelihood that a bend must earn; little, since the fit asks again
+NARROW_PEAK = 4  # bins
+STRAIGHT = 1.5  # RMS radians from an exact chirp
+LEAST_CELLS = 6  # as many as a chirp has terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +50,7 @@ class Track:
     def clarity(self) -> float:
         return max(float(self.coherence[self.seen].mean()), 0)
 
-    @property
+    @cached_property
     def filled(self) -> Array:
         """The cells seen and those they enclose, such as the slow middle of rings."""
         width = max(self.seen.shape) // 8
@@ -102,8 +65,10 @@ class Track:
         return self.clarity**2 * self.area * (1 - 0.05 * float(np.log10(1 + self.phase.freedom)))
 
     @property
-    def is_coarse(self) -> bool:
-        return bool(np.percentile(self.frequencies(), 90) < COARSE)
+    def is_straight(self) -> bool:
+        """Whether the wave's peak in the spectrum is a few bins wide at most."""
+        _, curvature, bend = nearest_chirp(self.phase, self.patch.cell_y, self.patch.cell_x, self.seen * 1.0, (0, 0))
+        return bool(np.abs(curvature).max() * np.prod(self.patch.box.shape) < NARROW_PEAK and bend < STRAIGHT)
 
     def points(self) -> tuple[Array, Array]:
         """The y and x of the cells seen."""
@@ -152,7 +117,7 @@ def _scores(sums: Array, counts: Array, sigma: float) -> Array:
     return np.asarray(smooth(sums, sigma) / np.sqrt(smoothed_variance(counts, sigma) / 2 + 1e-6))
 
 
-def _first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
+def first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     """The seed's chirp, in phase with the picture where it is clearest."""
     frequency = np.hypot(*seed.frequency) + np.abs(seed.curvature).sum(1).max() * seed.radius
     patch = whitened.patch(seed.box(whitened.shape), frequency, CELLS)
@@ -173,9 +138,9 @@ def _first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     return Track(seed.phase.scaled(1, offset), patch, seen, coherence)
 
 
-def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
+def _advance(track: Track, whitened: Whitened) -> Track | None:
     side = np.sqrt(track.area)
-    reach = max(gait.reach * side, 4 * track.patch.pitch)
+    reach = max(REACH * side, 4 * track.patch.pitch)
     box = Box.around(*track.points(), reach, whitened.shape)
     patch = whitened.patch(box, 1.2 * float(np.percentile(track.frequencies(), 95)), CELLS)
     y, x = patch.cell_y, patch.cell_x
@@ -187,47 +152,37 @@ def _advance(track: Track, whitened: Whitened, gait: Gait) -> Track | None:
 
     frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch
     per_cell = max(track.clarity, 1e-3) * patch.cell / np.sqrt(2)
-    wanted = max(gait.comfortable / per_cell / np.sqrt(4 * np.pi), gait.span / max(np.median(frequency[before]), 1e-3))
+    wanted = max(COMFORTABLE / per_cell / np.sqrt(4 * np.pi), LEAST_SPAN / max(np.median(frequency[before]), 1e-3))
     sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
     scores = _scores(sums, counts, sigma)
     size, slip = np.abs(scores), np.angle(scores)
 
     near = ndimage.distance_transform_edt(~before) * patch.pitch <= reach
-    if gait.doubt < np.inf:
-        rows, columns = np.nonzero((near & ~before)[::2, ::2])
-        vague = np.zeros(near[::2, ::2].shape, bool)
-        vague[rows, columns] = track.phase.doubt(y[2 * rows], x[2 * columns]) > gait.doubt
-        near &= before | ~vague.repeat(2, 0).repeat(2, 1)[: len(y), : len(x)]
-    agrees = np.abs(slip) < gait.slip
-    passable = near & (agrees | (size < gait.seen))
-    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > gait.seen) & (counts > 0)
-    if seen.sum() < 6:
+    agrees = np.abs(slip) < LARGEST_SLIP
+    passable = near & (agrees | (size < SEEN))
+    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > SEEN) & (counts > 0)
+    if seen.sum() < LEAST_CELLS:
         return None
     # Where fringes are slower than the smoothing, a real chirp's mirror image pulls at its phase.
     clear = resolved(sigma * frequency)
-    weights = gait.trust * seen * clear * (np.minimum(size, SURE) ** 2 - gait.seen**2 / 2) / (4 * np.pi * sigma**2)
+    weights = seen * clear * (np.minimum(size, SURE) ** 2 - SEEN**2 / 2) / (4 * np.pi * sigma**2)
     target = track.phase(y, x) + slip
     phase = fit_surface(
-        patch.box, y, x, target, weights, prior=gait.prior, toll=3, start=track.phase.freedom, ceiling=gait.ceiling
+        patch.box, y, x, target, weights, prior=PHASE, toll=TOLL, start=track.phase.freedom, ceiling=LARGEST_FREEDOM
     )
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
 
-def follow(seed: Seed, whitened: Whitened) -> Track | None:
-    """The track that grows from a seed, or None if there is nothing to follow."""
-    track = _first_sighting(seed, whitened)
-    return track and extend(track, whitened)
-
-
-def extend(track: Track, whitened: Whitened, gait: Gait = STRIDING) -> Track | None:
+def follow(track: Track, whitened: Whitened) -> Track | None:
+    """The track grown for as long as the fringes continue, or None if there is nothing to follow."""
     largest, stalls = 0.0, 0
-    for _ in range(gait.steps):
-        grown = _advance(track, whitened, gait)
-        if grown is None or grown.clarity < gait.faintest:
+    for _ in range(MOST_STEPS):
+        grown = _advance(track, whitened)
+        if grown is None:
             return None
         track = grown
         stalls = stalls + 1 if track.area < largest * STALLED else 0
         largest = max(largest, track.area)
-        if stalls == gait.stalls:
+        if stalls == MOST_STALLS:
             break
     return track

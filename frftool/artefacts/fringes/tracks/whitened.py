@@ -5,11 +5,14 @@ from scipy import fft
 
 from frftool.arrays import Array
 from frftool.artefacts.content import detail_floor, differences, radial_power
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, halve, sample_rows, strips, with_halo
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, sample_rows, strips, with_halo
+from frftool.artefacts.working_copy import WorkingCopy
 from frftool.threads import parallel_map, thread_count
 
 LOWEST_FREQUENCY = 0.02  # cycles per sample; anything slower is left to the next level
 HIGHEST_TRACKED = 0.22  # cycles per sample; above it the pyramid's filter has begun to fade
+WHOLE_LEVEL = 3_000_000  # samples up to which whitening all of a level costs less than doing many parts
+SURROUND = 48  # samples around a part, so that even a small one has a spectrum
 
 
 def _whiten(picture: Array, known: Array | None) -> Array:
@@ -49,26 +52,39 @@ def _whiten(picture: Array, known: Array | None) -> Array:
 
 
 class Whitened:
-    """Its levels are made when first asked for. Pixels that are not `known` are zero."""
+    """A mix of the working copy's channels. Levels are made when first asked for, and unknown pixels are zero."""
 
-    def __init__(self, picture: Array, known: Array | None) -> None:
-        self.shape = picture.shape
-        self.known = known
-        self.area = picture.size if known is None else int(known.sum())
+    def __init__(self, working: WorkingCopy, mix: Array) -> None:
+        self.working, self.mix = working, mix
+        self.shape, self.known = working.shape, working.known
         self.steps = [1 << n for n in range((min(self.shape) // SMALLEST_LEVEL).bit_length())]
-        self._pyramid = {1: picture}
         self._levels: dict[int, Array] = {}
 
-    def _shrunk(self, step: int) -> Array:
-        if step not in self._pyramid:
-            self._pyramid[step] = halve(self._shrunk(step // 2))
-        return self._pyramid[step]
+    def size(self, step: int) -> int:
+        return self.shape[0] * self.shape[1] // step**2
 
     def level(self, step: int) -> Array:
         """Every `step`-th pixel."""
         if step not in self._levels:
-            self._levels[step] = _whiten(self._shrunk(step), None if self.known is None else self.known[::step, ::step])
+            self._levels[step] = self._made(step, np.s_[:, :])
         return self._levels[step]
+
+    def _made(self, step: int, where: tuple[slice, slice]) -> Array:
+        known = None if self.known is None else self.known[::step, ::step][where]
+        return _whiten(self.working.mixed(self.mix, step, where), known)
+
+    def _part(self, step: int, top: int, left: int, height: int, width: int) -> Array:
+        """A small part of a large level is whitened alone."""
+        if step in self._levels or self.size(step) < max(WHOLE_LEVEL, 4 * height * width):
+            return self.level(step)[top : top + height, left : left + width]
+        above, before = min(top, SURROUND), min(left, SURROUND)
+        where = np.s_[top - above : top + height + SURROUND, left - before : left + width + SURROUND]
+        return self._made(step, where)[above : above + height, before : before + width]
+
+    def middle(self, step: int, side: int) -> tuple[Array, tuple[int, int]]:
+        """At most `side` samples each way, and the row and column of the first."""
+        top, left = (max(n // step - side, 0) // 2 for n in self.shape)
+        return self._part(step, top, left, side, side), (top, left)
 
     def patch(self, box: Box, frequency: float, cells: int) -> Patch:
         """The box at the coarsest level that shows this frequency, with about `cells` cells along its mean side."""
@@ -77,8 +93,8 @@ class Whitened:
         return Patch(box, step, max(3, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / cells))))
 
     def samples(self, patch: Patch) -> Array:
-        top, left = patch.box.top // patch.step, patch.box.left // patch.step
-        return self.level(patch.step)[top : top + len(patch.y), left : left + len(patch.x)]
+        step = patch.step
+        return self._part(step, patch.box.top // step, patch.box.left // step, len(patch.y), len(patch.x))
 
     def counts(self, patch: Patch) -> Array:
         """How many known samples each cell has."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer
 from frftool.artefacts.content import Content, detail_floor
-from frftool.artefacts.fringes.model.pattern import Gain, Pattern
-from frftool.artefacts.fringes.model.system import Part
+from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import Box
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.progress import Progress
@@ -37,23 +37,25 @@ class Wave:
     pixels: Callable[[], Array]
 
     @classmethod
-    def of(cls, part: Part, working: WorkingCopy) -> "Wave":
-        top, left, scale = working.box.top, working.box.left, working.scale
-        box = Box(part.box.top + top, part.box.bottom + top, part.box.left + left, part.box.right + left)
-        share = 1 if working.mask is None else working.mask[part.box.slices]
-        channel = EVERY_CHANNEL if working.grey else part.channel
-        if isinstance(pattern := part.model, Pattern):
-            gain = pattern.gain.in_units(-working.low / scale, 1 / scale)
-            return cls(channel, box, gain, lambda: pattern.quadratures() * share * scale)
-        return cls(channel, box, Gain(), lambda: part.layer[None] * share * scale)
+    def of(cls, layer: Layer, working: WorkingCopy) -> "Wave":
+        left, top, width, height = working.region_of(layer.box)
+        gain, templates = layer.templates()
+        scale = working.scale
+        share = 1 if working.mask is None else working.mask[layer.box.slices] > 0
+        return cls(
+            EVERY_CHANNEL if working.grey else layer.channel,
+            Box(top, top + height, left, left + width),
+            gain.in_units(-working.low / scale, 1 / scale),
+            lambda: templates() * share * scale,
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class StoredFringes:
+class StoredPatterns:
     systems: tuple[tuple[Stage, tuple[Wave, ...]], ...]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
-        working = WorkingCopy(image, None)
+        working = WorkingCopy(image, None, whole=True)
         count = len(working.channels)
         parts = [
             (number, wave, index)

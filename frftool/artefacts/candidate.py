@@ -1,0 +1,103 @@
+"""What the loop asks of each kind of artefact: a search, its candidates, and their removals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.artefacts.gain import Gain
+from frftool.artefacts.patch import Box
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
+
+Measurements = dict[str, float]
+
+
+@dataclass(eq=False)
+class Layer:
+    """An artefact's share of one channel. It is subtracted from the working copy for as long as it exists.
+
+    It still shows on the pyramid level that keeps every `step`-th pixel.
+    """
+
+    channel: int
+    box: Box
+    pixels: Array
+    step: int
+
+    @property
+    def strength(self) -> float:
+        """The RMS where it is not zero."""
+        sample = self.pixels[::3, ::3]
+        return float(np.sqrt(np.sum(sample**2, dtype=float) / max(np.count_nonzero(sample), 1)))
+
+    def templates(self) -> tuple[Gain, Callable[[], Array]]:
+        """For other frames: how it follows the brightness, and the patterns that it is a combination of."""
+        return Gain(), lambda: self.pixels[None]
+
+
+@dataclass(eq=False)
+class Removal(ABC):
+    """An artefact that has been taken out. With no layers left, it has been undone or merged into another."""
+
+    layers: list[Layer] = field(default_factory=list)
+    confidence: float = 0.0
+
+    @abstractmethod
+    def describe(self, working: WorkingCopy) -> Stage:
+        """Its domain and shape. The loop adds its strength, region and confidence."""
+
+    @property
+    def strength(self) -> float:
+        return max((layer.strength for layer in self.layers), default=0)
+
+    @property
+    def box(self) -> Box:
+        return Box.enclosing([layer.box for layer in self.layers])
+
+    def undo(self, working: WorkingCopy) -> None:
+        for layer in self.layers:
+            working.subtract(layer.channel, layer.box, -layer.pixels)
+        self.layers = []
+
+
+class Evidence(NamedTuple):
+    """Measurements, and the name of the judge's entry for them. Unless `final`, costlier ones follow."""
+
+    entry: str
+    measurements: Mapping[str, float]
+    final: bool = True
+
+
+class Candidate(Protocol):
+    """A suspected artefact."""
+
+    @property
+    def box(self) -> Box: ...
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether it is just what the user said to remove."""
+
+    def evidence(self) -> Iterator[Evidence]:
+        """The cheapest first, so that most candidates cost little. It ends early if the candidate comes to nothing."""
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        """After the final evidence: a rough layer for each mix of channels, by which examples are labelled."""
+
+    def remove(self) -> Removal:
+        """Subtract it from the working copy."""
+
+
+class Search(Protocol):
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+        """`removals` grows as the loop goes on. `vouched` is the user's word that this kind is there."""
+
+    def propose(self) -> Iterator[Candidate]:
+        """Each candidate is sought in the working copy as the ones before it have left it."""
+
+    def settle(self) -> None:
+        """Improve the removals together, now that all are known."""

@@ -1,0 +1,81 @@
+"""A group of channels on the pyramid level where the local filter is judged, and the way back to full size."""
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer
+from frftool.artefacts.fringes.local.detail import fine_layers, shows_fringes
+from frftool.artefacts.fringes.local.filtering import LocalFilter
+from frftool.artefacts.fringes.local.regions import Survey, resampled
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge
+from frftool.artefacts.working_copy import WorkingCopy
+
+OVERVIEW = 600_000  # samples; a larger picture is judged on a pyramid level of at most this size
+JUDGED_PASSES = 2  # the later passes make the estimate more exact, and hardly more telling
+
+
+class Overview:
+    """One group of channels on the pyramid level where it is judged. `covered` is how fully each cell is filtered."""
+
+    def __init__(self, working: WorkingCopy, channels: list[int], vouched: bool) -> None:
+        self.working, self.channels, self.step = working, channels, 1
+        while np.prod(working.shape) > OVERVIEW * self.step**2 and min(working.shape) >= 2 * SMALLEST_LEVEL * self.step:
+            self.step *= 2
+        self.survey = Survey.of(
+            LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched), JUDGED_PASSES
+        )
+        self.sketch = self.survey.local.layers()
+        self.covered = np.zeros(self.survey.clarity.shape[1:], np.float32)
+
+    def planes(self, step: int) -> list[Array]:
+        return [self.working.level(index, step) for index in self.channels]
+
+    def known(self, step: int) -> Array | None:
+        return None if self.working.known is None else self.working.known[::step, ::step]
+
+    def box_of(self, cells: Array) -> Box:
+        """It starts on a sample of every level."""
+        scale = np.divide(self.survey.local.planes.shape[1:], cells.shape) * self.step
+        y, x = (
+            np.array([index.min(), index.max() + 1]) * size
+            for index, size in zip(np.nonzero(cells), scale, strict=True)
+        )
+        box = Box.around(y, x, 0, self.working.shape)
+        return Box(box.top // self.step * self.step, box.bottom, box.left // self.step * self.step, box.right)
+
+    def spread(self, cells: Array, step: int) -> Array:
+        """A map of cells, on a pyramid level."""
+        padded = (n * self.step // step for n in self.survey.local.planes.shape[1:])
+        height, width = (-(-n // step) for n in self.working.shape)
+        return resampled(cells, tuple(padded))[:height, :width].clip(0, 1)
+
+    def subtract(self, layers: Array, step: int, weights: Array, finest: int) -> list[Layer]:
+        """Take these layers of a pyramid level from the working copy, as far as the cells' weights say."""
+        box, share = self.box_of(weights > 0), self.spread(weights, step)
+        where = np.s_[box.top // step : -(-box.bottom // step), box.left // step : -(-box.right // step)]
+        taken = []
+        for index, layer in zip(self.channels, layers, strict=True):
+            taken.append(Layer(index, box, enlarge(layer[where] * share[where], step, box.shape), finest))
+            self.working.subtract(index, box, taken[-1].pixels)
+        return taken
+
+    def subtract_detail(self, weights: Array, surely: bool) -> list[Layer]:
+        """Filter the levels finer than this one, from the finest that shows fringes or, if `surely`, from the first."""
+        for octave in range(self.step.bit_length() - 1):
+            step = 1 << octave
+            if surely or shows_fringes(self.planes(step), self._clearest_places()):
+                wanted, levels = self.spread(weights, step) > 0, self.step.bit_length() - octave
+                layers = fine_layers(self.planes(step), self.known(step), wanted, levels)
+                return self.subtract(layers, step, weights, step)
+        return []
+
+    def _clearest_places(self) -> Array:
+        """The four that have the clearest fine fringes and lie apart, as shares of the height and width."""
+        clarity = ndimage.gaussian_filter((self.survey.clarity[0] + 1e-3) * self.covered, 2)
+        y, x = np.indices(clarity.shape)
+        places = []
+        for _ in range(4):
+            places.append(np.unravel_index(clarity.argmax(), clarity.shape))
+            clarity *= 1 - np.exp(-((y - places[-1][0]) ** 2 + (x - places[-1][1]) ** 2) * 40 / clarity.size)
+        return np.asarray((np.array(places) + 0.5) / clarity.shape)

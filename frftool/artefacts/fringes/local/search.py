@@ -1,0 +1,141 @@
+"""Offers the regions where the local filter finds fringes, and takes them out there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Evidence, Removal
+from frftool.artefacts.fringes.local.bands import CENTRE
+from frftool.artefacts.fringes.local.detail import probes
+from frftool.artefacts.fringes.local.filtering import LocalFilter
+from frftool.artefacts.fringes.local.overview import JUDGED_PASSES, Overview
+from frftool.artefacts.fringes.local.regions import Survey
+from frftool.artefacts.patch import Box, enlarge
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
+
+MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
+LEAST_MARGIN = 3  # cells
+QUARTERS = np.array([[0.3, 0.3], [0.3, 0.7], [0.7, 0.3], [0.7, 0.7]])  # places that sample a whole frame
+PRESENT = 0.1  # share of the clarity from which a level counts toward the spacing that is reported
+
+
+@dataclass(eq=False, kw_only=True)
+class Filtered(Removal):
+    """What the local filter took from one group of channels, and the fringes' `periods` in pixels."""
+
+    periods: list[float]
+
+    def describe(self, working: WorkingCopy) -> Stage:
+        """Each tile has orders of its own, near those of the Fourier domain."""
+        spacing = [round(float(period), 2) for period in (min(self.periods), max(self.periods))]
+        return Stage(1.0, 1.0, kind="irregular fringes", found={"centre": None, "spacing": spacing, "direction": None})
+
+
+@dataclass(eq=False)
+class RegionCandidate:
+    """Some cells of an overview. With a `probe`, the evidence comes from that sample of the finest level."""
+
+    overview: Overview
+    region: Array
+    modelled: Sequence[Removal]
+    is_vouched_for: bool = False
+    probe: Survey | None = None
+    removal: Filtered | None = None
+
+    @property
+    def box(self) -> Box:
+        return self.overview.box_of(self.weights > 0.5)
+
+    @cached_property
+    def weights(self) -> Array:
+        margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
+        distance = ndimage.distance_transform_edt(~self.region)
+        return np.asarray(np.sin(np.pi / 2 * np.clip(2 - 2 * distance / margin, 0, 1)) ** 2, np.float32)
+
+    def evidence(self) -> Iterator[Evidence]:
+        overview, box = self.overview, self.overview.box_of(self.region)
+        survey, region = overview.survey, self.region
+        if self.probe:
+            survey, region = self.probe, np.any(self.probe.regions(), 0)
+        measurements = survey.measure(region)
+        under = [removal for removal in self.modelled if removal.box.overlaps(box)]
+        context = {
+            "share already filtered": overview.covered.mean(),
+            "log systems modelled here": np.log1p(len(under)),
+            "log strength modelled here": np.log(max((one.strength for one in under), default=0) + 1e-3),
+            "log strength in steps": min(measurements["log strength"] - np.log(overview.working.quantum + 1e-6), 3),
+        }
+        yield Evidence("fringe region", measurements | context)
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        overview, working = self.overview, self.overview.working
+        share = overview.spread(np.maximum(self.weights - overview.covered, 0), overview.step)
+        layers = (enlarge(layer * share, overview.step, working.shape) for layer in overview.sketch)
+        mixes = np.eye(len(working.channels))[overview.channels]
+        return [(mix, working.whole, layer) for mix, layer in zip(mixes, layers, strict=True)]
+
+    def remove(self) -> Removal:
+        overview = self.overview
+        weights, shares = np.maximum(self.weights - overview.covered, 0), overview.survey.level_shares(self.region)
+        periods = overview.step / CENTRE * 2.0 ** np.flatnonzero(shares > PRESENT)
+        removal = Filtered(periods=[periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)])
+        if weights.any():
+            overview.survey.local.run()
+            finest = overview.step << int(shares.argmax())
+            removal.layers = overview.subtract(overview.survey.local.layers(), overview.step, weights, finest)
+        if self.probe:
+            removal.layers += overview.subtract_detail(self.weights, surely=True)
+            removal.periods = [1 / CENTRE / 2, overview.step / CENTRE]
+        self.removal = removal
+        return removal
+
+
+class LocalSearch:
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+        self.working, self.modelled, self.vouched = working, list(removals), vouched
+        self.overview: Overview | None = None
+        self.taken: list[Filtered] = []
+
+    def propose(self) -> Iterator[RegionCandidate]:
+        indices = list(range(len(self.working.channels)))
+        is_colour = len(indices) == 3
+        for channels in [indices] if is_colour else [[index] for index in indices]:
+            self.overview = overview = Overview(self.working, channels, self.vouched)
+            everywhere = np.ones(overview.covered.shape, bool)
+            for region in [] if self.vouched else overview.survey.regions():
+                if (rest := region & (overview.covered < 1)).any():
+                    yield from self._offer(RegionCandidate(overview, rest, self.modelled))
+            if self.vouched or (self.taken and overview.covered.min() < 1):
+                # Fringes that are too faint to stand out anywhere else may still be there.
+                yield from self._offer(RegionCandidate(overview, overview.covered < 1, self.modelled, self.vouched))
+            elif overview.step > 1 and not self.taken:
+                probe = Survey.of(LocalFilter(probes(overview.planes(1), QUARTERS), None, most_levels=2), JUDGED_PASSES)
+                if probe.regions():
+                    yield RegionCandidate(overview, everywhere, self.modelled, probe=probe)
+            self.settle()
+
+    def _offer(self, candidate: RegionCandidate) -> Iterator[RegionCandidate]:
+        yield candidate
+        removal = candidate.removal
+        if removal and removal.layers:
+            np.maximum(candidate.overview.covered, candidate.weights, out=candidate.overview.covered)
+            if near := next((other for other in self.taken if other.box.overlaps(removal.box)), None):
+                near.layers, near.periods, removal.layers = (
+                    near.layers + removal.layers,
+                    near.periods + removal.periods,
+                    [],
+                )
+            else:
+                self.taken.append(removal)
+
+    def settle(self) -> None:
+        if self.overview and self.taken:
+            detail = self.overview.subtract_detail(self.overview.covered, surely=False)
+            self.taken[0].layers += detail
+            self.taken[0].periods += [layer.step / CENTRE / 2 for layer in detail]
+        self.overview, self.taken = None, []

@@ -1,0 +1,88 @@
+"""The broad spot in the middle of a ring system.
+
+The phase stands still there, so nothing tells the spot from shading but its place. Where the picture around it is far
+plainer than the spot, the surroundings are carried across, and the smooth difference is the spot.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer
+from frftool.artefacts.colours import from_opponents, to_opponents
+from frftool.artefacts.content import Content, detail_floor
+from frftool.artefacts.fringes.model.geometry import ring_centre
+from frftool.artefacts.fringes.model.pattern import Pattern
+from frftool.artefacts.patch import Box, enlarge, shrink
+from frftool.artefacts.working_copy import WorkingCopy
+
+# Fringes from the middle to the spot's rim, tried in turn. The first is for middles too lopsided for the fit.
+SPANS = 4.5, 1.6
+SURROUND = 1.6  # radii
+RIM = 0.15  # of the radius, over which the spot fades out
+LEAST_RADIUS = 40  # samples, on the level where the spot is measured
+SMOOTHING = 0.05  # radii, as a sigma; finer detail is the picture's, unless it goes all round
+RINGS = 48  # knots of the profile from the middle to the rim
+DOUBTFUL, SURE = 4.0, 9.0  # the spot's power over that of the shading around it
+LARGEST_MULTIPLE = 1.5  # of the clearest plane's spot, in another plane
+HIGHEST = 2.5  # of the fringes' amplitude, which allows for their whole swing; anything higher is an object
+
+
+def central_spot(pattern: Pattern, span: float, amplitude: float, working: WorkingCopy) -> list[Layer]:
+    """The layers that the spot of these rings has left in the working copy, if any."""
+    box, phase = pattern.patch.box, pattern.phase
+    centre = ring_centre(phase, box)
+    if centre is None:
+        return []
+    middle = phase(*np.array(centre)[:, None])
+    y, x = pattern.patch.cell_y, pattern.patch.cell_x
+    rows, columns = np.nonzero(np.abs(phase(y, x) - middle) < 2 * np.pi * span * SURROUND**2)
+    if not len(rows):
+        return []
+    step = 1 << max(int(np.log2(np.sqrt(len(rows) / np.pi) * pattern.patch.pitch / SURROUND / LEAST_RADIUS)), 0)
+    near = Box.around(y[rows], x[columns], 0, working.shape)
+    y, x = np.arange(near.top, near.bottom, step), np.arange(near.left, near.right, step)
+    radius = np.sqrt(np.abs(phase(y, x) - middle) / (2 * np.pi * span))
+    inside, around = radius < 1, (radius >= 1) & (radius < SURROUND)
+    if around.sum() < max(inside.sum() / 2, RINGS) or inside.sum() < RINGS:
+        return []
+    planes = to_opponents(np.stack([shrink(channel[near.slices], step) for channel in working.channels]))
+    spots = np.stack([_spot(plane, radius, around, amplitude * np.sqrt(len(planes))) for plane in planes])
+    if not spots.any():
+        return []
+    # Where the content hides the spot in one plane, it still has the shape that it shows in another.
+    clearest = spots[spots.var((1, 2)).argmax()]
+    spots = np.stack(
+        [spot if spot.any() else _multiple(plane, clearest) for plane, spot in zip(planes, spots, strict=True)]
+    )
+    return [
+        Layer(index, near, enlarge(spot, step, near.shape), step) for index, spot in enumerate(from_opponents(spots))
+    ]
+
+
+def _spot(plane: Array, radius: Array, around: Array, amplitude: float) -> Array:
+    inside = radius < 1
+    excess = plane - _shading(plane, around)
+    knots = (np.arange(RINGS) + 0.5) / RINGS
+    ring = np.minimum(radius * RINGS, RINGS).astype(int)
+    present = np.unique(ring[inside])
+    profile = np.interp(radius, knots[present], ndimage.median(excess, ring, present)) * inside
+    sigma = SMOOTHING * np.sqrt(inside.sum() / np.pi)
+    spot = profile + ndimage.gaussian_filter(excess - profile, sigma)
+    ratio = (np.mean(spot[inside] ** 2) + 1e-12) / (np.mean(spot[around] ** 2) + 1e-12)
+    gain = (1 - 1 / ratio) * np.clip((ratio - DOUBTFUL) / (SURE - DOUBTFUL), 0, 1)
+    gain *= np.clip(2 - np.percentile(np.abs(spot[inside]), 99) / (HIGHEST * amplitude), 0, 1)
+    return np.asarray(gain * spot * np.sin(np.pi / 2 * np.clip((1 - radius) / RIM, 0, 1)) ** 2, np.float32)
+
+
+def _multiple(plane: Array, spot: Array) -> Array:
+    content = Content(plane, None, detail_floor(plane))
+    amount = np.vdot(content.pull, spot) / (np.vdot(content.pull_of(spot), spot) + 1e-12)
+    return np.asarray(spot * np.clip(amount, -LARGEST_MULTIPLE, LARGEST_MULTIPLE))
+
+
+def _shading(plane: Array, where: Array) -> Array:
+    """The quadratic surface that fits these samples best."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in plane.shape), indexing="ij")
+    design = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], -1)
+    return np.asarray(design @ np.linalg.lstsq(design[where], plane[where])[0])

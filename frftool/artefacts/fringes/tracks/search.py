@@ -1,0 +1,215 @@
+"""Offers fringe systems with one smooth phase, round after round, and refits those that cross."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import prod
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Evidence, Removal
+from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
+from frftool.artefacts.fringes.model.fitting import Fit, outline
+from frftool.artefacts.fringes.model.system import Comb, System, fit_in_channel, refit_together
+from frftool.artefacts.fringes.tracks.measurements import measure_fit, measure_track
+from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
+from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting, follow
+from frftool.artefacts.fringes.tracks.whitened import Whitened
+from frftool.artefacts.patch import Box
+from frftool.artefacts.working_copy import WorkingCopy
+
+MOST_ROUNDS = 4
+MOST_SEEDS = 14  # in a round
+PATIENCE = 4  # tracks that may be refused in a round
+MOST_COVER = 4.0  # frames' worth of fitted systems; so many crossing ones are quicker for the local filter
+WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
+MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
+FAINTEST = 0.003  # RMS over the picture's range, and...
+NEGLIGIBLE = 0.05  # ...share of the strongest system, under both of which a system is only another's error
+
+
+@dataclass(eq=False)
+class TrackCandidate:
+    search: "TrackSearch"
+    sighting: Track
+    track: Track | None = None
+    fit: Fit = field(init=False)
+    proof: Evidence = field(init=False)
+    system: System | None = None
+    is_vouched_for = False
+
+    @property
+    def box(self) -> Box:
+        track = self.track or self.sighting
+        return Box.around(*track.points(), 3 * track.patch.pitch, self.search.working.shape)
+
+    def evidence(self) -> Iterator[Evidence]:
+        search, working = self.search, self.search.working
+        context = {"in a colour difference": search.mix.min() < 0, "log systems so far": np.log1p(len(search.systems))}
+        view = search.whitened(self.sighting.patch.box)
+        yield Evidence("fringe seed", measure_track(self.sighting, view) | context, final=False)
+        self.track = track = follow(self.sighting, view)
+        if track is None or any(map(track.repeats, search.followed)):
+            return
+        measurements = measure_track(track, search.whitened(track.patch.box)) | context
+        yield Evidence("fringe track", measurements, final=False)
+        known = working.trusted(*np.flatnonzero(search.mix))
+        self.fit = Fit(outline(track, working.shape, working.area), working.mixed(search.mix), known)
+        self.fit.step()
+        if not search.is_negligible(self.fit.height):
+            self.fit.sketch()
+            self.proof = Evidence("fringe system", measurements | measure_fit(self.fit, track, working.quantum))
+            yield self.proof
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        return [(self.search.mix, self.fit.patch.box, self.fit.layer())]
+
+    def remove(self) -> Removal:
+        assert self.track is not None
+        working, mix, lead = self.search.working, self.search.mix, self.fit.pattern
+        self.system = system = System(track=self.track)
+        if mix.min() >= 0:
+            system.take(working, int(mix.argmax()), self.fit)
+        del self.fit
+        for index in range(len(mix)):
+            if (mix.min() < 0 or not mix[index]) and (fit := fit_in_channel(self.track, lead, working, index)):
+                system.take(working, index, fit)
+        return system
+
+
+@dataclass(eq=False)
+class CombCandidate:
+    """Once one straight wave has proved to be interference, the spectrum's other sharp peaks share its evidence."""
+
+    search: "TrackSearch"
+    comb: Comb
+    proof: Evidence
+    is_vouched_for = False
+
+    @property
+    def box(self) -> Box:
+        return self.search.working.whole
+
+    def evidence(self) -> Iterator[Evidence]:
+        yield self.proof
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        return []
+
+    def remove(self) -> Removal:
+        self.comb.refit(self.search.working)
+        for _ in range(MOST_ROUNDS):
+            more = self.search.peaks()
+            if len(more.frequencies) < MANY_PEAKS:
+                break
+            self.comb.peaks |= more
+            self.comb.refit(self.search.working)
+        return self.comb
+
+
+class TrackSearch:
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+        self.working = working
+        self.systems: list[System] = []
+        self.unsettled: list[System] = []
+        self.followed: list[Track] = []
+        self.comb: Comb | None = None
+        self.straight: Evidence | None = None
+        self.mix = np.eye(len(working.channels))[working.lead]
+        self.view: Whitened | None = None
+        self.changed: list[Box] = []
+
+    def propose(self) -> Iterator[TrackCandidate | CombCandidate]:
+        lead = self.mix
+        yield from self._rounds()
+        yield from self._comb(1)
+        yield from self._round(find_small_rings(self.whitened()))
+        # Differences between channels cancel most content, and hold whatever the lead channel lacks.
+        for other in np.delete(np.eye(len(lead)), self.working.lead, 0):
+            self.settle_round()
+            self.mix, self.view, self.followed = other - lead, None, []
+            yield from self._rounds()
+
+    def _rounds(self) -> Iterator[TrackCandidate | CombCandidate]:
+        for _ in range(MOST_ROUNDS):
+            if self._has_enough():
+                return
+            yield from self._round(find_seeds(self.whitened()))
+            if not self.settle_round():
+                return
+
+    def _has_enough(self) -> bool:
+        return sum(prod(system.box.shape) for system in self.systems) >= MOST_COVER * prod(self.working.shape)
+
+    def _round(self, seeds: list[Seed]) -> Iterator[TrackCandidate | CombCandidate]:
+        refused = 0
+        for seed in seeds[:MOST_SEEDS]:
+            if refused >= PATIENCE or self._has_enough():
+                return
+            if any(track.explains(seed) for track in self.followed):
+                continue
+            sighting = first_sighting(seed, self.whitened(seed.box(self.working.shape)))
+            if sighting is None:
+                continue
+            yield (candidate := TrackCandidate(self, sighting))
+            if candidate.system and candidate.system.layers:
+                self._keep(candidate.system)
+                wide = candidate.system.track.area > WIDE * self.working.lit_area
+                if self.mix.min() >= 0 and wide and candidate.system.track.is_straight:
+                    self.straight = candidate.proof
+                    yield from self._comb(MANY_PEAKS)
+            elif candidate.track:
+                refused += 1
+            self.followed += [candidate.track] if candidate.track else []
+
+    def _keep(self, system: System) -> None:
+        self.changed += [layer.box for layer in system.layers]
+        # What was refused with this system in the way gets another hearing.
+        self.followed = [track for track in self.followed if not track.patch.box.overlaps(system.box)]
+        # What one fit left of a system, as in a colour that it missed, is no system of its own.
+        twin = next((other for other in self.systems if system.track.shadows(other.track)), None)
+        if twin:
+            twin.layers, system.layers = twin.layers + system.layers, []
+        else:
+            self.systems.append(system)
+        self.unsettled.append(twin or system)
+
+    def _comb(self, least: int) -> Iterator[CombCandidate]:
+        if self.straight and not self.comb and len((peaks := self.peaks()).frequencies) >= least:
+            self.comb = Comb(peaks=peaks)
+            yield CombCandidate(self, self.comb, self.straight)
+            self.view = None
+
+    def peaks(self) -> Peaks:
+        return find_peaks(self.working.mixed(self.mix), Whitened(self.working, self.mix).level(1))
+
+    def whitened(self, box: Box | None = None) -> Whitened:
+        """Up to date inside the box, or without one, everywhere."""
+        if self.view is None or any(box is None or box.overlaps(other) for other in self.changed):
+            self.view, self.changed = Whitened(self.working, self.mix), []
+        return self.view
+
+    def is_negligible(self, strength: float) -> bool:
+        return strength < min(FAINTEST, NEGLIGIBLE * max((one.strength for one in self.systems), default=0))
+
+    def settle_round(self) -> bool:
+        """Give the new systems their detail, and refit those that had them in the way. Returns whether any stays."""
+        new, self.unsettled = self.unsettled, []
+        if new:
+            self.view = None
+            touched = [one for one in self.systems if any(one.box.overlaps(other.box) for other in new)]
+            refit_together(touched, self.working)
+            if self.comb and self.comb.layers:
+                self.comb.refit(self.working)
+            for system in [one for one in self.systems if self.is_negligible(one.strength)]:
+                system.undo(self.working)
+                self.systems.remove(system)
+        return any(system.layers for system in new)
+
+    def settle(self) -> None:
+        self.settle_round()
+        self.view = None
+        for part in (part for system in self.systems for part in system.parts if self.working.clippings[part.channel]):
+            part.finish(self.working, inpainted=True)
+        for system in self.systems:
+            system.take_centre(self.working)

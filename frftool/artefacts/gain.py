@@ -1,0 +1,41 @@
+"""The link between an artefact's amplitude and the brightness beneath it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frftool.arrays import Array
+
+LARGEST_GAIN = 4.0
+LEAST_TRANSMISSION = 0.6  # dividing by a darker fringe would mostly amplify its noise
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How the fringes' amplitude follows the brightness beneath them.
+
+    Constant for added light, proportional for an etalon, and arched for a halftone or where highlights clip.
+    """
+
+    pivot: float = 0.5
+    slope: float = 0.0
+    arch: float = 0.0
+
+    @property
+    def constant(self) -> bool:
+        return not (self.slope or self.arch)
+
+    def __call__(self, brightness: Array) -> Array:
+        offset = brightness - self.pivot
+        return np.asarray(np.clip(1 + offset * (self.slope + self.arch * offset), 0, LARGEST_GAIN))
+
+    def in_units(self, zero: float, unit: float) -> "Gain":
+        """The same gain for a brightness that is measured from this zero, in this unit."""
+        return Gain((self.pivot - zero) / unit, self.slope * unit, self.arch * unit**2)
+
+    def layer(self, observed: Array, waves: Array) -> Array:
+        """Solve observed = picture + gain(picture) * waves for the last term, by one Newton step."""
+        if self.constant:
+            return waves
+        transmission = 1 + waves * (self.slope + 2 * self.arch * (observed - self.pivot))
+        return np.asarray(waves * self(observed) / np.maximum(transmission, LEAST_TRANSMISSION))

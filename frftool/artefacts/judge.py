@@ -1,0 +1,45 @@
+"""Artefact or content? One fitted model answers, from named measurements. `training/judge.py` writes `judge.json`."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from frftool.artefacts.candidate import Candidate, Evidence
+from frftool.artefacts.network import Network
+
+HOPELESS = 0.01  # confidence at which costlier evidence is not worth gathering
+SUREST = 7.0  # log odds; a few thousand examples cannot vouch for more than 999 in 1000
+
+
+@cache
+def _entries() -> Mapping[str, Any]:
+    return dict(json.loads(files(__package__).joinpath("judge.json").read_text(encoding="utf-8")))
+
+
+@cache
+def _network(entry: str) -> Network:
+    return Network.from_lists([_entries()[entry]["weights"], [[weight] for weight in _entries()[entry]["output"]]])
+
+
+def probability(evidence: Evidence) -> float:
+    """Of candidates with such evidence among the examples, the share that were artefacts."""
+    ranges = _entries()[evidence.entry]["ranges"]
+    # Beyond the examples' range, the model knows no more than at its end.
+    values = [[np.clip(evidence.measurements[name], *ends)] for name, ends in ranges.items()]
+    log_odds = _network(evidence.entry)(np.nan_to_num(np.array(values, np.float32))).item()
+    return float(1 / (1 + np.exp(-np.clip(log_odds, -SUREST, SUREST))))
+
+
+def judge(candidate: Candidate) -> float:
+    """The confidence that it is an artefact, and that taking it out brings the picture nearer to the truth."""
+    for evidence in candidate.evidence():
+        confidence = probability(evidence)
+        if evidence.final:
+            return confidence
+        if confidence < HOPELESS:
+            break
+    return 0.0

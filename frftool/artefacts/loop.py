@@ -1,0 +1,85 @@
+"""Blind removal: propose, judge, remove, verify."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from frftool.arrays import Array
+from frftool.artefacts import fringes
+from frftool.artefacts.candidate import Candidate, Removal, Search
+from frftool.artefacts.controls import DEFAULTS, Controls
+from frftool.artefacts.judge import judge
+from frftool.artefacts.patch import SMALLEST_LEVEL
+from frftool.artefacts.stored import StoredPatterns, Wave
+from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
+from frftool.artefacts.verify import verify
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.progress import Progress, silent
+from frftool.result import Outcome, Stage, Suspect
+
+SEARCHES: Mapping[str, Sequence[type[Search]]] = {
+    "fringes": fringes.SEARCHES,
+}
+
+
+def run_loop(
+    working: WorkingCopy,
+    controls: Controls,
+    progress: Progress = silent,
+    judge: Callable[[Candidate], float] = judge,
+    kinds: Mapping[str, Sequence[type[Search]]] = SEARCHES,
+) -> tuple[list[Removal], list[Suspect]]:
+    """Subtract the artefacts from the working copy. Returns them, and what was suspected and left."""
+    removals: list[Removal] = []
+    suspects: list[Suspect] = []
+    searches = [(kind, search) for kind, each in kinds.items() if controls.wants(kind) for search in each]
+    for number, (kind, make_search) in enumerate(searches):
+        search = make_search(working, removals, kind in controls.remove)
+        for tried, candidate in enumerate(search.propose()):
+            progress(f"finding {kind}", (number + tried / (tried + 10)) / len(searches))
+            if sum(bool(removal.layers) for removal in removals) >= controls.max_components:
+                break
+            confidence = judge(candidate)
+            if confidence >= controls.threshold or candidate.is_vouched_for:
+                removal = candidate.remove()
+                removal.confidence = confidence
+                if verify(removal, working):
+                    removals.append(removal)
+            elif confidence >= SUSPICIOUS:
+                suspects.append(Suspect(kind, working.region_of(candidate.box), round(confidence, 3)))
+        search.settle()
+        # Settling refits the earlier removals, so each must pass again as it now is.
+        removals[:] = [removal for removal in removals if verify(removal, working)]
+    return removals, worth_naming(suspects, [working.region_of(removal.box) for removal in removals])
+
+
+def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Progress = silent) -> Outcome:
+    """The picture without its artefacts, and one stage for each. With none, it is the picture itself.
+
+    Pixels that are not finite stay as they are. The mask says where to look; the caller says how fully to act.
+    """
+    if not controls.max_components:
+        return Outcome(image)
+    working = WorkingCopy(image, controls.mask)
+    if not working.channels or min(working.shape) < SMALLEST_LEVEL:
+        return Outcome(image)
+    # The matrices are too small to gain from threads, and one thread makes the sums repeatable.
+    with threadpool_limits(1, "blas"):
+        removals, suspects = run_loop(working, controls, progress)
+        stages = tuple(_stage(removal, working) for removal in removals)
+    if not removals:
+        return Outcome(image, suspects=tuple(suspects))
+    waves = [tuple(Wave.of(layer, working) for layer in removal.layers) for removal in removals]
+    restored = working.without([(one.channel, one.box, one.pixels) for each in removals for one in each.layers])
+    return Outcome(restored, stages, (StoredPatterns(tuple(zip(stages, waves, strict=True))),), tuple(suspects))
+
+
+def _stage(removal: Removal, working: WorkingCopy) -> Stage:
+    stage = removal.describe(working)
+    common = {
+        "strength": removal.strength * working.scale,
+        "region": list(working.region_of(removal.box)),
+        "confidence": round(removal.confidence, 3),
+    }
+    return replace(stage, found={**stage.found, **common})

@@ -1,0 +1,53 @@
+"""Never worse: a removal that makes the picture rougher, or leaves its range, is cut back there or undone."""
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer, Removal
+from frftool.artefacts.content import detail_floor, roughness
+from frftool.artefacts.patch import interpolate, pool, shrink, strips, with_halo
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.threads import parallel_map
+
+CELL = 8  # samples a side: about one fringe
+# Rises in log variance between which a layer fades out. Content that happens to cancel a true fringe gives less.
+TOLERATED, INTOLERABLE = 0.4, 0.9
+OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brightest spot by this much
+
+
+def verify(removal: Removal, working: WorkingCopy) -> bool:
+    """Returns whether anything is left of it."""
+    if sum(_cut_back(layer, working) for layer in removal.layers) <= 0:
+        removal.undo(working)
+    return bool(removal.layers)
+
+
+def _cut_back(layer: Layer, working: WorkingCopy) -> float:
+    """Returns the roughness that the rest of the layer takes away, summed over its pixels."""
+    picture = working.channels[layer.channel][layer.box.slices]
+    smoothing = _smoothing(layer, picture, working.known)
+    share = ((ndimage.gaussian_filter(smoothing, 1) + INTOLERABLE) / (INTOLERABLE - TOLERATED)).clip(0, 1)
+    low, high = working.extremes[0] - OVERSHOOT, working.extremes[1] + OVERSHOOT
+    if share.min() < 1 or picture.min() < low or picture.max() > high:
+        rows, columns = ((np.arange(n) + 0.5) / (CELL * layer.step) - 0.5 for n in picture.shape)
+        returned = layer.pixels * interpolate(1 - share, rows, columns).clip(0, 1)
+        returned += np.where(layer.pixels == 0, 0, (picture + returned).clip(low, high) - (picture + returned))
+        layer.pixels = layer.pixels - returned
+        working.subtract(layer.channel, layer.box, -returned)
+    return float(np.sum(smoothing * share)) * layer.step**2
+
+
+def _smoothing(layer: Layer, picture: Array, known: Array | None) -> Array:
+    """For each cell, the drop in log variance that taking out the layer has caused."""
+    after = shrink(picture, layer.step)
+    before, floor = after + shrink(layer.pixels, layer.step), detail_floor(after)
+    if known is not None:
+        known = known[layer.box.slices][:: layer.step, :: layer.step]
+
+    def drop(rows: slice) -> Array:
+        around, inner = with_halo(rows)
+        old, new = (roughness(one[around], None if known is None else known[around], floor) for one in (before, after))
+        return pool((old - new)[inner], CELL) / CELL**2
+
+    return np.concatenate(parallel_map(drop, strips(after.shape, CELL)))

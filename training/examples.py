@@ -1,0 +1,215 @@
+"""Examples with a known truth: a clean scene, perhaps fringes over it, and what a capture does to both."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.degradations.fields import Wander, log_uniform, turned
+from frftool.degradations.film import Film
+from frftool.degradations.laser import Laser
+from frftool.degradations.screen import Screen
+from training.drawings import DRAWINGS
+from training.pictures import as_captured, load
+
+Pair = tuple[Array, Array]  # observed, truth
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+EMPTY = "empty field"
+COLOUR_SHARE = 0.55
+
+
+def _grid(scene: Array) -> tuple[Array, Array]:
+    return np.arange(scene.shape[1], dtype=np.float32), np.arange(len(scene), dtype=np.float32)[:, None]
+
+
+def _laid_over(scene: Array, pattern: Array, rng: Generator) -> Array:
+    """As added light, or as a gain."""
+    pattern = pattern.reshape(*pattern.shape, *[1] * (scene.ndim - pattern.ndim))
+    return np.asarray(scene + pattern * (scene if rng.random() < 0.5 else scene.mean()), np.float32)
+
+
+def _waveform(phase: Array, rng: Generator) -> Array:
+    """Two beams give a cosine. More beams, or a tone curve, add harmonics."""
+    overtone = rng.uniform(0, 0.55) * (rng.random() < 0.45)
+    shift = rng.choice([0, 1, np.pi])
+    return np.asarray(sum(overtone**k * np.cos((k + 1) * phase + k * shift) for k in range(3)))
+
+
+def film(scene: Array, rng: Generator) -> Pair:
+    model = Film.random(rng, scene.shape)
+    # Fringes that are worth a user's notice are drawn more often than the faintest.
+    contrast = max(model.contrast, log_uniform(rng, 0.015, 0.1))
+    return replace(model, contrast=contrast).apply(scene, rng), scene
+
+
+def contours(scene: Array, rng: Generator) -> Pair:
+    """The contour lines of a thickness, as in a thinned CCD or between film and glass. It may be wrinkled."""
+    x, y = _grid(scene)
+    length = min(scene.shape[:2]) * log_uniform(rng, 0.5, 2.5)
+    u, v = (part * stretch for part, stretch in zip((x, y), np.exp(rng.normal(0, 0.35, 2)), strict=True))
+    orders = Wander.random(rng, length).at(u, v) + log_uniform(rng, 0.02, 0.2) * Wander.random(rng, length / 3).at(u, v)
+    orders = (orders - orders.min()) * log_uniform(rng, 0.7, 5)
+    if rng.random() < 0.4:
+        orders += rng.uniform(0, 0.12) * Wander.random(rng, length / rng.uniform(6, 16)).at(u, v)
+    if scene.ndim == 3:
+        orders = orders[..., None] * rng.normal([0.87, 1, 1.17], 0.02)
+    fading = np.exp(-((orders / (orders.max() * log_uniform(rng, 0.4, 3))) ** 2))
+    pattern = log_uniform(rng, 0.025, 0.15) * fading * _waveform(2 * np.pi * orders + rng.uniform(0, 7), rng)
+    return _laid_over(scene, pattern, rng), scene
+
+
+def screen(scene: Array, rng: Generator) -> Pair:
+    model, seed = Screen.random(rng, scene.shape), rng.integers(1 << 32)
+    model = replace(model, softness=model.softness * (rng.random() < 0.6))
+    observed, truth = (each.apply(scene, np.random.default_rng(seed)) for each in (model, replace(model, contrast=0)))
+    return observed, truth
+
+
+def laser(scene: Array, rng: Generator) -> Pair:
+    model = Laser.random(rng, scene.shape)
+    observed = model.apply(scene, rng)
+    if rng.random() < 0.4:
+        # Countless weak scatterers add up to a mottle.
+        noise, grain = rng.standard_normal(scene.shape[:2]), log_uniform(rng, 0.7, 3)
+        mottle = ndimage.gaussian_filter(noise, grain) - ndimage.gaussian_filter(noise, grain * rng.uniform(2, 8))
+        mottle += log_uniform(rng, 1, 8) * (
+            ndimage.gaussian_filter(noise, 3 * grain) - ndimage.gaussian_filter(noise, 12)
+        )
+        observed = _laid_over(observed, mottle / mottle.std() * model.contrast * rng.uniform(0.3, 1.2), rng)
+    return observed, scene
+
+
+def dust(scene: Array, rng: Generator) -> Pair:
+    model = replace(Laser.random(rng, scene.shape), count=0, dust=int(rng.integers(1, 4)))
+    return replace(model, contrast=log_uniform(rng, 0.06, 0.4)).apply(scene, rng), scene
+
+
+def regular(scene: Array, rng: Generator) -> Pair:
+    """One or two systems over the whole frame, from polished glass or from electronics: rings, saddles and waves."""
+    (x, y), side, pattern = _grid(scene), max(scene.shape[:2]), np.zeros(scene.shape[:2], np.float32)
+    strength = log_uniform(rng, 0.02, 0.3) if rng.random() < 0.85 else log_uniform(rng, 0.3, 4)
+    exact = rng.random() < (0.6 if strength > 0.3 else 0.35)
+    for _ in range(1 + (rng.random() < 0.35)):
+        u, v = turned(x - rng.uniform(0.1, 0.9) * len(x), y - rng.uniform(0.1, 0.9) * len(y), rng.uniform(0, 7))
+        form = rng.choice(["rings", "oval", "saddle", "line", "wave"], p=[0.3, 0.15, 0.1, 0.12, 0.33])
+        if form == "wave":
+            u = rng.choice([x + 0 * y, y + 0 * x]) if rng.random() < 0.25 else u
+            phase = 2 * np.pi * u / log_uniform(rng, 2.5, 25)
+        else:
+            aspect = {"rings": 1, "oval": rng.uniform(0.3, 1), "saddle": -rng.uniform(0.3, 1), "line": 0}[form]
+            phase = np.pi * log_uniform(rng, 0.08, 1.5 if exact else 0.6) / side * (u**2 + aspect * v**2)
+        envelope: Array | float = 1
+        if not exact:
+            phase = phase + log_uniform(rng, 0.2, 3) * Wander.random(rng, side * rng.uniform(0.5, 1.5)).at(x, y)
+            envelope = np.exp(rng.uniform(0, 0.4) * Wander.random(rng, side).at(x, y))
+            envelope = envelope * np.exp(-(u**2 + v**2) / (side * log_uniform(rng, 0.3, 3)) ** 2)
+        pattern = pattern + strength * envelope * _waveform(phase + rng.uniform(0, 7), rng)
+    if strength > 0.3:
+        # They would clip, so the exposure is turned down.
+        exposure = 1 / (1 + np.ptp(pattern))
+        return (scene.T + (pattern - pattern.min()).T).T * exposure, (scene - pattern.min()) * exposure
+    return _laid_over(scene, pattern, rng), scene
+
+
+def periodic(scene: Array, rng: Generator) -> Pair:
+    """Electrical interference or a screen of dots: many straight waves, unrelated or on a lattice."""
+    x, y = _grid(scene)
+    first = np.exp(2j * np.pi * rng.random() * (rng.random() < 0.7)) / log_uniform(rng, 4, 16)
+    count, pattern = int(log_uniform(rng, 2, 16)), np.zeros(scene.shape[:2], np.float32)
+    if rng.random() < 0.5:
+        frequencies = first * np.array([1, 1j, 1 + 1j, 1 - 1j, 2, 2j, 2 + 1j, 2 - 1j, 1 + 2j, 1 - 2j])[:count]
+    else:
+        frequencies = rng.uniform(0.05, 0.45, count) * np.exp(2j * np.pi * rng.random(count))
+    for rank, wave in enumerate(frequencies):
+        pattern += np.cos(2 * np.pi * (wave.real * x + wave.imag * y) + rng.uniform(0, 7)) / (1 + rank // 2)
+    return _laid_over(scene, pattern * log_uniform(rng, 0.03, 0.5), rng), scene
+
+
+def clean(scene: Array, rng: Generator) -> Pair:
+    return scene, scene
+
+
+FRINGES: dict[str, Callable[[Array, Generator], Pair]] = {
+    each.__name__: each for each in (film, contours, screen, laser, dust, regular, periodic, clean)
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that is needed to make one example again. `source` is a picture file, a drawing's name, or `EMPTY`."""
+
+    source: Path | str
+    fringes: str
+    colour: bool
+    side: int
+    seed: int
+    marked: bool = False  # as a user would mark it: a part of a picture where fringes are plain to see
+
+    def make(self) -> Pair:
+        rng = np.random.default_rng(self.seed)
+        scene = self._scene(rng)
+        if not self.colour:
+            scene = scene @ LUMA
+        elif rng.random() < 0.3:
+            scene = scene[..., rng.permutation(3)]
+        if rng.random() < 0.5:
+            scene = rng.uniform(0.03, 0.2) + rng.uniform(0.55, 0.8) * scene
+        if self.marked:
+            scene = scene + (scene.mean((0, 1)) * 0.6 + 0.25 - scene) * (1 - log_uniform(rng, 0.05, 1))
+        observed, truth = FRINGES[self.fringes](scene, rng)
+        if self.colour and rng.random() < (0.6 if self.marked else 0.25):
+            # Dyes, colour matrices and tone curves weigh and mix the channels' fringes.
+            mixing = np.diag(np.exp(rng.normal(0, 0.7 if self.marked else 0.35, 3))) + rng.normal(0, 0.15, (3, 3))
+            observed = truth + (observed - truth) @ (mixing * np.sqrt(3) / np.linalg.norm(mixing))
+        if rng.random() < (0.5 if self.marked or self.source == EMPTY else 0.05):
+            # Long exposures and fast film: the noise may be several times the fringes.
+            noise = ndimage.gaussian_filter(
+                rng.standard_normal(truth.shape), rng.choice([0.1, 0.6, 1.2, 2]), axes=(0, 1)
+            )
+            noise *= log_uniform(rng, 0.01, 0.08) / np.sqrt(noise.std())
+            observed, truth = observed + noise, truth + noise
+        return as_captured((observed, truth), rng)
+
+    def _scene(self, rng: Generator) -> Array:
+        shape = self.side, int(self.side * rng.choice([1, 1, 1.25]))
+        if self.source == EMPTY:
+            x, y = _grid(np.empty(shape))
+            light = np.exp(rng.uniform(0, 0.4) * Wander.random(rng, self.side * rng.uniform(1, 4)).at(x, y))
+            tint = 1 - rng.random(3) * rng.choice([0.1, 0.9])
+            return np.asarray(light[..., None] / light.max() * tint * rng.uniform(0.4, 0.85), np.float32)
+        if isinstance(self.source, str):
+            return DRAWINGS[self.source](rng, shape)
+        whole = load(self.source, int(self.side * log_uniform(rng, 1.3, 3.5)))
+        if min(whole.shape[:2]) < self.side or rng.random() < 0.1:
+            # Scans resolve more than their lens did.
+            zoom = max(self.side / min(whole.shape[:2]), rng.uniform(1, 2.5))
+            whole = ndimage.zoom(whole[: int(1.3 * self.side), : 2 * self.side], (zoom, zoom, 1), order=1)
+        top, left = (rng.integers(max(n - wanted, 0) + 1) for n, wanted in zip(whole.shape, shape, strict=False))
+        part = whole[top : top + shape[0], left : left + shape[1]]
+        return np.ascontiguousarray(np.rot90(part, rng.integers(4) * (rng.random() < 0.5)))
+
+
+def draw_recipes(
+    sources: Sequence[Path | str], shares: dict[str, float], count: int, sides: Sequence[int], seed: int
+) -> list[Recipe]:
+    """Sources are taken in turn, and each kind of fringes by its share."""
+    rng = np.random.default_rng(seed)
+    order = np.concatenate([rng.permutation(len(sources)) for _ in range(count // len(sources) + 1)])[:count]
+    kinds = rng.choice(list(shares), count, p=np.array([*shares.values()]) / sum(shares.values()))
+    return [
+        Recipe(
+            sources[index], str(kind), rng.random() < COLOUR_SHARE, int(rng.choice(sides)), int(rng.integers(1 << 32))
+        )
+        for index, kind in zip(order, kinds, strict=True)
+    ]
+
+
+def visibility(truth: Array) -> Array:
+    """The weight of an error at each pixel, since detail hides errors."""
+    grey = np.atleast_3d(truth).mean(2)
+    detail = ndimage.gaussian_filter((grey - ndimage.gaussian_filter(grey, 5)) ** 2, 5)
+    return np.asarray(1 / (detail + 0.02**2))
