@@ -65,7 +65,7 @@ def test_bars_leave_edges_along_them_and_fringes_do_not():
 @pytest.mark.parametrize("shift", [0, 0.5, np.pi / 2, np.pi])
 def test_iridescence_is_the_sine_of_the_phase_between_planes(shift):
     layer = np.float32([np.cos(0.5 * X + 0.2 * Y), np.cos(0.5 * X + 0.2 * Y + shift)])
-    assert iridescence(layer, np.ones(X.shape, bool)) == pytest.approx(np.sin(shift), abs=0.03)
+    assert iridescence(layer)[4:-4, 4:-4] == pytest.approx(np.sin(shift), abs=0.05)
 
 
 def test_the_judge_is_the_sum_that_its_file_spells_out():

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts import Controls
 from frftool.artefacts.candidate import Candidate, Evidence
+from frftool.artefacts.fringes.local.filtering import LocalFilter
+from frftool.artefacts.fringes.local.survey import Survey, resampled
 from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.judge import HOPELESS, probability
 from frftool.artefacts.loop import SEARCHES, run_loop
@@ -16,6 +19,7 @@ from frftool.threads import limit_threads
 from training.examples import Recipe, visibility
 
 GENUINE = 0.6  # share of a layer that must be true; under a half, taking it out adds error
+CELL_SAMPLING = 3.5  # one or two hundred cells of a picture; neighbours say much the same
 MOST_REMOVALS = 6  # more would take long, and teach little
 FAINTEST = 0.0015  # RMS over the picture's range, under which nobody sees a layer
 
@@ -35,6 +39,29 @@ def _is_hopeless(evidence: Evidence) -> bool:
         return probability(evidence) < HOPELESS / 2
     except (KeyError, FileNotFoundError):
         return False
+
+
+def cell_cases_of(recipe: Recipe) -> list[Case]:
+    """Some cells of the local filter's survey, the clearer ones more often."""
+    limit_threads(1)
+    observed, truth = recipe.make()
+    working = WorkingCopy(observed, None)
+    if not working.channels:
+        return []
+    survey = Survey.of(LocalFilter(working.channels, None))
+    layers, grid = survey.layers(), survey.clarity.shape[1:]
+    fringes = np.moveaxis(np.atleast_3d((observed - truth)[working.box.slices]), -1, 0)[: len(layers)] / working.scale
+    true, claimed = (
+        ndimage.gaussian_filter(resampled(np.pad(np.sum(layers * one, 0), survey.local.padding), grid), 1.5).ravel()
+        for one in (fringes, layers)
+    )
+    chance = np.sqrt(np.log1p(survey.clarity.max(0).ravel().astype(float))) + 0.03
+    drawn = np.random.default_rng(recipe.seed).random(len(chance)) < chance / chance.sum() ** 0.5 * CELL_SAMPLING
+    rows = np.array([cells.ravel()[drawn] for cells in survey.maps.values()]).T.tolist()
+    return [
+        Case(recipe, survey.entry, dict(zip(survey.maps, row, strict=True)), False, bool(verdict))
+        for row, verdict in zip(rows, (true > np.abs(claimed) / 2)[drawn], strict=True)
+    ]
 
 
 def cases_of(recipe: Recipe, with_tracks: bool = True) -> list[Case]:

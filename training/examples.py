@@ -116,17 +116,31 @@ def regular(scene: Array, rng: Generator) -> Pair:
 
 
 def periodic(scene: Array, rng: Generator) -> Pair:
-    """Electrical interference or a screen of dots: many straight waves, unrelated or on a lattice."""
+    """Electrical interference: many straight waves, unrelated, on a lattice, or as uneven scan lines."""
     x, y = _grid(scene)
-    first = np.exp(2j * np.pi * rng.random() * (rng.random() < 0.7)) / log_uniform(rng, 4, 16)
-    count, pattern = int(log_uniform(rng, 2, 16)), np.zeros(scene.shape[:2], np.float32)
-    if rng.random() < 0.5:
-        frequencies = first * np.array([1, 1j, 1 + 1j, 1 - 1j, 2, 2j, 2 + 1j, 2 - 1j, 1 + 2j, 1 - 2j])[:count]
-    else:
+    first = np.exp(2j * np.pi * rng.random() * (rng.random() < 0.6)) / log_uniform(rng, 4, 24)
+    count, pattern = int(log_uniform(rng, 2, 40)), np.zeros(scene.shape[:2], np.float32)
+    form = rng.integers(3)
+    if form == 0:
+        frequencies = first * np.r_[1, 1j, 1 + 1j, 1 - 1j, rng.integers(1, 5, count) + 1j * rng.integers(-4, 5, count)]
+    elif form == 1:
         frequencies = rng.uniform(0.05, 0.45, count) * np.exp(2j * np.pi * rng.random(count))
+    else:
+        frequencies = first * np.r_[1, np.exp(rng.normal(0.2, 0.5, count))] * rng.choice([1, 1j])
+    decay = rng.uniform(0.3, 1.2)
     for rank, wave in enumerate(frequencies):
-        pattern += np.cos(2 * np.pi * (wave.real * x + wave.imag * y) + rng.uniform(0, 7)) / (1 + rank // 2)
-    return _laid_over(scene, pattern * log_uniform(rng, 0.03, 0.5), rng), scene
+        size = 1 / (1 + (3 * rank if form == 2 else rank // 2)) ** decay
+        pattern += size * np.cos(2 * np.pi * (wave.real * x + wave.imag * y) + rng.uniform(0, 7))
+    return _laid_over(scene, pattern / pattern.std() * log_uniform(rng, 0.03, 0.6), rng), scene
+
+
+def dots(scene: Array, rng: Generator) -> Pair:
+    """A printer's screen, whose dots grow with the ink."""
+    u, v = (2 * np.pi * part for part in turned(*_grid(scene), rng.choice([np.pi / 4, rng.uniform(0, 2)])))
+    period, blur = log_uniform(rng, 3.5, 10), rng.uniform(0.4, 1.1)
+    printed = np.clip(0.5 + 4 * (scene.T - 0.5 - (np.cos(u / period) + np.cos(v / period)).T / 4).T, 0, 1)
+    observed, truth = (ndimage.gaussian_filter(printed, sigma, axes=(0, 1)) for sigma in (blur, 0.6 * period))
+    return observed, truth
 
 
 def clean(scene: Array, rng: Generator) -> Pair:
@@ -134,7 +148,7 @@ def clean(scene: Array, rng: Generator) -> Pair:
 
 
 FRINGES: dict[str, Callable[[Array, Generator], Pair]] = {
-    each.__name__: each for each in (film, contours, screen, laser, dust, regular, periodic, clean)
+    each.__name__: each for each in (film, contours, screen, laser, dust, regular, periodic, dots, clean)
 }
 
 

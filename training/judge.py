@@ -7,8 +7,8 @@ import argparse
 import json
 import pickle
 import re
-from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS, judge
 from frftool.artefacts.network import Network
 from training.adam import fit_network, rounded
-from training.cases import Case, cases_of
+from training.cases import Case, cases_of, cell_cases_of
 from training.examples import Recipe, draw_recipes
 from training.sources import FOLDS, fold_of, scene_sources
 
@@ -32,26 +32,33 @@ SHARES = {
     "laser": 1.1,
     "dust": 0.7,
     "regular": 0.6,
-    "periodic": 0.2,
+    "periodic": 0.4,
+    "dots": 0.15,
     "clean": 7,
 }
 SIDES = 224, 256, 320, 384
 TRACKED = 4  # one example in so many is also searched for tracks
 COMMITTEE, HIDDEN = 4, 6  # small networks whose mean is steadier than one large one
 DECAY = 1.0  # the best of 0.1 to 3 on held-out pictures
+PLENTY = 20_000  # cases
+JUDGE = Path(judge.__file__).with_name("judge.json")
 BANDS = 0, 0.05, 0.25, 0.5, 0.8, 0.95, 1
 
 
 def has_tracks(recipe: Recipe) -> bool:
-    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "periodic")
+    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "periodic", "dots")
 
 
 def fit_committee(values: Array, labels: Array, members: int = COMMITTEE) -> Network:
     def gradient(log_odds: Array, cases: Array) -> Array:
         return np.asarray(special.expit(log_odds) - labels[cases, None])
 
+    # Plenty of cases bear one larger network, with less decay.
+    members, hidden, steps, decay = (
+        (1, COMMITTEE * HIDDEN, 6000, DECAY / 4) if len(labels) > PLENTY else (members, HIDDEN, 2000, DECAY)
+    )
     fits = [
-        fit_network(values, [HIDDEN, 1], gradient, steps=2500, batch=128, rate=0.01, decay=DECAY, seed=seed).layers
+        fit_network(values, [hidden, 1], gradient, steps=steps, batch=192, rate=0.01, decay=decay, seed=seed).layers
         for seed in range(members)
     ]
     output = np.vstack([*(last[:-1] for _, last in fits), sum(last[-1] for _, last in fits)]) / members
@@ -122,35 +129,58 @@ def as_text(entries: dict[str, dict[str, object]]) -> str:
     )
 
 
+def measured(
+    pool: Executor, measure: Callable[[Recipe], list[Case]], recipes: Sequence[Recipe], kept: Path | None
+) -> list[Case]:
+    """The recipes' cases. With a file to be `kept` in, they are measured once, and those beside it are added."""
+    if kept is None or not kept.exists():
+        cases = [case for each in tqdm(pool.map(measure, recipes), total=len(recipes), disable=None) for case in each]
+        if kept is None:
+            return cases
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(pickle.dumps(cases))
+    return [case for file in sorted(kept.parent.iterdir()) for case in pickle.loads(file.read_bytes())]
+
+
+def refit(pool: Executor, cases: Sequence[Case]) -> Array:
+    """Rewrite the entries of these cases. Returns each one's held-out confidence."""
+    places: dict[str, list[int]] = {}
+    for index, case in enumerate(cases):
+        places.setdefault(case.entry, []).append(index)
+    stored, confidences = json.loads(JUDGE.read_text(encoding="utf-8")), np.zeros(len(cases))
+    fits = pool.map(fit_entry, ([cases[index] for index in indices] for indices in places.values()))
+    for (name, indices), (entry, held_out) in zip(places.items(), fits, strict=True):
+        stored[name], confidences[indices] = entry, held_out
+        surprise = -np.log(np.abs([1 - cases[index].is_artefact for index in indices] - held_out) + 1e-9)
+        print(f"{name}: {len(indices)} cases, held-out log loss {surprise.mean():.3f}", flush=True)
+    JUDGE.write_text(as_text(dict(sorted(stored.items()))), encoding="utf-8")
+    return confidences
+
+
+def candidate_cases_of(recipe: Recipe) -> list[Case]:
+    return cases_of(recipe, has_tracks(recipe))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--examples", type=int, default=4000)
-    parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--cases", type=Path, help="a folder that keeps the measured examples; all in it are used")
-    parser.add_argument("--out", type=Path, default=Path(judge.__file__).with_name("judge.json"))
+    parser.add_argument("--examples", type=int, default=2400)
+    parser.add_argument("--cell-examples", type=int, default=1500)
+    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
+    parser.add_argument("--only", nargs="+", choices=SHARES, default=SHARES, help="add examples of these kinds")
     args = parser.parse_args()
-    recipes = draw_recipes(scene_sources(args.folders), SHARES, args.examples, SIDES, args.seed)
-    with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
-        measured = dict(
-            zip(
-                recipes,
-                tqdm(pool.map(cases_of, recipes, map(has_tracks, recipes)), total=len(recipes), disable=None),
-                strict=True,
-            )
+    sources = scene_sources(args.folders)
+    # Cells come first, since their odds make the regions. New workers then read the new file.
+    stages = ("cells", cell_cases_of, args.cell_examples), ("candidates", candidate_cases_of, args.examples)
+    for number, (stage, measure, count) in enumerate(stages):
+        recipes = draw_recipes(
+            sources, {kind: SHARES[kind] for kind in args.only}, count, SIDES, 2 * args.seed + number
         )
-        if args.cases:
-            args.cases.mkdir(exist_ok=True)
-            if measured:
-                (args.cases / f"{args.seed}.pickle").write_bytes(pickle.dumps(measured))
-            for file in sorted(args.cases.glob("*.pickle")):
-                measured |= pickle.loads(file.read_bytes())
-        groups: dict[str, list[Case]] = {}
-        for case in (case for cases in measured.values() for case in cases):
-            groups.setdefault(case.entry, []).append(case)
-        entries, confidences = zip(*pool.map(fit_entry, groups.values()), strict=True)
-    args.out.write_text(as_text(dict(zip(groups, entries, strict=True))), encoding="utf-8")
-    print_rates([case for group in groups.values() for case in group], np.concatenate(confidences), list(measured))
+        with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
+            cases = measured(pool, measure, recipes, args.keep and args.keep / stage / f"{args.seed}.pickle")
+            confidences = refit(pool, cases)
+    print_rates(cases, confidences, recipes)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -31,8 +31,8 @@ class Layer:
     @property
     def strength(self) -> float:
         """The RMS where it is not zero."""
-        sample = self.pixels[::3, ::3]
-        return float(np.sqrt(np.sum(sample**2, dtype=float) / max(np.count_nonzero(sample), 1)))
+        energy = np.einsum("ij,ij->i", self.pixels, self.pixels).sum(dtype=float)
+        return float(np.sqrt(energy / max(np.count_nonzero(self.pixels), 1)))
 
     def templates(self) -> tuple[Gain, Callable[[], Array]]:
         """For other frames: how it follows the brightness, and the patterns that it is a combination of."""
@@ -57,6 +57,10 @@ class Removal(ABC):
     @property
     def box(self) -> Box:
         return Box.enclosing([layer.box for layer in self.layers])
+
+    def absorb(self, other: Self) -> None:
+        """Take over the layers of one that turned out to be more of the same."""
+        self.layers, other.layers = self.layers + other.layers, []
 
     def undo(self, working: WorkingCopy) -> None:
         for layer in self.layers:

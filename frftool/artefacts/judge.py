@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from frftool.arrays import Array
 from frftool.artefacts.candidate import Candidate, Evidence
 from frftool.artefacts.network import Network
 
@@ -25,13 +26,18 @@ def _network(entry: str) -> Network:
     return Network.from_lists([_entries()[entry]["weights"], [[weight] for weight in _entries()[entry]["output"]]])
 
 
+def log_odds(entry: str, measurements: Mapping[str, Any]) -> Array:
+    """That such measurements are an artefact's. Each is a number, or a map, and the result has their shape."""
+    ranges = _entries()[entry]["ranges"]
+    # Beyond the examples' range, the model knows no more than at its end.
+    values = np.array(np.broadcast_arrays(*(np.clip(measurements[name], *ends) for name, ends in ranges.items())))
+    result = _network(entry)(np.nan_to_num(values.reshape(len(values), -1)).astype(np.float32))
+    return result.reshape(values.shape[1:]).clip(-SUREST, SUREST)
+
+
 def probability(evidence: Evidence) -> float:
     """Of candidates with such evidence among the examples, the share that were artefacts."""
-    ranges = _entries()[evidence.entry]["ranges"]
-    # Beyond the examples' range, the model knows no more than at its end.
-    values = [[np.clip(evidence.measurements[name], *ends)] for name, ends in ranges.items()]
-    log_odds = _network(evidence.entry)(np.nan_to_num(np.array(values, np.float32))).item()
-    return float(1 / (1 + np.exp(-np.clip(log_odds, -SUREST, SUREST))))
+    return float(1 / (1 + np.exp(-log_odds(evidence.entry, evidence.measurements))))
 
 
 def judge(candidate: Candidate) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
@@ -21,7 +22,8 @@ from frftool.result import Outcome, Stage
 EVERY_CHANNEL = -1
 PASSES = 3
 REWEIGHTINGS = 3
-LEAST_CONTRAST = 0.15  # of the stored one; content alone fits less
+LEAST_CONTRAST = 0.15  # of the stored one; content alone fits less...
+LEAST_SCORE = 6.0  # ...unless the pattern is faint, so it must also reach so many standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,11 @@ class StoredPatterns:
     systems: tuple[tuple[Stage, tuple[Wave, ...]], ...]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
+        # One thread makes the sums repeatable.
+        with threadpool_limits(1, "blas"):
+            return self._applied(image, progress)
+
+    def _applied(self, image: Array, progress: Progress) -> Outcome:
         working = WorkingCopy(image, None, whole=True)
         count = len(working.channels)
         parts = [
@@ -98,4 +105,5 @@ def _fitted(wave: Wave, working: WorkingCopy, index: int, known: Array | None) -
         normal = np.array([np.tensordot(basis, content.pull_of(one)) for one in basis], float)
         amounts += np.linalg.lstsq(normal, np.tensordot(basis, content.pull), rcond=1e-4)[0]
         layer = gain.layer(observed, np.tensordot(amounts, pixels, 1))
-    return layer if np.linalg.norm(amounts) > LEAST_CONTRAST else np.zeros_like(layer)
+    is_there = np.linalg.norm(amounts) > LEAST_CONTRAST and amounts @ normal @ amounts > LEAST_SCORE**2
+    return layer if is_there else np.zeros_like(layer)

@@ -26,6 +26,8 @@ def verify(removal: Removal, working: WorkingCopy) -> bool:
 def _cut_back(layer: Layer, working: WorkingCopy) -> float:
     """Returns the roughness that the rest of the layer takes away, summed over its pixels."""
     picture = working.channels[layer.channel][layer.box.slices]
+    while layer.step > 1 and min(picture.shape) < CELL * layer.step:
+        layer.step //= 2
     smoothing = _smoothing(layer, picture, working.known)
     share = ((ndimage.gaussian_filter(smoothing, 1) + INTOLERABLE) / (INTOLERABLE - TOLERATED)).clip(0, 1)
     low, high = working.extremes[0] - OVERSHOOT, working.extremes[1] + OVERSHOOT

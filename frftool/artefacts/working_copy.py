@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.clipping import Clipping
-from frftool.artefacts.patch import Box, halve, pool
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, halve, pool
 from frftool.result import Region
 
-MIDDLE_FAVOUR = 3
+MIDDLE_FAVOUR = 3  # another channel must vary this much more than the middle one, to lead
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
 SAMPLES = 65536  # pixels that are enough to tell the range
 OUTLIERS = 0.2  # percent at either end that do not count as range
@@ -34,7 +34,7 @@ def _inside_margins(image: Array) -> Box:
     bounds = []
     for lines in image, image.swapaxes(0, 1):
         first, last = (
-            next((i for i, line in enumerate(each) if (line != line[0]).any()), 0) for each in (lines, lines[::-1])
+            next((i for i, line in enumerate(each) if (line != each[0, 0]).any()), 0) for each in (lines, lines[::-1])
         )
         bounds.append((first, len(lines) - last))
     (top, bottom), (left, right) = bounds
@@ -53,7 +53,10 @@ class WorkingCopy:
         self.box = Box(0, len(image), 0, image.shape[1]) if whole else _inside_margins(image)
         self._levels: dict[tuple[int, int], Array] = {}
         if mask is not None and mask.any():
-            self.box = Box.around(np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0)), 0, image.shape)
+            rows, columns = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
+            # A narrow region needs some room around it, though nothing there is known.
+            margin = max(SMALLEST_LEVEL - 1 - min(int(np.ptp(rows)), int(np.ptp(columns))), 0)
+            self.box = Box.around(rows, columns, margin, image.shape)
         self.mask = None if mask is None else mask[self.box.slices]
         self.shape = self.box.shape
         parts = self._parts(image)

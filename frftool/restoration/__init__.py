@@ -82,6 +82,8 @@ def restore(
             raise OptionError(f"the filter is one that restore, learn_filter or load_filter gave, not {filter!r}")
         if not request.is_free or knowledge.is_given:
             raise OptionError("a saved filter already has its orders, method, blur and noise")
+        if controls.remove or controls.keep:
+            raise OptionError("a saved filter already says what to remove and what to keep")
         outcome, method = calibration.apply_filter(filter, picture, progress), filter.method
     elif clean is not None:
         outcome = methods.with_reference(picture, clean, request, progress)

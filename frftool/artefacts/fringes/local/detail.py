@@ -7,27 +7,30 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.local.filtering import LocalFilter
-from frftool.artefacts.fringes.local.regions import Survey
+from frftool.artefacts.fringes.local.survey import Survey
 from frftool.artefacts.patch import Box
 
 PROBE = 160  # samples a side
-PROBE_PASSES = 2
-NOTICEABLE = 0.1  # clarity on a probe's finest level, from which that level is worth filtering
+NOTICEABLE = 0.04  # clarity on a probe's finest level, from which that level is worth filtering
 BLOCK = 1100  # samples a side that are filtered at a time, which bounds the memory
 OVERLAP = 48  # samples; the largest tile's reach
 
 
-def probes(planes: Sequence[Array], places: Array) -> list[Array]:
-    """For each plane, a mosaic of the squares around four places, given as shares of the height and width."""
+def probe(planes: Sequence[Array], known: Array | None, places: Array) -> Survey:
+    """Of a mosaic of the squares around four places, given as shares of the height and width."""
     side = min(PROBE, *planes[0].shape)
     corners = np.clip(places * planes[0].shape - side / 2, 0, np.subtract(planes[0].shape, side)).astype(int)
-    squares = ([plane[top : top + side, left : left + side] for top, left in corners] for plane in planes)
-    return [np.block([four[:2], four[2:]]) for four in squares]
+
+    def mosaic(plane: Array) -> Array:
+        squares = [plane[top : top + side, left : left + side] for top, left in corners]
+        return np.block([squares[:2], squares[2:]])
+
+    return Survey.of(LocalFilter([*map(mosaic, planes)], None if known is None else mosaic(known), most_levels=2))
 
 
-def shows_fringes(planes: Sequence[Array], places: Array) -> bool:
-    survey = Survey.of(LocalFilter(probes(planes, places), None, most_levels=2), PROBE_PASSES)
-    return bool(np.log1p(survey.clarity[0]).mean() > NOTICEABLE)
+def shows_fringes(planes: Sequence[Array], known: Array | None, places: Array) -> bool:
+    survey = probe(planes, known, places)
+    return bool(np.mean(np.log1p(survey.clarity[0]) * survey.chance) > NOTICEABLE)
 
 
 def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, levels: int) -> Array:
@@ -39,7 +42,7 @@ def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, lev
         y, x = rows[row : row + 2], columns[column : column + 2]
         block = Box(*y, *x)
         if wanted[block.slices].any():
-            around = Box.around(y, x, OVERLAP << (levels - 1), shape)
+            around = Box.around(y, x, min(OVERLAP << (levels - 1), BLOCK // 4), shape)
             parts = [plane[around.slices] for plane in planes]
             local = LocalFilter(parts, None if known is None else known[around.slices], most_levels=levels)
             local.run()

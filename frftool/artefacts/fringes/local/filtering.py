@@ -21,6 +21,7 @@ from frftool.threads import parallel_map
 from frftool.transforms.tiles import TileDomains, Tiling
 
 STRIP_SAMPLES = 1 << 20  # in the tiles of one plane that are worked on at a time; the halo makes fewer wasteful
+GAIN_RANGE = -1, 2  # from taking the estimate back, to making up for fringes that were cut out with an edge
 MAP_SIDE = 48  # cells along the mean side of the map of the estimate's energy
 
 
@@ -117,7 +118,7 @@ class Band:
 
         def work(own: slice) -> None:
             strip = self.strip(own)
-            gain = gains(strip.foci.measurements).clip(-1, 2)
+            gain = gains(strip.foci.measurements).clip(*GAIN_RANGE)
             tiles = strip.synthesise(gain[:count] * strip.foci.residual + gain[count:] * strip.foci.pilot)
             with lock:
                 self.tiling.add(tiles, own, change)
@@ -146,9 +147,12 @@ class LocalFilter:
     def as_planes(self, channels: Sequence[Array] | Array) -> Array:
         return to_opponents(np.pad(np.asarray(channels, np.float32), ((0, 0), *self.padding), mode="symmetric"))
 
+    def as_channels(self, cosines: Array) -> Array:
+        return from_opponents(from_cosines(cosines)[:, : self.shape[0], : self.shape[1]])
+
     def layers(self) -> Array:
         """The estimate, in each channel."""
-        return from_opponents(from_cosines(self.cosines)[:, : self.shape[0], : self.shape[1]])
+        return self.as_channels(self.cosines)
 
     def bands(self) -> Iterator[Band]:
         """The levels as the next pass sees them."""
@@ -180,6 +184,11 @@ class LocalFilter:
                 rows, columns = band.level.shape
                 cosines[:, :rows, :columns] += to_cosines(band.filtered(gains[self.done])) * band.level.synthesis
             self.cosines, self.done = cosines, self.done + 1
+
+    def rerun(self, first: int) -> None:
+        """Do the passes from this number again. Each takes more of what the estimate already has some of."""
+        self.done = first
+        self.run()
 
 
 def _energy_map(layer: Array) -> Array:

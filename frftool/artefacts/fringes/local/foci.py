@@ -20,6 +20,7 @@ LEAST_SHARE = 0.05  # of a frequency that a level must hold, for it to be filter
 FAINTEST = 1e-8  # power, in a picture of unit range; far under the rounding to 8 bits
 RING_WIDTH = 0.13  # as a sigma, of the ring's radius
 SIDE_STEP = 2.5  # bins from a coefficient to those that lie clear of its peak
+PEAK_OVER_MEAN = 16  # puts a tile's mean power on the scale of a peak's
 HALO = 2  # steps of half a tile that the measurements reach
 
 
@@ -133,7 +134,7 @@ def find_foci(
     if pilot is not None:
         around = [at(expected, move) for move in moves]
         estimates = [at(expected), around[0] + around[1], around[2] + around[3], np.sum(around[4:], 0)]
-        estimates.append(at(expected.mean(-1), tile) * 16)
+        estimates.append(at(expected.mean(-1), tile) * PEAK_OVER_MEAN)
         powers += [at(left), *(estimate + 1e-3 * own_floor for estimate in estimates)]
     log_floor = np.log(own_floor)
     columns = [np.log(one) - log_floor for one in powers]

@@ -7,12 +7,12 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
 from frftool.artefacts.fringes.local.detail import fine_layers, shows_fringes
 from frftool.artefacts.fringes.local.filtering import LocalFilter
-from frftool.artefacts.fringes.local.regions import Survey, resampled
+from frftool.artefacts.fringes.local.survey import Survey, resampled
 from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge
 from frftool.artefacts.working_copy import WorkingCopy
 
 OVERVIEW = 600_000  # samples; a larger picture is judged on a pyramid level of at most this size
-JUDGED_PASSES = 2  # the later passes make the estimate more exact, and hardly more telling
+APART = 0.16  # of the picture's side, between the places that are sampled at full size
 
 
 class Overview:
@@ -22,10 +22,7 @@ class Overview:
         self.working, self.channels, self.step = working, channels, 1
         while np.prod(working.shape) > OVERVIEW * self.step**2 and min(working.shape) >= 2 * SMALLEST_LEVEL * self.step:
             self.step *= 2
-        self.survey = Survey.of(
-            LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched), JUDGED_PASSES
-        )
-        self.sketch = self.survey.local.layers()
+        self.survey = Survey.of(LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched))
         self.covered = np.zeros(self.survey.clarity.shape[1:], np.float32)
 
     def planes(self, step: int) -> list[Array]:
@@ -50,25 +47,24 @@ class Overview:
         height, width = (-(-n // step) for n in self.working.shape)
         return resampled(cells, tuple(padded))[:height, :width].clip(0, 1)
 
-    def subtract(self, layers: Array, step: int, weights: Array, finest: int) -> list[Layer]:
+    def subtract(self, layers: Array, step: int, weights: Array, finest: int | None = None) -> list[Layer]:
         """Take these layers of a pyramid level from the working copy, as far as the cells' weights say."""
         box, share = self.box_of(weights > 0), self.spread(weights, step)
         where = np.s_[box.top // step : -(-box.bottom // step), box.left // step : -(-box.right // step)]
         taken = []
         for index, layer in zip(self.channels, layers, strict=True):
-            taken.append(Layer(index, box, enlarge(layer[where] * share[where], step, box.shape), finest))
+            taken.append(Layer(index, box, enlarge(layer[where] * share[where], step, box.shape), finest or step))
             self.working.subtract(index, box, taken[-1].pixels)
         return taken
 
-    def subtract_detail(self, weights: Array, surely: bool) -> list[Layer]:
-        """Filter the levels finer than this one, from the finest that shows fringes or, if `surely`, from the first."""
+    def detail(self, weights: Array, surely: bool = False) -> tuple[Array, int] | None:
+        """The layers of the levels finer than this one, and the step of the finest that shows fringes, if any does."""
         for octave in range(self.step.bit_length() - 1):
             step = 1 << octave
-            if surely or shows_fringes(self.planes(step), self._clearest_places()):
+            if surely or shows_fringes(self.planes(step), self.known(step), self._clearest_places()):
                 wanted, levels = self.spread(weights, step) > 0, self.step.bit_length() - octave
-                layers = fine_layers(self.planes(step), self.known(step), wanted, levels)
-                return self.subtract(layers, step, weights, step)
-        return []
+                return fine_layers(self.planes(step), self.known(step), wanted, levels), step
+        return None
 
     def _clearest_places(self) -> Array:
         """The four that have the clearest fine fringes and lie apart, as shares of the height and width."""
@@ -77,5 +73,5 @@ class Overview:
         places = []
         for _ in range(4):
             places.append(np.unravel_index(clarity.argmax(), clarity.shape))
-            clarity *= 1 - np.exp(-((y - places[-1][0]) ** 2 + (x - places[-1][1]) ** 2) * 40 / clarity.size)
+            clarity *= 1 - np.exp(-((y - places[-1][0]) ** 2 + (x - places[-1][1]) ** 2) / (APART**2 * clarity.size))
         return np.asarray((np.array(places) + 0.5) / clarity.shape)

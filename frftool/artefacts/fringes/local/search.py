@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -10,15 +11,18 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.local.bands import CENTRE
-from frftool.artefacts.fringes.local.detail import probes
-from frftool.artefacts.fringes.local.filtering import LocalFilter
-from frftool.artefacts.fringes.local.overview import JUDGED_PASSES, Overview
-from frftool.artefacts.fringes.local.regions import Survey
+from frftool.artefacts.fringes.local.detail import probe
+from frftool.artefacts.fringes.local.overview import Overview
+from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LIKELY, Survey
 from frftool.artefacts.patch import Box, enlarge
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
+SPARED = 0.15  # chance of fringes under which a cell stays as it is, even beside them
+WORD = 3.0  # on the user's word, cells count in full down to a sixth of the best cells' chance
+REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
+SURE = 0.9  # chance from which they know them
 LEAST_MARGIN = 3  # cells
 QUARTERS = np.array([[0.3, 0.3], [0.3, 0.7], [0.7, 0.3], [0.7, 0.7]])  # places that sample a whole frame
 PRESENT = 0.1  # share of the clarity from which a level counts toward the spacing that is reported
@@ -29,6 +33,12 @@ class Filtered(Removal):
     """What the local filter took from one group of channels, and the fringes' `periods` in pixels."""
 
     periods: list[float]
+    weights: Array  # how fully, in each cell
+
+    def absorb(self, other: Self) -> None:
+        super().absorb(other)
+        self.periods += other.periods
+        self.weights = self.weights + other.weights
 
     def describe(self, working: WorkingCopy) -> Stage:
         """Each tile has orders of its own, near those of the Fourier domain."""
@@ -49,13 +59,19 @@ class RegionCandidate:
 
     @property
     def box(self) -> Box:
-        return self.overview.box_of(self.weights > 0.5)
+        return self.overview.box_of(self.region | (self.weights > 0.5))
 
     @cached_property
     def weights(self) -> Array:
         margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
         distance = ndimage.distance_transform_edt(~self.region)
-        return np.asarray(np.sin(np.pi / 2 * np.clip(2 - 2 * distance / margin, 0, 1)) ** 2, np.float32)
+        taper = np.sin(np.pi / 2 * np.clip(2 - 2 * distance / margin, 0, 1)) ** 2
+        if self.probe:
+            return np.asarray(taper, np.float32)
+        # On the user's word the likeliest cells are fringes, however unlikely, and the rest are measured against them.
+        chance = self.overview.survey.chance
+        chance = chance / np.percentile(chance, 90) * WORD if self.is_vouched_for else chance
+        return np.asarray(taper * np.clip((chance - SPARED) / (LIKELY - SPARED), 0, 1), np.float32)
 
     def evidence(self) -> Iterator[Evidence]:
         overview, box = self.overview, self.overview.box_of(self.region)
@@ -75,7 +91,7 @@ class RegionCandidate:
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         overview, working = self.overview, self.overview.working
         share = overview.spread(np.maximum(self.weights - overview.covered, 0), overview.step)
-        layers = (enlarge(layer * share, overview.step, working.shape) for layer in overview.sketch)
+        layers = (enlarge(layer * share, overview.step, working.shape) for layer in overview.survey.layers())
         mixes = np.eye(len(working.channels))[overview.channels]
         return [(mix, working.whole, layer) for mix, layer in zip(mixes, layers, strict=True)]
 
@@ -83,13 +99,16 @@ class RegionCandidate:
         overview = self.overview
         weights, shares = np.maximum(self.weights - overview.covered, 0), overview.survey.level_shares(self.region)
         periods = overview.step / CENTRE * 2.0 ** np.flatnonzero(shares > PRESENT)
-        removal = Filtered(periods=[periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)])
+        removal = Filtered(weights=weights, periods=[periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)])
         if weights.any():
             overview.survey.local.run()
+            if self.is_vouched_for and np.percentile(overview.survey.chance, 90) < SURE:
+                for _ in range(REPEATS):
+                    overview.survey.local.rerun(JUDGED_PASSES)
             finest = overview.step << int(shares.argmax())
             removal.layers = overview.subtract(overview.survey.local.layers(), overview.step, weights, finest)
-        if self.probe:
-            removal.layers += overview.subtract_detail(self.weights, surely=True)
+        if self.probe and (detail := overview.detail(weights, surely=True)):
+            removal.layers += overview.subtract(*detail, weights)
             removal.periods = [1 / CENTRE / 2, overview.step / CENTRE]
         self.removal = removal
         return removal
@@ -108,34 +127,31 @@ class LocalSearch:
             self.overview = overview = Overview(self.working, channels, self.vouched)
             everywhere = np.ones(overview.covered.shape, bool)
             for region in [] if self.vouched else overview.survey.regions():
-                if (rest := region & (overview.covered < 1)).any():
+                if (rest := region & (overview.covered < 0.9)).any():
                     yield from self._offer(RegionCandidate(overview, rest, self.modelled))
-            if self.vouched or (self.taken and overview.covered.min() < 1):
-                # Fringes that are too faint to stand out anywhere else may still be there.
-                yield from self._offer(RegionCandidate(overview, overview.covered < 1, self.modelled, self.vouched))
+            if self.vouched:
+                yield from self._offer(RegionCandidate(overview, everywhere, self.modelled, is_vouched_for=True))
+            elif self.taken and (rest := (overview.covered < 0.5) & (overview.survey.chance > LIKELY)).any():
+                # Fringes that are too faint or too scattered to make a region may still be there.
+                yield from self._offer(RegionCandidate(overview, rest, self.modelled))
             elif overview.step > 1 and not self.taken:
-                probe = Survey.of(LocalFilter(probes(overview.planes(1), QUARTERS), None, most_levels=2), JUDGED_PASSES)
-                if probe.regions():
-                    yield RegionCandidate(overview, everywhere, self.modelled, probe=probe)
+                sample = probe(overview.planes(1), overview.known(1), QUARTERS)
+                if sample.regions():
+                    yield RegionCandidate(overview, everywhere, self.modelled, probe=sample)
             self.settle()
 
     def _offer(self, candidate: RegionCandidate) -> Iterator[RegionCandidate]:
         yield candidate
-        removal = candidate.removal
-        if removal and removal.layers:
-            np.maximum(candidate.overview.covered, candidate.weights, out=candidate.overview.covered)
+        if (removal := candidate.removal) and removal.layers:
+            candidate.overview.covered += removal.weights
             if near := next((other for other in self.taken if other.box.overlaps(removal.box)), None):
-                near.layers, near.periods, removal.layers = (
-                    near.layers + removal.layers,
-                    near.periods + removal.periods,
-                    [],
-                )
+                near.absorb(removal)
             else:
                 self.taken.append(removal)
 
     def settle(self) -> None:
-        if self.overview and self.taken:
-            detail = self.overview.subtract_detail(self.overview.covered, surely=False)
-            self.taken[0].layers += detail
-            self.taken[0].periods += [layer.step / CENTRE / 2 for layer in detail]
+        if self.overview and self.taken and (detail := self.overview.detail(self.overview.covered)):
+            for removal in self.taken:
+                removal.layers += self.overview.subtract(*detail, removal.weights)
+                removal.periods.append(detail[1] / CENTRE / 2)
         self.overview, self.taken = None, []

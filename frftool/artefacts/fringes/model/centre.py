@@ -44,6 +44,8 @@ def central_spot(pattern: Pattern, span: float, amplitude: float, working: Worki
     y, x = np.arange(near.top, near.bottom, step), np.arange(near.left, near.right, step)
     radius = np.sqrt(np.abs(phase(y, x) - middle) / (2 * np.pi * span))
     inside, around = radius < 1, (radius >= 1) & (radius < SURROUND)
+    if working.known is not None:
+        around &= working.known[near.slices][::step, ::step]
     if around.sum() < max(inside.sum() / 2, RINGS) or inside.sum() < RINGS:
         return []
     planes = to_opponents(np.stack([shrink(channel[near.slices], step) for channel in working.channels]))

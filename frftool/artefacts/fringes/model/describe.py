@@ -37,10 +37,12 @@ def direction_of(frequency: Array) -> float:
 
 def _sign(layers: Sequence[Layer], working: WorkingCopy, pattern: Pattern, curvature: Array) -> int:
     """A real chirp focuses at a and at -a, and the positive order is given. A complex one has only one."""
-    pair = [part for part in layers if part.channel < 2 and part.box == pattern.patch.box]
-    if not np.iscomplexobj(working.image) or len(pair) < 2:
+    pair = [
+        [one.pixels[::5, ::5] for one in layers if (one.channel, one.box) == (i, pattern.patch.box)] for i in (0, 1)
+    ]
+    if not np.iscomplexobj(working.image) or not all(pair):
         return -1 if np.trace(curvature) > 0 else 1
-    real, imaginary = (part.pixels[::5, ::5] for part in sorted(pair, key=lambda part: part.channel))
+    real, imaginary = (np.sum(parts, 0) for parts in pair)
     box = pattern.patch.box
     wave = np.exp(1j * pattern.phase(np.arange(box.top, box.bottom, 5), np.arange(box.left, box.right, 5)))
     return 1 if abs(np.vdot(wave, real + 1j * imaginary)) >= abs(np.vdot(wave, real - 1j * imaginary)) else -1

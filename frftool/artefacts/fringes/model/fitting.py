@@ -26,6 +26,7 @@ CAUTION = 2.0  # content is not quite independent from cell to cell, so its vari
 TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
+LEAST_NOISE = 1e-7  # whitened power; a perfectly flat channel would otherwise give infinite precision
 EVEN = 2e-4  # freedom of the phase and the envelope up to which they vary by about 1%
 LEAST_CEILING = 0.1  # freedom that a phase may take even if it was tracked as an exact chirp
 
@@ -126,7 +127,9 @@ class Fit:
         # An envelope has slopes of its own, which matter where the fringes stand still.
         response += self.total * (4 * np.pi / max(self.observed.shape)) ** 2
         response *= self.pattern.gain(self.brightness) * self.pattern.support + 1e-3
-        noise = np.interp(self._folded(harmonic), *self.spectrum).astype(np.float32) * self.total + 1e-20
+        noise = (
+            np.interp(self._folded(harmonic), *self.spectrum).astype(np.float32).clip(LEAST_NOISE) * self.total + 1e-20
+        )
         change = 2 * demodulate(self.pull, self.pattern.phase.scaled(harmonic), self.patch) / response
         return self.pattern.envelopes.get(harmonic, 0) + change, response * (response / (4 * noise))
 

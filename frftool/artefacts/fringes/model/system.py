@@ -22,9 +22,12 @@ from frftool.result import Stage
 
 WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
 PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
+OWN_SPACING = 1.5  # how much better another spacing must score, for a channel to be tracked by itself
 MOST_INPAINTINGS = 8
 INPAINTED = 0.015  # change of the layer, as a share of its size
+ROUGH_STEPS, ROUGHLY_SETTLED = 3, 0.01  # of one refit in a pass; the other systems are still moving
 MOST_PASSES = 7
+BENT_SETTLED = 0.1  # of its own size
 SETTLED = 0.0002  # RMS change of a layer, over the picture's range, that no longer disturbs the others
 
 
@@ -55,7 +58,9 @@ class Part(Layer):
         """
         old = self.pattern
         start = Pattern(old.patch, old.phase, old.support) if afresh else replace(old, profile=None)
-        return self._refit(working, start, working.trusted(self.channel), lambda fit: fit.sketch(3, 0.01))
+        return self._refit(
+            working, start, working.trusted(self.channel), lambda fit: fit.sketch(ROUGH_STEPS, ROUGHLY_SETTLED)
+        )
 
     def finish(self, working: WorkingCopy, inpainted: bool = False) -> None:
         """Clipped pixels are left out, unless they are well enough `inpainted` to count."""
@@ -87,6 +92,10 @@ class System(Removal):
         working.subtract(index, part.box, part.pixels)
         self.layers.append(part)
 
+    def finish(self, working: WorkingCopy) -> None:
+        for part in self.parts:
+            part.finish(working)
+
     def take_centre(self, working: WorkingCopy) -> None:
         """An exact chirp needs none of this: it is known in the middle as well as anywhere."""
         part = max(self.parts, key=lambda part: part.strength)
@@ -117,28 +126,32 @@ class Comb(Removal):
         return comb_stage(self.peaks)
 
 
+def _settled(part: Part) -> float:
+    """A bent system is never fitted as closely as an exact one, so it need not be waited for as long."""
+    return max(SETTLED, BENT_SETTLED * part.strength if part.pattern.phase.freedom >= 1 else 0)
+
+
 def refit_together(systems: Sequence[System], working: WorkingCopy) -> None:
-    """Systems that cross are refitted roughly in turn until they settle. Then each gets its detail."""
+    """Systems that cross are refitted roughly in turn until they settle."""
     crossed = [one for one in systems if any(one is not other and one.box.overlaps(other.box) for other in systems)]
     parts = [part for system in crossed for part in system.parts]
     for turn in range(MOST_PASSES):
         moves = [part.resketch(working, not turn and part.pattern.is_elaborate) * part.strength for part in parts]
-        moved = [part for part, move in zip(parts, moves, strict=True) if move > SETTLED]
+        moved = [part for part, move in zip(parts, moves, strict=True) if move > _settled(part)]
         parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
-    for system in sorted(systems, key=lambda system: -system.strength):
-        for part in system.parts:
-            part.finish(working)
 
 
 def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int) -> Fit | None:
     """The same system in another channel, where its spacing may follow another wavelength. None if it is absent."""
     channel = working.channels[index]
+    if not np.ptp(channel[lead.patch.box.slices]):
+        return None
     whitened = Whitened(working, np.eye(len(working.channels))[index])
     multiples, scores = spacing_spectrum(track, whitened)
     sizes = np.abs(scores) * (np.abs(np.log(multiples + 1e-9)) < np.log(WAVELENGTH_RATIO))
     best = int(sizes.argmax())
     own = None
-    if sizes[best] > max(2 * PRESENT, 1.5 * np.interp(1, multiples, sizes)):
+    if sizes[best] > max(2 * PRESENT, OWN_SPACING * np.interp(1, multiples, sizes)):
         phase = track.phase.scaled(float(multiples[best]), float(np.angle(scores[best])))
         own = follow(replace(track, phase=phase), whitened)
     del whitened
@@ -146,7 +159,7 @@ def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int
         fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, working.trusted(index), lead.phase)
     else:
         fit = Fit(outline(own, working.shape, working.area), channel, working.trusted(index))
-    if abs(fit.align()) < PRESENT:
+    if not abs(fit.align()) >= PRESENT:
         return None
     fit.sketch()
     return fit

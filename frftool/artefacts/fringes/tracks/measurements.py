@@ -6,14 +6,13 @@ from scipy import fft, ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
 from frftool.artefacts.fringes.model.fitting import Fit
-from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
+from frftool.artefacts.fringes.model.geometry import nearest_chirp
 from frftool.artefacts.fringes.tracks.tracking import Track, demodulate
 from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.patch import Box, Patch, central, pool, smooth
 from frftool.artefacts.transparency import transparency
 from frftool.artefacts.working_copy import WorkingCopy
 
-SECTORS = 16
 BINS = 8  # per fringe
 MEASURED_SIDE = 448  # samples; the middle of a larger system speaks for all of it
 TINY = 1e-9
@@ -32,21 +31,6 @@ def spacing_spectrum(track: Track, whitened: Whitened) -> tuple[Array, Array]:
     multiples = fft.rfftfreq(length, 1 / BINS)
     scores = fft.rfft(sums, length) * np.exp(-2j * np.pi * multiples * first / BINS)
     return multiples, scores * np.sqrt(2 * stride / max(len(bins), 1))
-
-
-def _closed_fringes(track: Track, phases: Array, shape: tuple[int, ...]) -> float:
-    """How many fringes surround the centre in most directions that the frame has room for."""
-    y, x = track.points()
-    centre = ring_centre(track.phase, Box.around(y, x, 2 * track.patch.pitch, shape))
-    if centre is None:
-        return 0.0
-    sector = ((np.arctan2(y - centre[0], x - centre[1]) + np.pi) * (SECTORS - 0.01) / (2 * np.pi)).astype(int)
-    counts = np.array([np.ptp(phases[sector == i]) if (sector == i).any() else 0 for i in range(SECTORS)])
-    angles = (np.arange(SECTORS) + 0.5) * 2 * np.pi / SECTORS - np.pi
-    radius = np.median(np.hypot(y - centre[0], x - centre[1]))
-    ends = centre[0] + radius * np.sin(angles), centre[1] + radius * np.cos(angles)
-    room = (ends[0] >= 0) & (ends[0] < shape[0]) & (ends[1] >= 0) & (ends[1] < shape[1])
-    return float(np.percentile(counts[room], 20)) / (2 * np.pi) if room.sum() >= 0.4 * SECTORS else 0.0
 
 
 def _shape(track: Track, whitened: Whitened) -> Measurements:
@@ -69,7 +53,7 @@ def _shape(track: Track, whitened: Whitened) -> Measurements:
         "focus": min(exact / (power[np.abs(multiples - 1) < 0.5].mean() * max(effective, 1)), 2),
         "log share of the frame": np.log(track.area / whitened.working.lit_area),
         "log cycles": np.log1p(cycles),
-        "log closed rings": np.log1p(_closed_fringes(track, phases, whitened.shape)),
+        "log closed rings": np.log1p(track.closed_fringes(whitened.shape)),
         "log freedom": np.log(track.phase.freedom + 0.01),
         "log bend": np.log(nearest_chirp(track.phase, y[::2], x[::2], track.seen[::2, ::2] * 1.0, (0, 0))[2] + 0.05),
         "log frequency": np.log(np.median(speed)),

@@ -10,6 +10,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
 from frftool.artefacts.fringes.model.fitting import Fit, outline
+from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.system import Comb, System, fit_in_channel, refit_together
 from frftool.artefacts.fringes.tracks.measurements import measure_fit, measure_track
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
@@ -22,10 +23,19 @@ MOST_ROUNDS = 4
 MOST_SEEDS = 14  # in a round
 PATIENCE = 4  # tracks that may be refused in a round
 MOST_COVER = 4.0  # frames' worth of fitted systems; so many crossing ones are quicker for the local filter
+BENT, WHOLE, SLOW_TO_FIT = 1.0, 0.75, 400_000  # freedom of the phase, share of the lit frame, and samples
 WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
+MOST_PEAK_SEARCHES = 4  # each shows the peaks that the stronger ones hid
 FAINTEST = 0.003  # RMS over the picture's range, and...
 NEGLIGIBLE = 0.05  # ...share of the strongest system, under both of which a system is only another's error
+
+
+def _is_for_the_local_filter(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
+    """A bent piece of a large pattern is slow to fit, and the rest of that pattern must be filtered anyway."""
+    samples = len(pattern.patch.y) * len(pattern.patch.x)
+    is_piece = track.phase.freedom >= BENT and track.area < WHOLE * working.lit_area
+    return is_piece and samples > SLOW_TO_FIT and not track.closed_fringes(working.shape)
 
 
 @dataclass(eq=False)
@@ -53,8 +63,11 @@ class TrackCandidate:
             return
         measurements = measure_track(track, search.whitened(track.patch.box)) | context
         yield Evidence("fringe track", measurements, final=False)
+        pattern = outline(track, working.shape, working.area)
+        if _is_for_the_local_filter(track, pattern, working):
+            return
         known = working.trusted(*np.flatnonzero(search.mix))
-        self.fit = Fit(outline(track, working.shape, working.area), working.mixed(search.mix), known)
+        self.fit = Fit(pattern, working.mixed(search.mix), known)
         self.fit.step()
         if not search.is_negligible(self.fit.height):
             self.fit.sketch()
@@ -98,7 +111,7 @@ class CombCandidate:
 
     def remove(self) -> Removal:
         self.comb.refit(self.search.working)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MOST_PEAK_SEARCHES):
             more = self.search.peaks()
             if len(more.frequencies) < MANY_PEAKS:
                 break
@@ -112,6 +125,7 @@ class TrackSearch:
         self.working = working
         self.systems: list[System] = []
         self.unsettled: list[System] = []
+        self.stale: list[System] = []
         self.followed: list[Track] = []
         self.comb: Comb | None = None
         self.straight: Evidence | None = None
@@ -169,7 +183,7 @@ class TrackSearch:
         # What one fit left of a system, as in a colour that it missed, is no system of its own.
         twin = next((other for other in self.systems if system.track.shadows(other.track)), None)
         if twin:
-            twin.layers, system.layers = twin.layers + system.layers, []
+            twin.absorb(system)
         else:
             self.systems.append(system)
         self.unsettled.append(twin or system)
@@ -199,6 +213,10 @@ class TrackSearch:
             self.view = None
             touched = [one for one in self.systems if any(one.box.overlaps(other.box) for other in new)]
             refit_together(touched, self.working)
+            # Detail is costly, so the older systems wait for theirs until no more are coming.
+            self.stale = [one for one in self.systems if one not in new and (one in touched or one in self.stale)]
+            for system in sorted(dict.fromkeys(new), key=lambda system: -system.strength):
+                system.finish(self.working)
             if self.comb and self.comb.layers:
                 self.comb.refit(self.working)
             for system in [one for one in self.systems if self.is_negligible(one.strength)]:
@@ -209,7 +227,9 @@ class TrackSearch:
     def settle(self) -> None:
         self.settle_round()
         self.view = None
-        for part in (part for system in self.systems for part in system.parts if self.working.clippings[part.channel]):
-            part.finish(self.working, inpainted=True)
+        for system in self.systems:
+            for part in system.parts:
+                if system in self.stale or self.working.clippings[part.channel]:
+                    part.finish(self.working, inpainted=True)
         for system in self.systems:
             system.take_centre(self.working)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.model.envelope import resolved
-from frftool.artefacts.fringes.model.geometry import nearest_chirp
+from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
 from frftool.artefacts.fringes.model.surface import PHASE, Surface, fit_surface
 from frftool.artefacts.fringes.tracks.seeds import Seed
 from frftool.artefacts.fringes.tracks.whitened import Whitened
@@ -30,6 +30,7 @@ LARGEST_FREEDOM = 1e3  # a phase that bends more can follow any lines, and is th
 TOLL = 3.0  # log likelihood that a bend must earn; little, since the fit asks again
 NARROW_PEAK = 4  # bins
 STRAIGHT = 1.5  # RMS radians from an exact chirp
+SECTORS = 16  # directions in which the fringes around a centre are counted
 LEAST_CELLS = 6  # as many as a chirp has terms
 
 
@@ -78,6 +79,21 @@ class Track:
     def frequencies(self) -> Array:
         """Cycles per pixel in the cells seen."""
         return np.asarray(np.hypot(*self.phase.frequencies(self.patch.cell_y, self.patch.cell_x))[self.seen])
+
+    def closed_fringes(self, shape: tuple[int, ...]) -> float:
+        """How many fringes surround the centre in most directions that the frame has room for."""
+        y, x = self.points()
+        centre = ring_centre(self.phase, Box.around(y, x, 2 * self.patch.pitch, shape))
+        if centre is None:
+            return 0.0
+        phases = self.phase(self.patch.cell_y, self.patch.cell_x)[self.seen]
+        sector = ((np.arctan2(y - centre[0], x - centre[1]) + np.pi) * (SECTORS - 0.01) / (2 * np.pi)).astype(int)
+        counts = np.array([np.ptp(phases[sector == i]) if (sector == i).any() else 0 for i in range(SECTORS)])
+        angles = (np.arange(SECTORS) + 0.5) * 2 * np.pi / SECTORS - np.pi
+        radius = np.median(np.hypot(y - centre[0], x - centre[1]))
+        ends = centre[0] + radius * np.sin(angles), centre[1] + radius * np.cos(angles)
+        room = (ends[0] >= 0) & (ends[0] < shape[0]) & (ends[1] >= 0) & (ends[1] < shape[1])
+        return float(np.percentile(counts[room], 20)) / (2 * np.pi) if room.sum() >= 0.4 * SECTORS else 0.0
 
     def explains(self, seed: Seed) -> bool:
         """Whether following the seed would only lead here again."""
