@@ -55,6 +55,11 @@ class Removal(ABC):
         return max((layer.strength for layer in self.layers), default=0)
 
     @property
+    def is_piece(self) -> bool:
+        """Whether it is of a sort that seldom comes alone, unlike one regular pattern over the whole frame."""
+        return False
+
+    @property
     def box(self) -> Box:
         return Box.enclosing([layer.box for layer in self.layers])
 

@@ -15,6 +15,7 @@ MAX_COMPONENTS = 24
 KINDS = ("fringes",)
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
 ODDS = 4.0  # that a candidate must reach by default
+EXPECTED_ODDS = 1.5  # once the picture has proved to have fringes that come in several pieces
 VOUCHED_ODDS = 0.5  # once the user has said that its kind is there
 STEEPNESS = 4.0  # twice the sensitivity accepts odds 16 times lower
 
@@ -37,10 +38,10 @@ class Controls:
         if both := self.remove & self.keep:
             raise OptionError(f"{' and '.join(sorted(both))} cannot be both removed and kept")
 
-    @property
-    def threshold(self) -> float:
+    def threshold(self, more_expected: bool = False) -> float:
         """The confidence from which a candidate is removed."""
-        log_odds = math.log(VOUCHED_ODDS if self.remove else ODDS) - STEEPNESS * math.log(self.sensitivity)
+        odds = VOUCHED_ODDS if self.remove else EXPECTED_ODDS if more_expected else ODDS
+        log_odds = math.log(odds) - STEEPNESS * math.log(self.sensitivity)
         return 1 / (1 + math.exp(-min(max(log_odds, -30), 30)))
 
     def wants(self, kind: str) -> bool:

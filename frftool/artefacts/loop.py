@@ -41,7 +41,7 @@ def run_loop(
             if sum(bool(removal.layers) for removal in removals) >= controls.max_components:
                 break
             confidence = judge(candidate)
-            if confidence >= controls.threshold or candidate.is_vouched_for:
+            if confidence >= controls.threshold(any(one.is_piece for one in removals)) or candidate.is_vouched_for:
                 removal = candidate.remove()
                 removal.confidence = confidence
                 if verify(removal, working):

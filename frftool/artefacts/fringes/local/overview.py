@@ -1,5 +1,8 @@
 """A group of channels on the pyramid level where the local filter is judged, and the way back to full size."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -12,6 +15,7 @@ from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge
 from frftool.artefacts.working_copy import WorkingCopy
 
 OVERVIEW = 600_000  # samples; a larger picture is judged on a pyramid level of at most this size
+NEAR_A_PIECE = 1.0  # log odds; the cells' own odds were fitted on pictures from which nothing had been taken
 APART = 0.16  # of the picture's side, between the places that are sampled at full size
 
 
@@ -24,6 +28,14 @@ class Overview:
             self.step *= 2
         self.survey = Survey.of(LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched))
         self.covered = np.zeros(self.survey.clarity.shape[1:], np.float32)
+
+    def expect_fringes_in(self, boxes: Sequence[Box]) -> None:
+        """A fitted piece of a pattern leaves remains, and the pattern runs on beyond it."""
+        near = np.zeros_like(self.covered)
+        scale = np.repeat(np.divide(near.shape, self.working.shape), 2)
+        for box in boxes:
+            near[Box(*np.rint(np.multiply(box, scale)).astype(int)).slices] = NEAR_A_PIECE
+        self.survey = replace(self.survey, prior=ndimage.gaussian_filter(near, 2))
 
     def planes(self, step: int) -> list[Array]:
         return [self.working.level(index, step) for index in self.channels]

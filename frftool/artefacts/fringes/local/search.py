@@ -35,6 +35,10 @@ class Filtered(Removal):
     periods: list[float]
     weights: Array  # how fully, in each cell
 
+    @property
+    def is_piece(self) -> bool:
+        return True
+
     def absorb(self, other: Self) -> None:
         super().absorb(other)
         self.periods += other.periods
@@ -125,6 +129,7 @@ class LocalSearch:
         is_colour = len(indices) == 3
         for channels in [indices] if is_colour else [[index] for index in indices]:
             self.overview = overview = Overview(self.working, channels, self.vouched)
+            overview.expect_fringes_in([one.box for one in self.modelled if one.is_piece])
             everywhere = np.ones(overview.covered.shape, bool)
             for region in [] if self.vouched else overview.survey.regions():
                 if (rest := region & (overview.covered < 0.9)).any():

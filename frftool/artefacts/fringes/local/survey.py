@@ -46,6 +46,7 @@ class Survey:
     estimate: Array  # its cosines, which later passes of the filter do not change
     earlier: Array  # the same a pass before
     left: Array  # the cosines of the picture without it
+    prior: Array | float = 0.0  # added to each cell's log odds, for what is known from elsewhere
 
     @classmethod
     def of(cls, local: LocalFilter) -> "Survey":
@@ -133,7 +134,7 @@ class Survey:
 
     @property
     def chance(self) -> Array:
-        return np.asarray(special.expit(self.odds))
+        return np.asarray(special.expit(self.odds + self.prior))
 
     def regions(self) -> list[Array]:
         """Masks of cells, the clearest first."""

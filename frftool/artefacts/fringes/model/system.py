@@ -80,6 +80,11 @@ class Part(Layer):
 @dataclass(eq=False, kw_only=True)
 class System(Removal):
     track: Track
+    fills_frame: bool
+
+    @property
+    def is_piece(self) -> bool:
+        return not self.fills_frame and self.track.phase.freedom >= 1
 
     @property
     def parts(self) -> list[Part]:

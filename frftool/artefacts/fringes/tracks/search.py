@@ -80,7 +80,7 @@ class TrackCandidate:
     def remove(self) -> Removal:
         assert self.track is not None
         working, mix, lead = self.search.working, self.search.mix, self.fit.pattern
-        self.system = system = System(track=self.track)
+        self.system = system = System(track=self.track, fills_frame=self.track.area >= WHOLE * working.lit_area)
         if mix.min() >= 0:
             system.take(working, int(mix.argmax()), self.fit)
         del self.fit
