@@ -115,6 +115,16 @@ def regular(scene: Array, rng: Generator) -> Pair:
     return _laid_over(scene, pattern, rng), scene
 
 
+def crossed(scene: Array, rng: Generator) -> Pair:
+    """Two or three gently bent wave trains of much the same strength, as from a mesh, a screen or several windows."""
+    (x, y), side, pattern = _grid(scene), max(scene.shape[:2]), np.zeros(scene.shape[:2], np.float32)
+    for _ in range(rng.integers(2, 4)):
+        phase = 2 * np.pi * turned(x, y, rng.uniform(0, 7))[0] / log_uniform(rng, 3.5, 20)
+        phase += log_uniform(rng, 0.1, 2) * Wander.random(rng, side * rng.uniform(0.7, 2.5)).at(x, y)
+        pattern += rng.uniform(0.6, 1) * _waveform(phase, rng)
+    return _laid_over(scene, pattern * log_uniform(rng, 0.03, 0.25), rng), scene
+
+
 def periodic(scene: Array, rng: Generator) -> Pair:
     """Electrical interference: many straight waves, unrelated, on a lattice, or as uneven scan lines."""
     x, y = _grid(scene)
@@ -148,7 +158,7 @@ def clean(scene: Array, rng: Generator) -> Pair:
 
 
 FRINGES: dict[str, Callable[[Array, Generator], Pair]] = {
-    each.__name__: each for each in (film, contours, screen, laser, dust, regular, periodic, dots, clean)
+    each.__name__: each for each in (film, contours, screen, laser, dust, regular, crossed, periodic, dots, clean)
 }
 
 

@@ -32,21 +32,22 @@ SHARES = {
     "laser": 1.1,
     "dust": 0.7,
     "regular": 0.6,
-    "periodic": 0.4,
+    "crossed": 0.4, "periodic": 0.4,
     "dots": 0.15,
     "clean": 7,
 }
 SIDES = 224, 256, 320, 384
 TRACKED = 4  # one example in so many is also searched for tracks
-COMMITTEE, HIDDEN = 4, 6  # small networks whose mean is steadier than one large one
-DECAY = 1.0  # the best of 0.1 to 3 on held-out pictures
+COMMITTEE, HIDDEN = 3, 12  # small networks whose mean is steadier than one large one
+DECAY = 0.6  # the best of 0.1 to 3 on held-out pictures
+PLENTY_DECAY = 0.25
 PLENTY = 20_000  # cases
 JUDGE = Path(judge.__file__).with_name("judge.json")
 BANDS = 0, 0.05, 0.25, 0.5, 0.8, 0.95, 1
 
 
 def has_tracks(recipe: Recipe) -> bool:
-    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "periodic", "dots")
+    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "crossed", "periodic", "dots")
 
 
 def fit_committee(values: Array, labels: Array, members: int = COMMITTEE) -> Network:
@@ -55,7 +56,7 @@ def fit_committee(values: Array, labels: Array, members: int = COMMITTEE) -> Net
 
     # Plenty of cases bear one larger network, with less decay.
     members, hidden, steps, decay = (
-        (1, COMMITTEE * HIDDEN, 6000, DECAY / 4) if len(labels) > PLENTY else (members, HIDDEN, 2000, DECAY)
+        (1, 2 * HIDDEN, 6000, PLENTY_DECAY) if len(labels) > PLENTY else (members, HIDDEN, 3000, DECAY)
     )
     fits = [
         fit_network(values, [hidden, 1], gradient, steps=steps, batch=192, rate=0.01, decay=decay, seed=seed).layers

@@ -14,7 +14,7 @@ from frftool.errors import FrftoolError, OptionError
 MAX_COMPONENTS = 24
 KINDS = ("fringes",)
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
-ODDS = 4.0  # that a candidate must reach by default
+ODDS = 3.0  # that a candidate must reach by default, which about one clean photograph in a hundred does
 EXPECTED_ODDS = 1.5  # once the picture has proved to have fringes that come in several pieces
 VOUCHED_ODDS = 0.5  # once the user has said that its kind is there
 STEEPNESS = 4.0  # twice the sensitivity accepts odds 16 times lower

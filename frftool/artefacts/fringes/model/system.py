@@ -20,6 +20,7 @@ from frftool.artefacts.gain import Gain
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
+BENT = 1.0  # freedom of a phase that strays from an exact chirp by a radian or so
 WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
 PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
 OWN_SPACING = 1.5  # how much better another spacing must score, for a channel to be tracked by itself
@@ -83,8 +84,12 @@ class System(Removal):
     fills_frame: bool
 
     @property
+    def is_bent(self) -> bool:
+        return self.track.phase.freedom >= BENT
+
+    @property
     def is_piece(self) -> bool:
-        return not self.fills_frame and self.track.phase.freedom >= 1
+        return self.is_bent and not self.fills_frame
 
     @property
     def parts(self) -> list[Part]:
@@ -131,18 +136,15 @@ class Comb(Removal):
         return comb_stage(self.peaks)
 
 
-def _settled(part: Part) -> float:
-    """A bent system is never fitted as closely as an exact one, so it need not be waited for as long."""
-    return max(SETTLED, BENT_SETTLED * part.strength if part.pattern.phase.freedom >= 1 else 0)
-
-
 def refit_together(systems: Sequence[System], working: WorkingCopy) -> None:
     """Systems that cross are refitted roughly in turn until they settle."""
     crossed = [one for one in systems if any(one is not other and one.box.overlaps(other.box) for other in systems)]
     parts = [part for system in crossed for part in system.parts]
+    # A bent system is never fitted as closely as an exact one, so it need not be waited for as long.
+    settled = {part: max(SETTLED, BENT_SETTLED * part.strength * one.is_bent) for one in crossed for part in one.parts}
     for turn in range(MOST_PASSES):
         moves = [part.resketch(working, not turn and part.pattern.is_elaborate) * part.strength for part in parts]
-        moved = [part for part, move in zip(parts, moves, strict=True) if move > _settled(part)]
+        moved = [part for part, move in zip(parts, moves, strict=True) if move > settled[part]]
         parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
 
 

@@ -11,7 +11,7 @@ from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
 from frftool.artefacts.fringes.model.fitting import Fit, outline
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.fringes.model.system import Comb, System, fit_in_channel, refit_together
+from frftool.artefacts.fringes.model.system import BENT, Comb, System, fit_in_channel, refit_together
 from frftool.artefacts.fringes.tracks.measurements import measure_fit, measure_track
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
 from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting, follow
@@ -23,7 +23,8 @@ MOST_ROUNDS = 4
 MOST_SEEDS = 14  # in a round
 PATIENCE = 4  # tracks that may be refused in a round
 MOST_COVER = 4.0  # frames' worth of fitted systems; so many crossing ones are quicker for the local filter
-BENT, WHOLE, SLOW_TO_FIT = 1.0, 0.75, 400_000  # freedom of the phase, share of the lit frame, and samples
+WHOLE = 0.75  # share of the lit frame from which a track fills it
+SLOW_TO_FIT = 400_000  # samples
 WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 MOST_PEAK_SEARCHES = 4  # each shows the peaks that the stronger ones hid
@@ -187,6 +188,10 @@ class TrackSearch:
         else:
             self.systems.append(system)
         self.unsettled.append(twin or system)
+        exact = [one for one in self.systems if one.fills_frame and not one.is_bent]
+        if system in exact[1:]:
+            # The first was fitted with this one in the way, and its error would pass for a third.
+            refit_together(exact, self.working)
 
     def _comb(self, least: int) -> Iterator[CombCandidate]:
         if self.straight and not self.comb and len((peaks := self.peaks()).frequencies) >= least:
