@@ -4,6 +4,11 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import frftool
+from frftool.artefacts.fringes.model.centre import central_spot
+from frftool.artefacts.fringes.model.pattern import Pattern
+from frftool.artefacts.fringes.model.surface import Surface
+from frftool.artefacts.patch import Box, Patch
+from frftool.artefacts.working_copy import WorkingCopy
 
 PHOTO = 0.15 + 0.7 * data.camera()[:384:2, 64:448:2] / 255
 Y, X = np.indices(PHOTO.shape)
@@ -173,6 +178,26 @@ def test_the_flat_spot_in_the_middle_of_rings_goes_too():
     radius = np.hypot(X - 100, Y - 90)
     observed = clean - 0.15 * np.cos(0.012 * np.maximum(radius**2 - 25**2, 0))
     assert np.abs(frftool.restore(observed).image - clean)[radius < 25].mean() < 0.02
+
+
+def test_no_spot_is_taken_from_a_basin_that_is_not_closed():
+    working, patch = WorkingCopy(0.3 + 0.1 * (Y < 60) + X / 1e3, None), Patch(Box(40, 160, 20, 170), 1, 4)
+    trough = Surface.chirp(patch.box, np.zeros(2), np.diag([4e-3, 1e-4]))
+    assert central_spot(Pattern(patch, trough, np.ones((30, 38))), 1.6, 1.0, working) == []
+
+
+def test_a_blank_channel_stays_blank():
+    observed = np.dstack([PHOTO + 0.05 * np.cos(RINGS), PHOTO.T + 0.05 * np.cos(RINGS), 0 * X])
+    decibels, result = gain(observed, np.dstack([PHOTO, PHOTO.T, 0 * X]))
+    assert decibels > 20
+    assert not result.image[..., 2].any()
+
+
+def test_a_narrow_region_is_searched():
+    observed = 0.5 + 0.1 * BEND + 0.05 * np.cos(X + Y / 3)
+    restored = frftool.restore(observed, region=(10, 10, 170, 20), remove="fringes").image
+    assert np.std((restored - 0.1 * BEND)[10:30, 10:180]) < 0.02
+    assert np.array_equal(restored[30:], observed[30:])
 
 
 SKY = 0.15 + 0.7 * data.rocket()[:256, 60:316] / 255

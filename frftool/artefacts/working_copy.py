@@ -14,6 +14,8 @@ MIDDLE_FAVOUR = 3  # another channel must vary this much more than the middle on
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
 SAMPLES = 65536  # pixels that are enough to tell the range
 OUTLIERS = 0.2  # percent at either end that do not count as range
+DWARFED = 0.4  # of the range, under which what is left is measured against its own
+LEAST_RANGE = 0.02  # less is the noise of an empty field
 FURTHEST = 8  # ranges; a hot pixel says nothing more for being a million times too bright
 LEAST_INSIDE = 0.5  # of a side; blank margins that leave less are the scene's own
 
@@ -107,6 +109,16 @@ class WorkingCopy:
         if self.known is not None:
             lit = lit[self.known[::stride, ::stride]]
         return self.area * max(float(lit.mean()) if lit.size else 1, 0.5)
+
+    def stretch(self) -> np.float32:
+        """What brings the channels back to unit range, once artefacts that made up most of the range are gone.
+
+        The fitted models know content and fringes by their size too, and dwarfed content would look like fringes.
+        """
+        stride = max(1, int(np.sqrt(np.prod(self.shape) / SAMPLES))) | 1
+        samples = np.array([channel[::stride, ::stride] for channel in self.channels])
+        left = np.ptp(np.percentile(samples, [OUTLIERS, 100 - OUTLIERS]))
+        return np.float32(1 / max(left, LEAST_RANGE) if left < DWARFED else 1)
 
     def region_of(self, box: Box) -> Region:
         """A box of the copy, in the picture."""

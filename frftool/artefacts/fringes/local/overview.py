@@ -26,6 +26,7 @@ class Overview:
         self.working, self.channels, self.step = working, channels, 1
         while np.prod(working.shape) > OVERVIEW * self.step**2 and min(working.shape) >= 2 * SMALLEST_LEVEL * self.step:
             self.step *= 2
+        self.stretch = working.stretch()
         self.survey = Survey.of(LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched))
         self.covered = np.zeros(self.survey.clarity.shape[1:], np.float32)
 
@@ -38,7 +39,8 @@ class Overview:
         self.survey = replace(self.survey, prior=ndimage.gaussian_filter(near, 2))
 
     def planes(self, step: int) -> list[Array]:
-        return [self.working.level(index, step) for index in self.channels]
+        levels = [self.working.level(index, step) for index in self.channels]
+        return levels if self.stretch == 1 else [level * self.stretch for level in levels]
 
     def known(self, step: int) -> Array | None:
         return None if self.working.known is None else self.working.known[::step, ::step]
@@ -61,7 +63,7 @@ class Overview:
 
     def subtract(self, layers: Array, step: int, weights: Array, finest: int | None = None) -> list[Layer]:
         """Take these layers of a pyramid level from the working copy, as far as the cells' weights say."""
-        box, share = self.box_of(weights > 0), self.spread(weights, step)
+        box, share = self.box_of(weights > 0), self.spread(weights, step) / self.stretch
         where = np.s_[box.top // step : -(-box.bottom // step), box.left // step : -(-box.right // step)]
         taken = []
         for index, layer in zip(self.channels, layers, strict=True):

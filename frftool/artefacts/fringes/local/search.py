@@ -19,8 +19,8 @@ from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
-SPARED = 0.15  # chance of fringes under which a cell stays as it is, even beside them
-WORD = 3.0  # on the user's word, cells count in full down to a sixth of the best cells' chance
+SPARED, FULLY = 0.38, 0.78  # chances of fringes between which a cell goes from staying as it is to being filtered
+WORD = 4.0  # on the user's word, cells count in full down to a fifth of the best cells' chance
 REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
 SURE = 0.9  # chance from which they know them
 LEAST_MARGIN = 3  # cells
@@ -75,7 +75,7 @@ class RegionCandidate:
         # On the user's word the likeliest cells are fringes, however unlikely, and the rest are measured against them.
         chance = self.overview.survey.chance
         chance = chance / np.percentile(chance, 90) * WORD if self.is_vouched_for else chance
-        return np.asarray(taper * np.clip((chance - SPARED) / (LIKELY - SPARED), 0, 1), np.float32)
+        return np.asarray(taper * np.clip((chance - SPARED) / (FULLY - SPARED), 0, 1), np.float32)
 
     def evidence(self) -> Iterator[Evidence]:
         overview, box = self.overview, self.overview.box_of(self.region)
@@ -88,13 +88,15 @@ class RegionCandidate:
             "share already filtered": overview.covered.mean(),
             "log systems modelled here": np.log1p(len(under)),
             "log strength modelled here": np.log(max((one.strength for one in under), default=0) + 1e-3),
-            "log strength in steps": min(measurements["log strength"] - np.log(overview.working.quantum + 1e-6), 3),
+            "log strength in steps": min(
+                measurements["log strength"] - np.log(overview.working.quantum * overview.stretch + 1e-6), 3
+            ),
         }
         yield Evidence("fringe region", measurements | context)
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         overview, working = self.overview, self.overview.working
-        share = overview.spread(np.maximum(self.weights - overview.covered, 0), overview.step)
+        share = overview.spread(np.maximum(self.weights - overview.covered, 0), overview.step) / overview.stretch
         layers = (enlarge(layer * share, overview.step, working.shape) for layer in overview.survey.layers())
         mixes = np.eye(len(working.channels))[overview.channels]
         return [(mix, working.whole, layer) for mix, layer in zip(mixes, layers, strict=True)]

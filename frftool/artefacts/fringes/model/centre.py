@@ -43,7 +43,13 @@ def central_spot(pattern: Pattern, span: float, amplitude: float, working: Worki
     near = Box.around(y[rows], x[columns], 0, working.shape)
     y, x = np.arange(near.top, near.bottom, step), np.arange(near.left, near.right, step)
     radius = np.sqrt(np.abs(phase(y, x) - middle) / (2 * np.pi * span))
-    inside, around = radius < 1, (radius >= 1) & (radius < SURROUND)
+    # Beyond its fringes a phase may fall again, so only the basin around the middle counts, and it must be closed.
+    basins, _ = ndimage.label(radius < 1)
+    inside = basins == basins[np.abs(y - centre[0]).argmin(), np.abs(x - centre[1]).argmin()]
+    if inside[[0, -1]].any() or inside[:, [0, -1]].any():
+        return []
+    around = (radius >= 1) & (radius < SURROUND)
+    radius[~inside & ~around] = SURROUND
     if working.known is not None:
         around &= working.known[near.slices][::step, ::step]
     if around.sum() < max(inside.sum() / 2, RINGS) or inside.sum() < RINGS:

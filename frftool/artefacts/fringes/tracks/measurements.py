@@ -88,7 +88,7 @@ def _colours(track: Track, working: WorkingCopy) -> Measurements:
         "in colour": len(ripples) > 1,
         "iridescence": np.sum(np.sqrt(np.maximum(size**2 - np.abs(np.sum(waves**2, 0)), 0))) / size.sum(),
         "tint": np.sum(np.sqrt(np.sum(np.abs(waves - waves.mean(0)) ** 2, 0))) / size.sum(),
-        "log amplitude": np.log(2 * coherent / response / np.sqrt(len(ripples)) + 1e-4),
+        "log amplitude": np.log(2 * coherent * working.stretch() / response / np.sqrt(len(ripples)) + 1e-4),
         "log share of the detail": np.log(2 * coherent**2 / np.average(energy, weights=seen) + 1e-4),
     }
 
@@ -97,13 +97,14 @@ def measure_track(track: Track, whitened: Whitened) -> Measurements:
     return _shape(track, whitened) | _colours(track, whitened.working)
 
 
-def measure_fit(fit: Fit, track: Track, quantum: float) -> Measurements:
+def measure_fit(fit: Fit, track: Track, working: WorkingCopy) -> Measurements:
     patch, pattern = fit.patch, fit.pattern
     middle = central(Box(0, len(patch.y), 0, len(patch.x)), MEASURED_SIDE).slices
     inside = track.patch.lookup(track.filled, patch.y[middle[0]], patch.x[middle[1]])
     known = np.ones_like(inside) if fit.known is None else fit.known[middle]
-    residual = fit.residual[middle]
-    layer = fit.observed[middle] - residual
+    stretch = working.stretch()
+    residual = fit.residual[middle] * stretch
+    layer = fit.observed[middle] * stretch - residual
     strength = float(np.sqrt(np.sum(layer**2 * inside) / (inside.sum() + 1))) + 1e-5
 
     measured, precision = fit.measure(1)
@@ -122,7 +123,7 @@ def measure_fit(fit: Fit, track: Track, quantum: float) -> Measurements:
     whole = abs(amplitude(within)) + 1e-5
     return transparency(layer[None], residual[None], inside & known) | {
         "log strength": np.log(strength),
-        "log strength in steps": min(np.log(strength / (quantum + 1e-6)), 4),
+        "log strength in steps": min(np.log(strength / (working.quantum * stretch + 1e-6)), 4),
         "share clipped": 1 - np.sum(inside & known) / (inside.sum() + 1),
         "abrupt rim": 0 if seen.all() else np.clip((amplitude(band(2.5, 5)) - amplitude(band(-2.5, 1))) / whole, -2, 2),
         "stronger where busy": np.clip((amplitude(within & ~plain) - amplitude(within & plain)) / whole, -3, 3),

@@ -72,7 +72,7 @@ class TrackCandidate:
         self.fit.step()
         if not search.is_negligible(self.fit.height):
             self.fit.sketch()
-            self.proof = Evidence("fringe system", measurements | measure_fit(self.fit, track, working.quantum))
+            self.proof = Evidence("fringe system", measurements | measure_fit(self.fit, track, working))
             yield self.proof
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
