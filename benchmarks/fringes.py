@@ -47,7 +47,9 @@ def gain(damaged, clean):
 
 def simulated_gain(photo, specs):
     clean = 0.15 + 0.7 * photo[:SIDE, 100 : 100 + SIDE] / 255
-    return gain(*(frftool.degrade(clean, **{key: spec.format(c) for key, spec in specs.items()}) for c in (CONTRAST, 0)))
+    return gain(
+        *(frftool.degrade(clean, **{key: spec.format(c) for key, spec in specs.items()}) for c in (CONTRAST, 0))
+    )
 
 
 def table(title, columns, rows):

@@ -125,6 +125,17 @@ def crossed(scene: Array, rng: Generator) -> Pair:
     return _laid_over(scene, pattern * log_uniform(rng, 0.03, 0.25), rng), scene
 
 
+def chirps(scene: Array, rng: Generator) -> Pair:
+    """Two or three exact chirps, which may alias and may be far stronger than the picture."""
+    (x, y), side, pattern = _grid(scene), max(scene.shape[:2]), np.zeros(scene.shape[:2])
+    for _ in range(rng.choice([2, 2, 3])):
+        u, v = turned(x - rng.uniform(-0.5, 1.5) * len(x), y - rng.uniform(-0.5, 1.5) * len(y), rng.uniform(0, 7))
+        pattern += np.cos(np.pi * log_uniform(rng, 0.2, 2) / side * (u**2 + rng.choice([0, 0, 1, -0.5]) * v**2))
+    pattern = (pattern - pattern.min()) * log_uniform(rng, 0.05, 2)
+    exposure = 1 / (1 + pattern.max())
+    return (scene.T + pattern.T).T * exposure, (scene + pattern.mean()) * exposure
+
+
 def periodic(scene: Array, rng: Generator) -> Pair:
     """Electrical interference: many straight waves, unrelated, on a lattice, or as uneven scan lines."""
     x, y = _grid(scene)
@@ -158,7 +169,8 @@ def clean(scene: Array, rng: Generator) -> Pair:
 
 
 FRINGES: dict[str, Callable[[Array, Generator], Pair]] = {
-    each.__name__: each for each in (film, contours, screen, laser, dust, regular, crossed, periodic, dots, clean)
+    each.__name__: each
+    for each in (film, contours, screen, laser, dust, regular, crossed, chirps, periodic, dots, clean)
 }
 
 

@@ -32,7 +32,9 @@ SHARES = {
     "laser": 1.1,
     "dust": 0.7,
     "regular": 0.6,
-    "crossed": 0.4, "periodic": 0.4,
+    "crossed": 0.4,
+    "chirps": 0.2,
+    "periodic": 0.4,
     "dots": 0.15,
     "clean": 7,
 }
@@ -47,7 +49,7 @@ BANDS = 0, 0.05, 0.25, 0.5, 0.8, 0.95, 1
 
 
 def has_tracks(recipe: Recipe) -> bool:
-    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "crossed", "periodic", "dots")
+    return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "crossed", "chirps", "periodic", "dots")
 
 
 def fit_committee(values: Array, labels: Array, members: int = COMMITTEE) -> Network:

@@ -1,5 +1,7 @@
 """Pixels that hit black or white. They cannot tell a fringe's height, and they only bound the picture beneath it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -36,15 +38,17 @@ class Clipping:
         self.added = np.zeros_like(observed)
 
     @classmethod
-    def find(cls, channel: Array, limits: tuple[float, float], quantum: float) -> "Clipping | None":
-        """`limits` are the extremes of the whole picture."""
+    def find(
+        cls, channel: Array, limits: tuple[float, float], quantum: float, ends: Sequence[float] = ()
+    ) -> "Clipping | None":
+        """`limits` are the extremes of the whole picture, and `ends` the values of a file's black and white."""
         where = np.zeros(channel.shape, bool)
         for limit in limits:
             if np.mean(channel[::3, ::3] == limit) > PILE_UP:
                 near = np.abs(channel - limit) <= min(SHOULDER * quantum, WIDEST_SHOULDER)
                 if near.mean() < EMPTY:
                     where |= near
-                    if quantum > COARSE_STEP:
+                    if quantum > COARSE_STEP and any(abs(limit - end) < quantum / 2 for end in ends):
                         close = np.abs(channel - limit) <= RINGING
                         where |= ndimage.binary_dilation(near, iterations=RINGING_REACH, mask=close)
         return cls(where, channel[where]) if where.any() else None

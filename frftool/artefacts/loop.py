@@ -13,7 +13,7 @@ from frftool.artefacts.judge import judge
 from frftool.artefacts.patch import SMALLEST_LEVEL
 from frftool.artefacts.stored import StoredPatterns, Wave
 from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
-from frftool.artefacts.verify import verify
+from frftool.artefacts.verify import is_visible, verify
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
 from frftool.result import Outcome, Stage, Suspect
@@ -44,6 +44,8 @@ def run_loop(
             if confidence >= controls.threshold(any(one.is_piece for one in removals)) or candidate.is_vouched_for:
                 removal = candidate.remove()
                 removal.confidence = confidence
+                if not (removals or controls.remove or is_visible(removal, working)):
+                    removal.undo(working)
                 if verify(removal, working):
                     removals.append(removal)
             elif confidence >= SUSPICIOUS:

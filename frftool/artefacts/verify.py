@@ -13,6 +13,7 @@ from frftool.threads import parallel_map
 CELL = 8  # samples a side: about one fringe
 # Rises in log variance between which a layer fades out. Content that happens to cancel a true fringe gives less.
 TOLERATED, INTOLERABLE = 0.4, 0.9
+FAINTEST, FAINTEST_STEPS = 0.004, 1.2  # height of a layer, in the picture's range and in steps of its values
 OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brightest spot by this much
 
 
@@ -21,6 +22,12 @@ def verify(removal: Removal, working: WorkingCopy) -> bool:
     if sum(_cut_back(layer, working) for layer in removal.layers) <= 0:
         removal.undo(working)
     return bool(removal.layers)
+
+
+def is_visible(removal: Removal, working: WorkingCopy) -> bool:
+    """Sensors and JPEG leave faint patterns in most photographs, which are no reason to change one."""
+    peak = max((np.percentile(np.abs(layer.pixels[::5, ::7]), 99.5) for layer in removal.layers), default=0)
+    return bool(peak > max(FAINTEST, FAINTEST_STEPS * working.quantum))
 
 
 def _cut_back(layer: Layer, working: WorkingCopy) -> float:

@@ -87,7 +87,8 @@ class WorkingCopy:
                 )
             self.channels.append(channel if self.known is None else _filled(channel, known))
         self.extremes = limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
-        self.clippings = [Clipping.find(channel, limits, self.quantum) for channel in self.channels]
+        ends = [(end - self.low) / self.scale for end in (0, 1)]
+        self.clippings = [Clipping.find(channel, limits, self.quantum, ends) for channel in self.channels]
 
     @property
     def whole(self) -> Box:

@@ -25,7 +25,8 @@ SMOOTHING = 0.05  # radii, as a sigma; finer detail is the picture's, unless it 
 RINGS = 48  # knots of the profile from the middle to the rim
 DOUBTFUL, SURE = 4.0, 9.0  # the spot's power over that of the shading around it
 LARGEST_MULTIPLE = 1.5  # of the clearest plane's spot, in another plane
-HIGHEST = 2.5  # of the fringes' amplitude, which allows for their whole swing; anything higher is an object
+PLAIN = 0.08  # of the fringes' amplitude; over rougher shading, the surroundings say too little about the middle
+HIGHEST = 2.0  # of that amplitude, which is their whole swing; anything higher is an object
 
 
 def central_spot(pattern: Pattern, span: float, amplitude: float, working: WorkingCopy) -> list[Layer]:
@@ -79,7 +80,7 @@ def _spot(plane: Array, radius: Array, around: Array, amplitude: float) -> Array
     spot = profile + ndimage.gaussian_filter(excess - profile, sigma)
     ratio = (np.mean(spot[inside] ** 2) + 1e-12) / (np.mean(spot[around] ** 2) + 1e-12)
     gain = (1 - 1 / ratio) * np.clip((ratio - DOUBTFUL) / (SURE - DOUBTFUL), 0, 1)
-    gain *= np.clip(2 - np.percentile(np.abs(spot[inside]), 99) / (HIGHEST * amplitude), 0, 1)
+    gain *= np.std(spot[around]) < PLAIN * amplitude and np.percentile(np.abs(spot[inside]), 99) < HIGHEST * amplitude
     return np.asarray(gain * spot * np.sin(np.pi / 2 * np.clip((1 - radius) / RIM, 0, 1)) ** 2, np.float32)
 
 
