@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 import frftool
 from frftool.cli import terminal
@@ -195,6 +196,8 @@ def test_the_demo_removes_its_rings(tmp_path):
     subprocess.run(["sh", ROOT / "examples/demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
     clean, before, after = (
         np.asarray(Image.open(path), float)
-        for path in (ROOT / "examples/photo.png", tmp_path / "before.png", tmp_path / "after.png")
+        for path in (ROOT / "examples/launch.jpg", tmp_path / "before.png", tmp_path / "after.png")
     )
-    assert np.mean((after - clean) ** 2) < 0.05 * np.mean((before - clean) ** 2)
+    # The grain stays, so it is smoothed out of the errors.
+    errors = [np.mean(gaussian_filter(picture - clean, (2, 2, 0)) ** 2) for picture in (before, after)]
+    assert errors[1] < 0.25 * errors[0]

@@ -21,7 +21,7 @@ OTHER = data.coins()[::2, ::2][:128, :112] / 255
 @pytest.fixture(autouse=True)
 def filters_alone(monkeypatch):
     for module in methods, estimate:
-        monkeypatch.setattr(module, "remove_fringes", lambda image, *_: Outcome(image))
+        monkeypatch.setattr(module, "remove_artefacts", lambda image, *_: Outcome(image))
 
 
 def chirp(ax, ay, shape=CLEAN.shape):
@@ -99,7 +99,7 @@ def test_deblurring_does_not_copy_shading_that_only_the_reference_has():
 @pytest.mark.parametrize("helps", [True, False])
 def test_blind_removal_goes_first_only_if_it_helps(monkeypatch, helps):
     defringed = CLEAN + noise(0.001 if helps else 0.2)
-    monkeypatch.setattr(methods, "remove_fringes", lambda image, *_: Outcome(defringed, (Stage(1, 1, kind="wave"),)))
+    monkeypatch.setattr(methods, "remove_artefacts", lambda image, *_: Outcome(defringed, (Stage(1, 1, kind="wave"),)))
     assert (restore(CLEAN + noise(0.05), reference=CLEAN).stages[0].kind == "wave") == helps
 
 

@@ -73,7 +73,7 @@ def _descend(landscape: Landscape, best: Domain, stride: float) -> tuple[float, 
 
 def _chirp_domains(excess: Array) -> list[Domain]:
     """Each chirp's own domain, and for two line chirps the domain that has one along each axis."""
-    stages = [stage for stage in remove_artefacts(excess).stages if any(stage.found["curvature"])][:MOST_CHIRPS]
+    stages = [stage for stage in remove_artefacts(excess).stages if any(stage.found["curvature"] or ())][:MOST_CHIRPS]
     domains = [Domain(s * one.ax, s * one.ay, one.theta1, one.theta2) for one in stages for s in (1, -1)]
     roots, lines = np.sqrt(excess.shape[1::-1]), []
     for stage in stages:

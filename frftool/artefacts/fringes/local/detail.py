@@ -8,6 +8,7 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts.fringes.local.filtering import LocalFilter
 from frftool.artefacts.fringes.local.survey import Survey
+from frftool.artefacts.fringes.local.tint import tinted_layers
 from frftool.artefacts.patch import Box
 
 PROBE = 160  # samples a side
@@ -33,7 +34,7 @@ def shows_fringes(planes: Sequence[Array], known: Array | None, places: Array) -
     return bool(np.mean(np.log1p(survey.clarity[0]) * survey.chance) > NOTICEABLE)
 
 
-def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, levels: int) -> Array:
+def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, levels: int, iridescent: bool) -> Array:
     """The fringes on so many of the finest levels, block by block, wherever the mask `wanted` is set."""
     shape = planes[0].shape
     layers = np.zeros((len(planes), *shape), np.float32)
@@ -47,5 +48,5 @@ def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, lev
             local = LocalFilter(parts, None if known is None else known[around.slices], most_levels=levels)
             local.run()
             inner = Box(*(y - around.top), *(x - around.left))
-            layers[:, *block.slices] = local.layers()[:, *inner.slices]
+            layers[:, *block.slices] = (tinted_layers(local) if iridescent else local.layers())[:, *inner.slices]
     return layers

@@ -11,6 +11,7 @@ from frftool.artefacts.candidate import Layer
 from frftool.artefacts.fringes.local.detail import fine_layers, shows_fringes
 from frftool.artefacts.fringes.local.filtering import LocalFilter
 from frftool.artefacts.fringes.local.survey import Survey, resampled
+from frftool.artefacts.fringes.local.tint import is_iridescent, tinted_layers
 from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge
 from frftool.artefacts.working_copy import WorkingCopy
 
@@ -26,6 +27,7 @@ class Overview:
         self.working, self.channels, self.step = working, channels, 1
         while np.prod(working.shape) > OVERVIEW * self.step**2 and min(working.shape) >= 2 * SMALLEST_LEVEL * self.step:
             self.step *= 2
+        self.is_iridescent = False
         self.stretch = working.stretch()
         self.survey = Survey.of(LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched))
         self.covered = np.zeros(self.survey.clarity.shape[1:], np.float32)
@@ -61,6 +63,12 @@ class Overview:
         height, width = (-(-n // step) for n in self.working.shape)
         return resampled(cells, tuple(padded))[:height, :width].clip(0, 1)
 
+    def layers(self, weights: Array) -> Array:
+        """The estimate as it is now, for the cells that have these weights."""
+        local = self.survey.local
+        self.is_iridescent |= not local.vouched and is_iridescent(local, weights)
+        return tinted_layers(local) if self.is_iridescent else local.layers()
+
     def subtract(self, layers: Array, step: int, weights: Array, finest: int | None = None) -> list[Layer]:
         """Take these layers of a pyramid level from the working copy, as far as the cells' weights say."""
         box, share = self.box_of(weights > 0), self.spread(weights, step) / self.stretch
@@ -77,7 +85,7 @@ class Overview:
             step = 1 << octave
             if surely or shows_fringes(self.planes(step), self.known(step), self._clearest_places()):
                 wanted, levels = self.spread(weights, step) > 0, self.step.bit_length() - octave
-                return fine_layers(self.planes(step), self.known(step), wanted, levels), step
+                return fine_layers(self.planes(step), self.known(step), wanted, levels, self.is_iridescent), step
         return None
 
     def _clearest_places(self) -> Array:

@@ -47,7 +47,8 @@ class Filtered(Removal):
     def describe(self, working: WorkingCopy) -> Stage:
         """Each tile has orders of its own, near those of the Fourier domain."""
         spacing = [round(float(period), 2) for period in (min(self.periods), max(self.periods))]
-        return Stage(1.0, 1.0, kind="irregular fringes", found={"centre": None, "spacing": spacing, "direction": None})
+        unknown = dict.fromkeys(["centre", "direction", "harmonics", "frequency", "curvature"])
+        return Stage(1.0, 1.0, kind="irregular fringes", found=unknown | {"spacing": spacing})
 
 
 @dataclass(eq=False)
@@ -112,7 +113,7 @@ class RegionCandidate:
                 for _ in range(REPEATS):
                     overview.survey.local.rerun(JUDGED_PASSES)
             finest = overview.step << int(shares.argmax())
-            removal.layers = overview.subtract(overview.survey.local.layers(), overview.step, weights, finest)
+            removal.layers = overview.subtract(overview.layers(weights), overview.step, weights, finest)
         if self.probe and (detail := overview.detail(weights, surely=True)):
             removal.layers += overview.subtract(*detail, weights)
             removal.periods = [1 / CENTRE / 2, overview.step / CENTRE]
