@@ -23,7 +23,7 @@ def is_iridescent(local: LocalFilter, weights: Array) -> bool:
 
 
 def tinted_layers(local: LocalFilter) -> Array:
-    """The estimate in each channel, without the brightness that has no colour with it at the same place and frequency."""
+    """The estimate in each channel, less the brightness that has no colour at the same place and frequency."""
     cosines = local.cosines.copy()
     for level in local.levels:
         band = from_cosines(level.crop(local.cosines) * level.synthesis * level.slope)
