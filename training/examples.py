@@ -12,12 +12,11 @@ from frftool.arrays import Array
 from frftool.degradations.fields import Wander, log_uniform, turned
 from frftool.degradations.film import Film
 from frftool.degradations.laser import Laser
-from frftool.degradations.screen import Screen
+from frftool.degradations.screen import LUMA, Screen
 from training.drawings import DRAWINGS
 from training.pictures import as_captured, load
 
 Pair = tuple[Array, Array]  # observed, truth
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 EMPTY = "empty field"
 COLOUR_SHARE = 0.55
 

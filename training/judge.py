@@ -41,7 +41,7 @@ SHARES = {
 SIDES = 224, 256, 320, 384
 TRACKED = 4  # one example in so many is also searched for tracks
 COMMITTEE, HIDDEN = 3, 12  # small networks whose mean is steadier than one large one
-DECAY = 0.6  # the best of 0.1 to 3 on held-out pictures
+DECAY = 0.6  # on held-out pictures, 0.4 to 0.7 did best of 0.3 to 3
 PLENTY_DECAY = 0.25
 PLENTY = 20_000  # cases
 JUDGE = Path(judge.__file__).with_name("judge.json")
@@ -52,13 +52,13 @@ def has_tracks(recipe: Recipe) -> bool:
     return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "crossed", "chirps", "periodic", "dots")
 
 
-def fit_committee(values: Array, labels: Array, members: int = COMMITTEE) -> Network:
+def fit_committee(values: Array, labels: Array) -> Network:
     def gradient(log_odds: Array, cases: Array) -> Array:
         return np.asarray(special.expit(log_odds) - labels[cases, None])
 
     # Plenty of cases bear one larger network, with less decay.
     members, hidden, steps, decay = (
-        (1, 2 * HIDDEN, 6000, PLENTY_DECAY) if len(labels) > PLENTY else (members, HIDDEN, 3000, DECAY)
+        (1, 2 * HIDDEN, 6000, PLENTY_DECAY) if len(labels) > PLENTY else (COMMITTEE, HIDDEN, 3000, DECAY)
     )
     fits = [
         fit_network(values, [hidden, 1], gradient, steps=steps, batch=192, rate=0.01, decay=decay, seed=seed).layers
@@ -89,12 +89,12 @@ def fit_entry(cases: Sequence[Case]) -> tuple[dict[str, object], Array]:
     first, last = fit_committee(values, labels).layers
     last = last * scale
     last[-1] += offset
-    entry = {
+    entry: dict[str, object] = {
         "ranges": dict(zip(names, rounded(ranges.T), strict=True)),
         "weights": dict(zip([*names, "offset"], rounded(first), strict=True)),
         "output": rounded(last.T)[0],
     }
-    return dict(entry), special.expit(scale * held_out + offset)
+    return entry, special.expit(scale * held_out + offset)
 
 
 def print_rates(cases: Sequence[Case], confidences: Array, recipes: Sequence[Recipe]) -> None:
