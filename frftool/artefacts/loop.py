@@ -35,7 +35,7 @@ def run_loop(
     suspects: list[Suspect] = []
     searches = [(kind, search) for kind, each in kinds.items() if controls.wants(kind) for search in each]
     for number, (kind, make_search) in enumerate(searches):
-        search = make_search(working, removals, kind in controls.remove)
+        search, earlier = make_search(working, removals, kind in controls.remove), len(removals)
         for tried, candidate in enumerate(search.propose()):
             progress(f"finding {kind}", (number + tried / (tried + 10)) / len(searches))
             if sum(bool(removal.layers) for removal in removals) >= controls.max_components:
@@ -51,8 +51,8 @@ def run_loop(
             elif confidence >= SUSPICIOUS:
                 suspects.append(Suspect(kind, working.region_of(candidate.box), round(confidence, 3)))
         search.settle()
-        # Settling refits the earlier removals, so each must pass again as it now is.
-        removals[:] = [removal for removal in removals if verify(removal, working)]
+        # Settling refits this search's removals, so each must pass again as it now is.
+        removals[earlier:] = [removal for removal in removals[earlier:] if verify(removal, working)]
     return removals, worth_naming(suspects, [working.region_of(removal.box) for removal in removals])
 
 

@@ -67,7 +67,8 @@ def with_reference(picture: Array, clean: Array, request: Request, progress: Pro
         outcomes.append(
             fringes.then(_in_any_domains(Pair(fringes.image, clean, pair.rule, LEAST_LINK_SHARE), progress))
         )
-    return min(outcomes, key=lambda outcome: mean_squared_error(outcome.image, clean))
+    best = min(outcomes, key=lambda outcome: mean_squared_error(outcome.image, clean))
+    return replace(best, suspects=fringes.suspects)
 
 
 def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
