@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo reproduce bench test lint
+.PHONY: demo reproduce bench test test-lowest lint
 
 demo: $(VENV)/.has-frftool
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh output
@@ -18,6 +18,13 @@ bench: $(VENV)/.has-dev-tools
 # One BLAS thread each, so that the two workers do not fight over the cores.
 test: $(VENV)/.has-dev-tools
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+
+# The same tests, with the oldest release of each dependency that pyproject.toml allows.
+test-lowest: $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable '.[test]'
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest -q -n 2
 
 lint: $(VENV)/.has-dev-tools
 	$(BIN)/ruff check .

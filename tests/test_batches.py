@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -107,7 +108,7 @@ def test_a_stopped_batch_leaves_whole_files_and_no_workers_and_resumes(command, 
     wait_for(lambda: any(Path("out").glob("*.png")))
     children = psutil.Process(process.pid).children()
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
-    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.communicate(timeout=60)[1].strip() == "frftool: error: interrupted" * (status == 130)
     assert process.returncode == status
     wait_for(lambda: not any(is_working(child) for child in children))
     done = contents("out")
@@ -153,14 +154,41 @@ def test_a_closed_pipe_is_no_traceback(command):
     process.wait()
 
 
+def local_cluster(**options):
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    return distributed.LocalCluster(host="127.0.0.1", threads_per_worker=1, **quiet, **options)
+
+
+def test_a_scheduler_without_workers_is_named(command):
+    make_scans(1)
+    with local_cluster(n_workers=0) as cluster:
+        call = command(f"restore scans --out-dir out --scheduler {cluster.scheduler_address} --worker-wait 0", status=1)
+    assert "has no workers" in call.stderr
+    assert contents("out") == {}
+
+
+def test_a_cluster_writes_nothing_after_a_stop(command, monkeypatch):
+    def degrade(pixels, **_):
+        started.set()
+        assert stopped.wait(60)
+        return 1 - pixels
+
+    make_scans(1)
+    started, stopped = threading.Event(), threading.Event()
+    monkeypatch.setattr("frftool.degradations.degrade", degrade)
+    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
+        process = start(f"degrade scans --noise 1 --out-dir out --scheduler {cluster.scheduler_address}")
+        assert started.wait(60)
+        process.terminate()
+        assert process.communicate(timeout=60)[1].strip() == "frftool: error: interrupted"
+        stopped.set()
+        wait_for(lambda: not cluster.workers[0].state.executing)
+    assert contents("out") == {}
+
+
 def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(command):
     make_scans(8)
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+    with local_cluster(n_workers=2) as cluster:
         Path("scans/zz.png").write_text("broken")
         process = start(f"restore . --out-dir ../far --scheduler {cluster.scheduler_address} -q", cwd="scans")
         wait_for(lambda: any(Path("far").glob("*.png")))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
@@ -10,6 +11,7 @@ from frftool.artefacts import fringes
 from frftool.artefacts.candidate import Candidate, Removal, Search
 from frftool.artefacts.controls import DEFAULTS, Controls
 from frftool.artefacts.judge import judge
+from frftool.artefacts.mosaic import as_planes, is_mosaic, on_planes
 from frftool.artefacts.patch import SMALLEST_LEVEL
 from frftool.artefacts.stored import StoredPatterns, Wave
 from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
@@ -63,6 +65,9 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
     """
     if not controls.max_components:
         return Outcome(image)
+    if is_mosaic(image):
+        mask = None if controls.mask is None else np.nan_to_num(as_planes(controls.mask)).max(2)
+        return on_planes(image, lambda planes: remove_artefacts(planes, replace(controls, mask=mask), progress))
     working = WorkingCopy(image, controls.mask)
     if not working.channels or min(working.shape) < SMALLEST_LEVEL:
         return Outcome(image)

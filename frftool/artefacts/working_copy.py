@@ -8,6 +8,7 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.clipping import Clipping
 from frftool.artefacts.patch import SMALLEST_LEVEL, Box, halve, pool
+from frftool.artefacts.special import SpecialPixels
 from frftool.result import Region
 
 MIDDLE_FAVOUR = 3  # another channel must vary this much more than the middle one, to lead
@@ -67,10 +68,14 @@ class WorkingCopy:
         known = np.ones(self.shape, bool) if self.mask is None else self.mask > 0
         for part in parts:
             known &= np.isfinite(part)
-        self.area = int(known.sum())
+        stride = max(1, int(np.sqrt(np.count_nonzero(known) / SAMPLES)))
+        self.special = [SpecialPixels.find(part, known, stride) for part in parts]
+        parts = [one.calmed(part) if one else part for one, part in zip(self.special, parts, strict=True)]
+        for one in filter(None, self.special):
+            known[one.no_data] = False
+        self.area = int(np.count_nonzero(known))
         self.known = None if self.area == known.size else known
 
-        stride = max(1, int(np.sqrt(self.area / SAMPLES)))
         samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
         low, high = np.percentile(samples.astype(float), [OUTLIERS, 100 - OUTLIERS]) if samples.size else (0, 0)
         self.low, self.scale = float(low), float(high - low)
@@ -168,6 +173,8 @@ class WorkingCopy:
             if clipping is not None:
                 removed = clipping.observed - self.channels[index][clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
+            if special := self.special[index]:
+                total[special.no_data], total[special.spikes] = 0, 0
             total = total.astype(parts[0].dtype, copy=False)
             total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
             for part in parts if self.grey else parts[index : index + 1]:

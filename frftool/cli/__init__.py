@@ -11,7 +11,7 @@ from frftool.cli.degrade import degrade
 from frftool.cli.inspect import inspect
 from frftool.cli.restore import restore
 from frftool.cli.search import search
-from frftool.cli.terminal import complain
+from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output
 from frftool.cli.transform import transform
 from frftool.errors import FrftoolError, OptionError
 
@@ -44,13 +44,21 @@ def frftool() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command and exit with its status."""
-    # Termination unwinds like Ctrl-C, so that no partial file or worker stays behind.
+    """Run the command and exit with its status. Without `arguments` it is the program, and owns the process."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments is None:
+        reserve_standard_output()
     try:
-        sys.exit(_status(arguments))
+        status = _status(arguments)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        # A stop during the interpreter's shutdown has nothing left to stop, and would print a traceback.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN if arguments is None else previous)
+    if arguments is None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        release_standard_output()
+    sys.exit(status)
 
 
 def _status(arguments: list[str] | None) -> int:

@@ -1,13 +1,15 @@
 """Runs a job over its tasks, and prints their reports in the order of the inputs."""
 
-from collections.abc import Generator, Sequence
+import os
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import click
 
 from frftool.cli.job import Job, Report, attempt
-from frftool.cli.outputs import STREAM
+from frftool.cli.outputs import STREAM, Inputs, Location
 from frftool.cli.planning import Task
 from frftool.cli.terminal import complain, progress_bar, show, show_json
 from frftool.progress import Progress, part_of
@@ -16,15 +18,43 @@ SKIPPED = Report({"skipped": True}, ["skipped, since it exists"])
 
 
 @dataclass(frozen=True)
+class _Member:
+    """A job, with what it must know of the whole batch: the inputs, and by their folder the outputs' paths."""
+
+    job: Job
+    inputs: Inputs
+    outputs: Mapping[Path, Mapping[str, Path]]
+
+    @classmethod
+    def of(cls, job: Job, tasks: Sequence[Task], also_read: Iterable[Location | None]) -> "_Member":
+        outputs: dict[Path, dict[str, Path]] = {}
+        for task in tasks:
+            if isinstance(task.source, Path) and isinstance(task.output, Path):
+                outputs.setdefault(task.source.absolute().parent, {})[task.source.name] = task.output.absolute()
+        return cls(job, Inputs.of([*also_read, *(path for task in tasks for path in task.inputs)]), outputs)
+
+    def __call__(self, task: Task, progress: Progress) -> Report:
+        from frftool.files.access import guarded
+
+        if isinstance(task.source, Path) and isinstance(task.output, Path):
+            beside, folder = self.outputs[task.source.absolute().parent], task.output.absolute().parent
+            task = replace(task, renamed=lambda name: os.path.relpath(beside[name], folder) if name in beside else None)
+        # A worker on another machine knows the task's own files by other numbers.
+        with guarded(self.inputs.protect), guarded(Inputs.of(task.inputs).protect):
+            return self.job(task, progress)
+
+
+@dataclass(frozen=True)
 class Runner:
     as_json: bool
     quiet: bool
     jobs: int = 1
     scheduler: str | None = None
+    worker_wait: float = 0
 
-    def run(self, job: Job, tasks: Sequence[Task]) -> list[Report]:
-        """Exits with status 1 if any task failed."""
-        reports = []
+    def run(self, job: Job, tasks: Sequence[Task], also_read: Iterable[Location | None] = ()) -> list[Report]:
+        """Exits with status 1 if any task failed. No output replaces the tasks' inputs, or the files `also_read`."""
+        job, reports = _Member.of(job, tasks, also_read), []
         pending = [task for task in tasks if not task.skip]
         with progress_bar(wanted=not self.quiet) as bar, closing(self._reports(job, pending, bar.advance)) as done:
             for task in tasks:
@@ -39,7 +69,7 @@ class Runner:
         if self.scheduler is not None:
             from frftool.cli.cluster import on_cluster
 
-            return on_cluster(job, tasks, self.scheduler, progress)
+            return on_cluster(job, tasks, self.scheduler, self.worker_wait, progress)
         if self.jobs != 1 and len(tasks) > 1:
             from frftool.cli.workers import in_processes
 

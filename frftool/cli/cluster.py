@@ -1,22 +1,32 @@
 """A batch on a Dask cluster whose workers see the same files."""
 
 import logging
+import time
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from frftool.cli.job import Job, Report, attempt
 from frftool.cli.planning import Task
+from frftool.cli.signals import uninterrupted
+from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress
 from frftool.threads import limit_threads
 
 PATIENCE = 10  # seconds to reach the scheduler
+GLANCE = 2  # seconds between two looks at the scheduler, by the command or by a task
 
 
-def on_cluster(job: Job, tasks: Sequence[Task], address: str, progress: Progress) -> Generator[Report, None, None]:
-    """The reports in order. Dask gives a dead worker's tasks to the others; writes are atomic, so that is safe."""
+def on_cluster(
+    job: Job, tasks: Sequence[Task], address: str, wait: float, progress: Progress
+) -> Generator[Report, None, None]:
+    """The reports in order. Dask gives a dead worker's tasks to the others; writes are atomic, so that is safe.
+
+    The scheduler may be without workers for `wait` seconds.
+    """
     try:
         import distributed
     except ImportError:
@@ -26,11 +36,12 @@ def on_cluster(job: Job, tasks: Sequence[Task], address: str, progress: Progress
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FrftoolError(f"{address}: cannot reach a Dask scheduler there ({error})") from error
-    with client:
+    try:
         shared = client.submit(lambda: job, pure=False)
-        futures = [client.submit(_attempt, shared, _absolute(task), pure=False) for task in tasks]
+        futures = [client.submit(_attempt, shared, _absolute(task), client.id, pure=False) for task in tasks]
         for index, (task, future) in enumerate(zip(tasks, futures, strict=True)):
             progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
+            _await(client, future, address, wait)
             try:
                 report = future.result()
             except OptionError:
@@ -40,6 +51,28 @@ def on_cluster(job: Job, tasks: Sequence[Task], address: str, progress: Progress
             except Exception as error:
                 report = Report.failure(task, f"the cluster could not run it ({error!r})")
             yield report
+    finally:
+        with uninterrupted():
+            client.close()
+
+
+def _await(client: Any, future: Any, address: str, wait: float) -> None:
+    deadline = None
+    while not future.done():
+        # Its result says what went wrong, when it is asked again.
+        with suppress(Exception):
+            future.result(timeout=GLANCE)
+        try:
+            has_workers = future.done() or bool(client.nthreads())
+        except (OSError, RuntimeError) as error:
+            raise FrftoolError(f"{address}: the Dask scheduler no longer answers") from error
+        if has_workers:
+            deadline = None
+        elif deadline is None:
+            complain("warning", f"{address}: the Dask scheduler has no workers; waiting {wait:g} s for one")
+            deadline = time.monotonic() + wait
+        if deadline is not None and time.monotonic() >= deadline:
+            raise FrftoolError(f"{address}: no worker joined the Dask scheduler; start some, or raise --worker-wait")
 
 
 def _absolute(task: Task) -> Task:
@@ -48,7 +81,25 @@ def _absolute(task: Task) -> Task:
     return replace(task, **paths, extras={option: path.absolute() for option, path in task.extras.items()})
 
 
-def _attempt(job: Job, task: Task) -> Report:
+def _attempt(job: Job, task: Task, caller: str) -> Report:
+    """Dask cannot stop a task that runs. So the task asks, as it works and before it writes, if it is still wanted."""
+    import distributed
+
+    from frftool.files.access import guarded
+
+    client, asked = distributed.get_client(), time.monotonic()
+
+    def check(_: object = None) -> None:
+        if not client.run_on_scheduler(lambda dask_scheduler: caller in dask_scheduler.clients):
+            raise FrftoolError("the command that asked for it was stopped")
+
+    def progress(step: str, done: float) -> None:
+        nonlocal asked
+        if time.monotonic() > asked + GLANCE:
+            check()
+            asked = time.monotonic()
+
     # Dask already runs one task for each core.
     limit_threads(1)
-    return attempt(job, task)
+    with guarded(check):
+        return attempt(job, task, progress)

@@ -60,7 +60,7 @@ def compare(
     if any(value is not None for value in (limits.values() if True in is_grid else [tolerance])):
         raise click.UsageError("--tolerance is for grids, and the other thresholds are for pictures")
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
-    job = GridJob(tolerance) if True in is_grid else PictureJob(max_pixels, **limits)
+    job = GridJob(tolerance, max_pixels) if True in is_grid else PictureJob(max_pixels, **limits)
     (report,) = runner.run(job, [Task(source, location(source), None, reference)])
     if missed := report.record["missed"]:
         complain("failed", f"{source}: {'; '.join(missed)}")
@@ -82,7 +82,7 @@ class PictureJob:
         pages = read_with_reference(task.source, task.reference, self.max_pixels, double=True)
         peak = 1.0 if self.peak is None else self.peak
         found = [
-            metrics.compare(page.picture.pixels, page.clean, peak=peak) for page in pages if page.clean is not None
+            metrics.compare(page.picture.colours, page.clean, peak=peak) for page in pages if page.clean is not None
         ]
         # A stack is as good as its worst page.
         worst = metrics.Comparison(
@@ -111,6 +111,7 @@ class PictureJob:
 @dataclass(frozen=True)
 class GridJob:
     tolerance: float
+    max_pixels: int
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         import numpy as np
@@ -118,7 +119,7 @@ class GridJob:
         from frftool.files.grids import read_grid
 
         assert task.reference is not None
-        ours, theirs = read_grid(Path(task.source)), read_grid(task.reference)
+        ours, theirs = (read_grid(Path(path), self.max_pixels) for path in (task.source, task.reference))
         if ours.mse.shape != theirs.mse.shape or not np.allclose([*ours.ax, *ours.ay], [*theirs.ax, *theirs.ay]):
             raise FrftoolError(f"its orders are not those of {task.reference}")
         size = np.maximum(np.abs(ours.mse), np.abs(theirs.mse))

@@ -1,7 +1,7 @@
 """frftool degrade"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -95,11 +95,11 @@ def degrade(
     from frftool import degradations
     from frftool.cli.inputs import read_psf
 
-    settings["psf"] = read_psf(psf, psf_grid)
+    settings["psf"] = read_psf(psf, psf_grid, max_pixels)
     # A trial on one pixel shows a wrong call before anything is written.
     degradations.degrade([[1.0]], **settings)
     destination.make_folders(tasks)
-    runner.run(DegradeJob(settings, max_pixels), tasks)
+    runner.run(DegradeJob(settings, max_pixels), tasks, [psf])
 
 
 @dataclass(frozen=True)
@@ -108,19 +108,15 @@ class DegradeJob:
     max_pixels: int
 
     def __call__(self, task: Task, progress: Progress) -> Report:
-        import numpy as np
-
         from frftool import degradations
-        from frftool.files import read_pages, write_pages, write_unchanged
+        from frftool.files import read_pages, write_pages
 
         assert task.output is not None
         pages, seed = read_pages(task.source, max_pixels=self.max_pixels), self.settings["seed"]
         degraded = [
-            replace(page, pixels=degradations.degrade(page.pixels, **{**self.settings, "seed": seed + index}))
+            page.with_colours(degradations.degrade(page.colours, **{**self.settings, "seed": seed + index}))
             for index, page in enumerate(pages)
         ]
-        changed = not all(
-            np.array_equal(a.pixels, b.pixels, equal_nan=True) for a, b in zip(pages, degraded, strict=True)
-        )
-        losses = write_pages(task.output, degraded) if changed else write_unchanged(task.output, pages, task.source)
+        changed = not all(page.is_as_read for page in degraded)
+        losses = write_pages(task.output, degraded, task.renamed)
         return Report({"changed": changed, "seed": seed}, ["degraded" if changed else "copied unchanged"], losses)

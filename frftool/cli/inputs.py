@@ -23,22 +23,22 @@ def read_with_reference(
     pictures = read_pages(source, double=double, max_pixels=max_pixels)
     if reference is None:
         return [Page(picture, None) for picture in pictures]
-    cleans = [clean.pixels for clean in read_pages(reference, double=double, max_pixels=max_pixels)]
+    cleans = [clean.colours for clean in read_pages(reference, double=double, max_pixels=max_pixels)]
     if len(cleans) not in (1, len(pictures)):
         raise FrftoolError(f"it has {len(pictures)} pages, but the reference {reference} has {len(cleans)}")
     pages = [Page(picture, cleans[index % len(cleans)]) for index, picture in enumerate(pictures)]
     for picture, clean in zip(pictures, cleans * len(pictures), strict=False):
-        ours, theirs = size_in_words(picture.pixels.shape), size_in_words(clean.shape)
+        ours, theirs = size_in_words(picture.colours.shape), size_in_words(clean.shape)
         if ours != theirs:
             raise FrftoolError(f"it is {ours}, but the reference {reference} is {theirs}")
     return pages
 
 
-def read_psf(path: Path | None, layout: tuple[int, int] | None) -> Array | None:
+def read_psf(path: Path | None, layout: tuple[int, int] | None, max_pixels: int) -> Array | None:
     """As (rows, columns, h, w). With a `layout` of columns and rows, the picture is a mosaic of PSFs."""
     if path is None:
         return None
-    values = read_values(path)
+    values = read_values(path, max_pixels)
     try:
         return as_psf_grid(values if layout is None or values.ndim == 4 else split_mosaic(values, *layout))
     except FrftoolError as error:
@@ -46,4 +46,4 @@ def read_psf(path: Path | None, layout: tuple[int, int] | None) -> Array | None:
 
 
 def read_mask(path: Path | None, max_pixels: int) -> Array | None:
-    return None if path is None else read_picture(path, max_pixels=max_pixels).pixels
+    return None if path is None else read_picture(path, max_pixels=max_pixels).colours

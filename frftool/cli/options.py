@@ -15,6 +15,7 @@ from frftool.cli.planning import Destination
 from frftool.limits import MAX_PIXELS
 
 Command = Callable[..., None]
+WORKER_WAIT = 20  # seconds; a dead worker is restarted well within this
 
 # Whether a file can be read is for its job to find out: that is a failed file, not a wrong call.
 FILE_NAME = click.Path(readable=False)
@@ -109,13 +110,15 @@ def printing_options(command: Command) -> Command:
     """The command receives them as `runner`, and the pixel limit as `max_pixels`."""
 
     @wraps(command)
-    def bundled(as_json: bool, quiet: bool, jobs: int = 1, scheduler: str | None = None, **others: Any) -> None:
+    def bundled(
+        as_json: bool, quiet: bool, jobs: int = 1, scheduler: str | None = None, worker_wait: float = 0, **others: Any
+    ) -> None:
         given = click.get_current_context().params
         if as_json and given.get("output") == STREAM:
             raise click.UsageError("--json and -o - would both write to standard output")
         if scheduler is not None and STREAM in (given["output"], *given["sources"]):
             raise click.UsageError("a cluster cannot use standard input or output")
-        command(runner=Runner(as_json, quiet, jobs, scheduler), **others)
+        command(runner=Runner(as_json, quiet, jobs, scheduler, worker_wait), **others)
 
     return _with(
         bundled,
@@ -162,6 +165,14 @@ def batch_options(command: Command) -> Command:
             "--jobs", type=click.IntRange(0), metavar="N", default=1, help="Files at a time; 0 is one for each core."
         ),
         click.option("--scheduler", type=parse_address, metavar="ADDRESS", help="Run the batch on this Dask cluster."),
+        click.option(
+            "--worker-wait",
+            type=click.FloatRange(0),
+            metavar="SECONDS",
+            default=WORKER_WAIT,
+            show_default=True,
+            help="Give up on a cluster that has no workers for so long.",
+        ),
     )
 
 

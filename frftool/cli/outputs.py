@@ -1,8 +1,13 @@
-"""Checks on the files that a command is about to write, made before any work."""
+"""Checks on the files that a command writes: before any work, and again at the moment of writing."""
 
 import os
+import stat
+import sys
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, Any
 
 from frftool.errors import OptionError
 
@@ -10,25 +15,50 @@ STREAM = "-"
 """As a string, this name stands for stdin or stdout. A `Path` is always a file."""
 
 Location = str | Path
+NEVER_REPLACED = "it is an input, and inputs are never replaced"
 
 
 def location(name: str) -> Location:
     return name if name == STREAM else Path(name)
 
 
+def resolved(path: Path) -> str:
+    """Where the path will lead once its missing folders are made, as `new/../old` does."""
+    return os.path.realpath(path)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files that are read, known by what they are and not by their names."""
+
+    identities: frozenset[Hashable]
+
+    @classmethod
+    def of(cls, paths: Iterable[Location | None]) -> "Inputs":
+        """None stands for an unused option."""
+        return cls(frozenset(_identity(path, sys.stdin) for path in set(paths) if path is not None) - {None})
+
+    def __contains__(self, output: Location) -> bool:
+        return _identity(output, sys.stdout) in self.identities
+
+    def protect(self, output: Location) -> None:
+        from frftool.files import FileError
+
+        if output in self:
+            raise FileError(f"{output}: {NEVER_REPLACED}")
+
+
 def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location | None]) -> None:
     """Refuse outputs that would replace an input or each other, under any name. None stands for an unused option."""
-    read = {_identity(path) for path in inputs if isinstance(path, Path)}
-    written = set()
-    for path in outputs:
+    read, written = Inputs.of(inputs), set()
+    for path in filter(None, outputs):
+        if path in read:
+            raise OptionError(f"{path}: {NEVER_REPLACED}")
         if not isinstance(path, Path):
             continue
-        identity = _identity(path)
-        if identity in read:
-            raise OptionError(f"{path}: it is an input, and inputs are never replaced")
-        if identity in written:
+        if (identity := _identity(path, None)) in written:
             raise OptionError(f"{path}: two outputs would have this name")
-        if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 - these never raise
+        if os.path.exists(real := resolved(path)) and not os.path.isfile(real):  # noqa: PTH110, PTH113 - never raise
             raise OptionError(f"{path}: it exists and is not an ordinary file")
         written.add(identity)
 
@@ -43,9 +73,15 @@ def check_folders(*outputs: Location | None) -> None:
             raise FileError(f"{path}: cannot write it: its folder {cause}")
 
 
-def _identity(path: Path) -> Hashable:
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
+def _identity(path: Location, stream: IO[Any] | None) -> Hashable:
+    """A stream has one only if the shell tied it to a file."""
+    if isinstance(path, Path):
+        for name in path, resolved(path):
+            with suppress(OSError):
+                status = os.stat(name)  # noqa: PTH116
+                return status.st_dev, status.st_ino
+        return os.path.normcase(resolved(path))
+    with suppress(OSError, ValueError):
+        if stream and stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
+            return status.st_dev, status.st_ino
+    return None

@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from frftool.cli.outputs import STREAM, Location, check_outputs, location
+from frftool.cli.outputs import STREAM, Location, check_outputs, location, resolved
 from frftool.errors import FrftoolError, OptionError
 
 FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
@@ -14,7 +14,10 @@ FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
 
 @dataclass(frozen=True)
 class Task:
-    """`name` is the input as the user gave it. `extras` are its further outputs, by option."""
+    """`name` is the input as the user gave it. `extras` are its further outputs, by option.
+
+    `renamed` tells, of a file beside the input, where its output lies from this task's.
+    """
 
     name: str
     source: Location
@@ -22,6 +25,11 @@ class Task:
     reference: Path | None = None
     extras: Mapping[str, Path] = field(default_factory=dict)
     skip: bool = False
+    renamed: Callable[[str], str | None] | None = None
+
+    @property
+    def inputs(self) -> list[Location | None]:
+        return [self.source, self.reference]
 
     @property
     def files(self) -> list[Location | None]:
@@ -61,10 +69,10 @@ class Destination:
         wanted = {option: path for option, path in (extras or {}).items() if path is not None}
         cleans = _listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
         tasks = [self._task(name, reference if cleans is None else _partner(name, cleans), wanted) for name in names]
-        read = [*inputs, *(path for task in tasks for path in (task.source, task.reference))]
+        read = [*inputs, *(path for task in tasks for path in task.inputs)]
         check_outputs([shared, *(path for task in tasks for path in task.files)], read)
         if self.out_dir is not None and not (self.overwrite or self.skip_existing):
-            for path in (path for task in tasks for path in task.files if path and os.path.lexists(path)):
+            for path in (path for task in tasks for path in task.files if isinstance(path, Path) and _exists(path)):
                 raise OptionError(f"{path}: it exists; add --overwrite or --skip-existing")
         return tasks
 
@@ -73,7 +81,7 @@ class Destination:
             return Task(name, location(name), location(self.output or STREAM), reference, extras)
         output = self.out_dir / _filled(self.name or "{name}", name)
         extras = {option: Path(_filled(str(path), name)) for option, path in extras.items()}
-        done = self.skip_existing and all(map(os.path.isfile, [output, *extras.values()]))
+        done = self.skip_existing and all(os.path.isfile(resolved(one)) for one in [output, *extras.values()])  # noqa: PTH113
         return Task(name, Path(name), output, reference, extras, done)
 
     def make_folders(self, tasks: Sequence[Task]) -> None:
@@ -83,6 +91,10 @@ class Destination:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise FrftoolError(f"{folder}: cannot make this folder: {str(error.strerror).lower()}") from error
+
+
+def _exists(path: Path) -> bool:
+    return os.path.lexists(path) or os.path.lexists(resolved(path))
 
 
 def _listed(source: str) -> list[str]:
@@ -109,8 +121,10 @@ def _partner(name: str, cleans: Sequence[str]) -> Path:
 
 
 def _filled(template: str, source: str) -> str:
-    path = Path(source)
-    values = {"{name}": path.name, "{stem}": path.stem, "{suffix}": path.suffix, "{{": "{", "}}": "}"}
+    from frftool.files.formats import split_name
+
+    stem, suffix = split_name(Path(source))
+    values = {"{name}": stem + suffix, "{stem}": stem, "{suffix}": suffix, "{{": "{", "}}": "}"}
     for unknown in set(FIELD.findall(template)) - set(values):
         raise OptionError(f"'{template}': {unknown} is none of the fields {{name}}, {{stem}} and {{suffix}}")
     return FIELD.sub(lambda match: values[match[0]], template)

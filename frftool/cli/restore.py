@@ -99,9 +99,11 @@ def restore(
     from frftool.cli.restoring import RestoreJob
     from frftool.files.filters import load_filter
 
-    settings |= {"psf": read_psf(psf, psf_grid), "filter": saved and load_filter(saved)}
+    learned = saved and load_filter(saved, max_pixels=max_pixels)
+    settings |= {"psf": read_psf(psf, psf_grid, max_pixels), "filter": learned}
     job = RestoreJob.checked(settings, reference is not None, read_mask(mask, max_pixels), max_pixels)
     destination.make_folders(tasks)
     if save_filter is not None:
-        job = job.calibrated(tasks, save_filter, quiet=runner.quiet)
-    runner.run(job, tasks)
+        is_kept = destination.skip_existing and save_filter.is_file()
+        job = job.calibrated(tasks, None if is_kept else save_filter, [mask, psf, saved], quiet=runner.quiet)
+    runner.run(job, tasks, [mask, psf, saved])

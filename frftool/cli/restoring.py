@@ -10,13 +10,14 @@ import numpy as np
 from frftool.arrays import Array, size_in_words
 from frftool.cli.inputs import Page, read_with_reference
 from frftool.cli.job import Report, attempt
-from frftool.cli.outputs import check_folders
+from frftool.cli.outputs import Inputs, check_folders
 from frftool.cli.planning import Task
 from frftool.cli.terminal import Record, progress_bar
 from frftool.cli.wording import describe_pages
 from frftool.deblurring.knowledge import Knowledge
 from frftool.errors import FrftoolError
-from frftool.files import write_pages, write_unchanged
+from frftool.files import write_pages
+from frftool.files.access import guarded
 from frftool.files.filters import save_filter
 from frftool.files.grids import write_grid
 from frftool.files.saving import check_fits, write_layers
@@ -45,16 +46,30 @@ class RestoreJob:
         restore(pixel, reference=pixel if has_reference else None, **trial)
         return cls(given | {"region": region, "mask": mask}, max_pixels)
 
-    def calibrated(self, tasks: Sequence[Task], path: Path, *, quiet: bool) -> "RestoreJob":
-        """The job that goes with saving a filter. Several inputs teach one filter, which then restores them all."""
+    def calibrated(
+        self, tasks: Sequence[Task], path: Path | None, also_read: Sequence[Path | None], *, quiet: bool
+    ) -> "RestoreJob":
+        """The job that goes with saving a filter. Several inputs teach one filter, which then restores them all.
+
+        Without a `path`, the filter was saved by the run that this one resumes.
+        """
         check_folders(path)
-        if len(tasks) == 1 or "filter" in self.settings:
-            return replace(self, filter_file=path.absolute())
+        if path is None and all(task.skip for task in tasks):
+            return self
+        if len(tasks) == 1 and not tasks[0].skip:
+            return replace(self, filter_file=path and path.absolute())
+        job = self if "filter" in self.settings else self._taught_by(tasks, quiet)
+        if path is not None:
+            with guarded(Inputs.of([*also_read, *(one for task in tasks for one in task.inputs)]).protect):
+                save_filter(path, job.settings["filter"])
+        return job
+
+    def _taught_by(self, tasks: Sequence[Task], quiet: bool) -> "RestoreJob":
         pages: list[Page] = []
 
         def gather(task: Task, progress: Progress) -> Report:
             for page in read_with_reference(task.source, task.reference, self.max_pixels):
-                ours, first = (size_in_words(one.picture.pixels.shape) for one in (page, [*pages, page][0]))
+                ours, first = (size_in_words(one.picture.colours.shape) for one in (page, [*pages, page][0]))
                 if ours != first:
                     raise FrftoolError(f"it is {ours}, but {tasks[0].name} is {first}; one filter needs one size")
                 pages.append(page)
@@ -64,26 +79,27 @@ class RestoreJob:
             if error := attempt(gather, task).record.get("error"):
                 raise FrftoolError(error)
         with progress_bar(wanted=not quiet) as bar:
-            job = self._taught(pages, bar.advance)
-        save_filter(path, job.settings["filter"])
-        return job
+            return self._taught(pages, bar.advance)
 
     def _taught(self, pages: Sequence[Page], progress: Progress) -> "RestoreJob":
         cleans = [page.clean for page in pages if page.clean is not None] or None
-        pictures = [page.picture.pixels for page in pages]
+        pictures = [page.picture.colours for page in pages]
         learned = learn_filter(pictures, references=cleans, progress=progress, **self.settings)
         return replace(self, settings={key: self.settings[key] for key in ("mask", "region")} | {"filter": learned})
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         assert task.output is not None
         pages = read_with_reference(task.source, task.reference, self.max_pixels)
+        if (saved := self.settings.get("filter")) and saved.shape[2:] == pages[0].picture.pixels.shape[2:]:
+            # It was learned on every channel.
+            pages = [replace(page, picture=replace(page.picture, spare=0)) for page in pages]
         pictures = [page.picture for page in pages]
         check_fits(task.output, pictures)
         together = self.filter_file is not None and len(pages) > 1 and "filter" not in self.settings
         settings = self._taught(pages, progress).settings if together else self.settings
         results = [
             restore(
-                page.picture.pixels,
+                page.picture.colours,
                 reference=page.clean,
                 progress=part_of(progress, index, len(pages), "page"),
                 **settings,
@@ -92,20 +108,18 @@ class RestoreJob:
         ]
         losses = self._write_extras(task, pages, results, progress)
         # The picture goes last: once it exists, everything does.
-        if any(result.changed for result in results):
-            restored = [
-                replace(picture, pixels=result.image) for picture, result in zip(pictures, results, strict=True)
-            ]
-            losses += write_pages(task.output, restored)
-        else:
-            losses += write_unchanged(task.output, pictures, task.source)
+        restored = (
+            picture.with_colours(result.image) if result.changed else picture
+            for picture, result in zip(pictures, results, strict=True)
+        )
+        losses += write_pages(task.output, restored, task.renamed)
         return Report(_record(results), describe_pages(results), [*_doubts(task.name, results), *losses])
 
     def _write_extras(
         self, task: Task, pages: Sequence[Page], results: Sequence[Restoration], progress: Progress
     ) -> list[str]:
         """The grid and the report show the first page."""
-        pixels = pages[0].picture.pixels
+        pixels = pages[0].picture.colours
         if self.filter_file is not None:
             save_filter(self.filter_file, results[0].filter)
         if path := task.extras.get("grid"):

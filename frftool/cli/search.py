@@ -73,7 +73,7 @@ def search(
 
     from frftool.cli.inputs import read_psf
 
-    runner.run(SearchJob(settings | {"psf": read_psf(psf, psf_grid)}, max_pixels), [task])
+    runner.run(SearchJob(settings | {"psf": read_psf(psf, psf_grid, max_pixels)}, max_pixels), [task], [psf])
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class SearchJob:
         from frftool.search import error_grid
 
         first, *others = read_with_reference(task.source, task.reference, self.max_pixels)
-        errors = error_grid(first.picture.pixels, reference=first.clean, progress=progress, **self.settings)
+        errors = error_grid(first.picture.colours, reference=first.clean, progress=progress, **self.settings)
         if path := task.extras.get("grid"):
             write_grid(path, errors)
         if path := task.extras.get("plot"):

@@ -2,9 +2,10 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,21 @@ BAR_DELAY = 0.5
 class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+
+def reserve_standard_output() -> None:
+    """Compiled libraries print on descriptor 1, as LAPACK does of bad values. It goes nowhere, and we get another."""
+    with suppress(OSError, ValueError, AttributeError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        if sys.stdout.fileno() == 1 and os.name == "posix":
+            sys.stdout.flush()
+            sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+            os.dup2(nowhere.fileno(), 1)
+
+
+def release_standard_output() -> None:
+    """What a full or closed output has refused was reported then, and must not be again as the interpreter ends."""
+    with suppress(OSError, AttributeError):
+        sys.stdout.close()
 
 
 def printable(text: str) -> str:

@@ -14,7 +14,10 @@ MOST_PAGES = 100_000
 
 @dataclass
 class Budget:
+    """Unless it `is_cumulative`, the pages come one at a time, and the limits hold for each alone."""
+
     max_pixels: int
+    is_cumulative: bool = True
     pixels: int = 0
     samples: int = 0
     pages: int = 0
@@ -22,6 +25,8 @@ class Budget:
     def admit(self, height: int, width: int, channels: int = 1, pages: int = 1) -> None:
         """Call before decoding these pages."""
         self.pages += pages
+        if not self.is_cumulative:
+            self.pixels, self.samples = 0, 0
         self.pixels += pages * height * width
         self.samples += pages * height * width * channels
         if self.pixels > self.max_pixels:

@@ -1,29 +1,36 @@
 """Learned filters as NPZ. The entry `recipe` is JSON that lists the steps and names their arrays."""
 
 import json
+import operator
 import os
+from collections.abc import Iterable
 from dataclasses import asdict, astuple
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.gain import Gain
+from frftool.artefacts.mosaic import MosaicStep, planes_shape
 from frftool.artefacts.patch import Box
-from frftool.artefacts.stored import StoredPatterns, Wave
+from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, Wave
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
+from frftool.files.archive import Archive
 from frftool.filters import Filter
-from frftool.filters.bank import Bank
+from frftool.filters.bank import Arrangement, Bank
+from frftool.limits import MAX_PIXELS
 from frftool.restoration.methods import BankStep
 from frftool.result import LearnedFilter, Stage, Step
 from frftool.transforms import Domain
+from frftool.transforms.oblique import as_angles
 
 KIND = "frftool filter"
-FORMAT_VERSION = 1
+# A file has the lowest version that knows all its steps, so that older releases open what they can.
+VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2}
 
 Entry = dict[str, Any]
 
@@ -40,28 +47,33 @@ def save_filter(path: str | os.PathLike[str], learned: LearnedFilter) -> None:
 
     steps = [_entry(step) for step in learned.steps]
     recipe = json.dumps({"shape": learned.shape, "method": learned.method, "steps": steps}, default=plain)
+    version = max((VERSIONS[step["step"]] for step in steps), default=1)
     with writing(Path(path)) as handle:
-        np.savez(handle, kind=KIND, format_version=FORMAT_VERSION, recipe=recipe, **arrays)
+        np.savez(handle, kind=KIND, format_version=version, recipe=recipe, **arrays)
 
 
-def load_filter(path: str | os.PathLike[str]) -> LearnedFilter:
-    """Read what `save_filter` or `frftool restore --save-filter` wrote."""
+def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> LearnedFilter:
+    """Read what `save_filter` or `frftool restore --save-filter` wrote, unless it is for over `max_pixels`."""
     with reading(Path(path)) as handle:
         try:
-            archive = np.load(handle, allow_pickle=False)
-            version = int(archive["format_version"]) if str(archive["kind"]) == KIND else None
+            archive = Archive(handle, max_pixels)
+            version = archive.version if archive.text("kind") == KIND else None
         except Exception:
             version = None
         if version is None:
             raise FileError(f"{path}: it is not a filter that frftool saved")
-        if version > FORMAT_VERSION:
+        if version > max(VERSIONS.values()):
             raise FileError(f"{path}: its format version {version} needs a newer frftool")
         try:
-            recipe = json.loads(str(archive["recipe"]))
-            height, width, channels = shape = tuple(map(int, recipe["shape"]))
+            recipe = json.loads(archive.text("recipe"))
+            height, width, channels = shape = tuple(map(operator.index, recipe["shape"]))
+            if min(shape) < 1:
+                raise ValueError(f"no picture has the shape {shape}")
+            if height * width > max_pixels:
+                raise FileError(f"{path}: it is for {height * width:,} pixels, above the limit; see --max-pixels")
             steps = tuple(_step(entry, archive, shape) for entry in recipe["steps"])
             return LearnedFilter((height, width, channels), str(recipe["method"]), steps)
-        except MemoryError:
+        except (MemoryError, FileError):
             raise
         except Exception as error:
             # A damaged archive or recipe fails with errors of every type.
@@ -77,6 +89,8 @@ def _entry(step: Step) -> Entry:
             for one, stage in zip(step.bank.filters, step.stages, strict=True)
         ]
         return {"step": "filters", "arrangement": step.bank.arrangement, "filters": filters}
+    if isinstance(step, MosaicStep):
+        return {"step": "mosaic", "steps": list(map(_entry, step.steps))}
     assert isinstance(step, StoredPatterns)
     systems = [{"stage": asdict(stage), "waves": list(map(_wave_entry, waves))} for stage, waves in step.systems]
     return {"step": "fringes", "systems": systems}
@@ -86,36 +100,53 @@ def _wave_entry(wave: Wave) -> Entry:
     return {"channel": wave.channel, "box": wave.box, "gain": astuple(wave.gain), "pixels": wave.pixels()}
 
 
-def _step(entry: Entry, archive: Any, shape: tuple[int, ...]) -> Step:
+def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
     kind = entry.pop("step")
     if kind == "deblur":
-        entry["psf"] = entry["psf"] and as_psf_grid(archive[entry["psf"]])
+        entry["psf"] = entry["psf"] and as_psf_grid(archive.numbers(entry["psf"]))
         return Knowledge(**entry)
     if kind == "filters":
-        filters = tuple(
-            Filter(Domain(**one["domain"]), _sized(archive[one["gain"]], 0, shape[:2]), archive[one["offset"]])
-            for one in entry["filters"]
-        )
-        return BankStep(Bank(entry["arrangement"], filters), tuple(Stage(**one["stage"]) for one in entry["filters"]))
+        if entry["arrangement"] not in get_args(Arrangement):
+            raise ValueError(f"no arrangement is called {entry['arrangement']!r}")
+        filters = tuple(_filter(one, archive, shape) for one in entry["filters"])
+        return BankStep(Bank(entry["arrangement"], filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
+    if kind == "mosaic":
+        return MosaicStep(tuple(_step(one, archive, planes_shape(shape)) for one in entry["steps"]))
     if kind != "fringes":
         raise ValueError(f"no step is called {kind!r}")
     return StoredPatterns(
         tuple(
-            (Stage(**one["stage"]), tuple(_wave(wave, archive, shape) for wave in one["waves"]))
+            (_stage(one["stage"]), tuple(_wave(wave, archive, shape) for wave in one["waves"]))
             for one in entry["systems"]
         )
     )
 
 
-def _wave(entry: Entry, archive: Any, shape: tuple[int, ...]) -> Wave:
-    box = Box(*map(int, entry["box"]))
-    if min(box) < 0 or box.bottom > shape[0] or box.right > shape[1]:
+def _finite(values: Iterable[float]) -> list[float]:
+    numbers = [float(value) for value in values]
+    if not np.isfinite(numbers).all():
+        raise ValueError("it has numbers that are not finite")
+    return numbers
+
+
+def _stage(entry: Entry) -> Stage:
+    ax, ay, theta1, theta2 = _finite(entry[key] for key in ("ax", "ay", "theta1", "theta2"))
+    return Stage(ax, ay, theta1, theta2, str(entry["kind"]), dict(entry["found"]))
+
+
+def _filter(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Filter:
+    gain, offset = archive.numbers(entry["gain"], (*shape[:2], None)), archive.numbers(entry["offset"], (None,))
+    if not {gain.shape[2], len(offset)} <= {1, shape[2]}:
+        raise ValueError("a gain or an offset is for another number of channels")
+    domain = Domain(**dict(zip(entry["domain"], _finite(entry["domain"].values()), strict=True)))
+    as_angles((domain.theta1, domain.theta2))
+    return Filter(domain, gain.astype(np.result_type(gain, np.float32), copy=False), offset)
+
+
+def _wave(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Wave:
+    box, channel = Box(*map(operator.index, entry["box"])), operator.index(entry["channel"])
+    # A complex picture has two real channels for each.
+    if min(box) < 0 or box.bottom > shape[0] or box.right > shape[1] or not EVERY_CHANNEL <= channel < 2 * shape[2]:
         raise ValueError("fringes lie outside the frame")
-    pixels = _sized(archive[entry["pixels"]], 1, box.shape)
-    return Wave(int(entry["channel"]), box, Gain(*map(float, entry["gain"])), partial(np.asarray, pixels))
-
-
-def _sized(array: Array, first_axis: int, size: tuple[int, ...]) -> Array:
-    if array.ndim != 3 or array.shape[first_axis:][:2] != size or not np.isfinite(array).all():
-        raise ValueError("an array has the wrong size or values that are not finite")
-    return array
+    pixels = archive.numbers(entry["pixels"], (None, *box.shape), "f")
+    return Wave(channel, box, Gain(*_finite(entry["gain"])), partial(np.asarray, pixels))

@@ -11,6 +11,8 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.files.access import FileError, reading, writing
+from frftool.files.archive import Archive
+from frftool.limits import MAX_PIXELS
 from frftool.search import ErrorGrid
 
 FORMAT_VERSION = 1
@@ -45,13 +47,14 @@ def write_angles(path: Path, sweeps: Array) -> None:
         handle.writelines(f"{first},{second},{mse}\n".encode() for first, second, mse in sweeps.tolist())
 
 
-def read_grid(path: Path) -> StoredGrid:
+def read_grid(path: Path, max_pixels: int = MAX_PIXELS) -> StoredGrid:
     """Either form, told apart by content. A CSV may have been through a spreadsheet."""
     with reading(path) as handle:
         content = handle.read()
     try:
-        grid = _from_npz(content) if content.startswith(ZIP_SIGNATURE) else _from_csv(content)
-        if grid.mse.shape != (len(grid.ay), len(grid.ax)) or not all(np.isfinite(a).all() for a in vars(grid).values()):
+        grid = _from_npz(content, max_pixels) if content.startswith(ZIP_SIGNATURE) else _from_csv(content)
+        is_table = grid.ax.ndim == grid.ay.ndim == 1 and grid.mse.shape == (grid.ay.size, grid.ax.size)
+        if not (is_table and grid.mse.size and all(np.isfinite(array).all() for array in vars(grid).values())):
             raise ValueError("it does not hold one finite error for each pair of orders")
     except Exception as error:
         # A damaged archive fails with errors of every type.
@@ -59,13 +62,13 @@ def read_grid(path: Path) -> StoredGrid:
     return grid
 
 
-def _from_npz(content: bytes) -> StoredGrid:
-    archive = np.load(io.BytesIO(content), allow_pickle=False)
-    if not {*COLUMNS, "format_version"} <= set(archive):
+def _from_npz(content: bytes, max_pixels: int) -> StoredGrid:
+    archive = Archive(io.BytesIO(content), max_pixels)
+    if not {*COLUMNS, "format_version"} <= archive.names:
         raise ValueError("it lacks ax, ay, mse or format_version")
-    if (version := int(archive["format_version"])) > FORMAT_VERSION:
+    if (version := archive.version) > FORMAT_VERSION:
         raise ValueError(f"its format version {version} needs a newer frftool")
-    return StoredGrid(*(archive[name].astype(float) for name in COLUMNS))
+    return StoredGrid(*(archive.numbers(name, kinds="iuf").astype(float) for name in COLUMNS))
 
 
 def _from_csv(content: bytes) -> StoredGrid:

@@ -44,3 +44,15 @@ def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
         clipped += int(np.count_nonzero((levels < limits.min) | (levels > limits.max)))
         samples[top : top + rows] = np.nan_to_num(levels.clip(limits.min, highest), copy=False)
     return samples, clipped
+
+
+def with_missing(samples: Array, missing: Array | None, marker: float) -> Array:
+    """With the value that marks a missing pixel in those places, and in no others."""
+    if np.isnan(marker):
+        return samples
+    if samples.dtype.kind == "f":
+        nearest = np.nextafter(samples.dtype.type(marker), samples.dtype.type(0 if marker else 1))
+    else:
+        nearest = marker + (1 if marker <= 0 else -1)
+    samples = np.where(samples == marker, samples.dtype.type(nearest), samples)
+    return samples if missing is None else np.where(missing, samples.dtype.type(marker), samples)

@@ -1,38 +1,50 @@
 """Writing pictures, with one warning for whatever the format cannot hold."""
 
 import shutil
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, pairwise
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.files.access import FileError, reading, writing
-from frftool.files.formats import GIF, NPY, PNG, WEBP, Format, format_of_suffix
-from frftool.files.picture import Picture
-from frftool.files.raster import Raster
-from frftool.files.samples import to_samples, to_values
-
-TAG_NAMES = {"profile": "colour profile", "resolution": "resolution", "exif": "EXIF data", "xmp": "XMP data"}
+from frftool.errors import FrftoolError
+from frftool.files.access import FileError, reading, stamp, writing
+from frftool.files.conversion import Conversion
+from frftool.files.formats import DNG, GIF, NPY, PNG, WEBP, Format, Names, format_of_suffix
+from frftool.files.picture import Picture, Source
 
 
-def _target(path: str | Path, pages: Sequence[Picture]) -> Format:
+def target_of(path: str | Path, page: Picture) -> Format:
     """Without a known suffix, as on standard output, the format stays the input's."""
-    return format_of_suffix(Path(path)) or pages[0].format
+    return format_of_suffix(Path(path)) or page.format
+
+
+def is_rewritten(path: str | Path, page: Picture) -> bool:
+    """Whether the output is a copy of the page's file with new samples, which takes the pages one at a time."""
+    target, source = target_of(path, page), page.source
+    if source is None or not target.can_hold("parts") or source.pixels.shape != page.pixels.shape:
+        return False
+    is_alike = target.module == page.format.module and (target is DNG) == (page.format is DNG)
+    is_same_kind = source.pixels.dtype.kind == page.pixels.dtype.kind
+    return is_alike and is_same_kind and (page.sample_type == source.sample_type or target.can_hold("retyping"))
 
 
 def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
     """Raise unless the format that `path` names can hold such pages."""
-    target = _target(path, pages)
+    target = target_of(path, pages[0])
+    if is_rewritten(path, pages[0]):
+        return
+    if target is DNG:
+        raise FileError(f"{path}: only a DNG file's own pixels can be written as DNG; write .tif")
     if len(pages) > 1 and target is not NPY:
         is_alike = len({page.pixels.shape[:2] for page in pages}) == 1
         is_shallow = target is not PNG or all(page.sample_type.itemsize == 1 for page in pages)
         if not target.can_hold("ragged") and not (target.can_hold("pages") and is_alike and is_shallow):
             raise FileError(f"{path}: {target.name} cannot hold these {len(pages)} pages; write .tif")
-    if target in (PNG, WEBP, GIF) and pages[0].metadata.origin != "animation":
+    if target in (PNG, WEBP, GIF) and pages[0].metadata.origin not in (PNG.name, WEBP.name, GIF.name):
         for number, (page, after) in enumerate(pairwise(pages), 1):
             if np.array_equal(page.pixels, after.pixels):
                 raise FileError(
@@ -41,7 +53,7 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
     for page in pages:
         if max(page.pixels.shape[:2]) > target.longest_side:
             raise FileError(f"{path}: {target.name} holds up to {target.longest_side} pixels a side; write .tif")
-        channels = 3 if page.is_cmyk else np.atleast_3d(page.pixels).shape[2]
+        channels = np.atleast_3d(page.pixels).shape[2] - page.spare - (page.model == "CMYK")
         if page.pixels.dtype.kind == "c" and target is not NPY:
             raise FileError(f"{path}: {target.name} cannot hold complex values; write .npy")
         if target.channels is not None and channels not in target.channels:
@@ -52,46 +64,44 @@ def write_picture(path: str | Path, picture: Picture) -> list[str]:
     return write_pages(path, [picture])
 
 
-def write_pages(path: str | Path, pages: Sequence[Picture], lost: Sequence[str] = ()) -> list[str]:
-    """Write in the format that the suffix names. Returns warnings, which include anything already `lost`."""
-    check_fits(path, pages)
-    target, losses, warnings = _target(path, pages), list(lost), []
-    converted = [_to_raster(page, target, losses) for page in pages]
-    rasters, clipped = [raster for raster, _ in converted], sum(count for _, count in converted)
-    if clipped:
-        size, bits = sum(page.pixels.size for page in pages), 8 * rasters[0].samples.itemsize
-        share = f"{100 * clipped / size:.2g}" if clipped < size / 10 else 100 * clipped // size
-        warnings.append(f"{share}% of the values were clipped to fit {bits} bits; .npy keeps all")
-    if losses:
-        warnings.append(f"{target.name} cannot hold the input's {', '.join(dict.fromkeys(losses))}")
-    codec = target.codec
-    with writing(path) as handle:
-        try:
-            codec.encode(handle, rasters, target.name)
-        except (ValueError, RuntimeError) as error:
-            raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error
-    return [f"{path}: {'; and '.join(warnings)}"] if warnings else []
+def write_pages(
+    path: str | Path, pages: Iterable[Picture], renamed: Callable[[str], str | None] | None = None
+) -> list[str]:
+    """Write in the format that the suffix names, and return warnings. Pages from a file are all of its pages.
 
-
-def write_unchanged(path: str | Path, pages: Sequence[Picture], source: str | Path) -> list[str]:
-    """Write pages whose pixels are still those of `source`. Within one format that is a copy of the file.
-
-    Encoding a JPEG again would alter it. NPY is never copied, since it must hold scaled values.
+    `renamed` gives the names that the files beside the input take, for formats whose files refer to each other.
     """
-    target = _target(path, pages)
-    if target is pages[0].format and target is not NPY:
-        with reading(source) as original, writing(path) as copy:
-            shutil.copyfileobj(original, copy)
-        return []
-    return write_pages(path, pages, ["exact values (it is lossy)"] * (target.is_lossy and target is not GIF))
+    first = next(pages := iter(pages))
+    target, source = target_of(path, first), first.source
+    conversion, remarks = Conversion(target), []
+    if source and is_rewritten(path, first):
+        names = Names(None if path == "-" else Path(path).name, renamed or (lambda _: None))
+        rasters = (None if page.is_as_read else conversion.as_read(page) for page in chain([first], pages))
+        with _reopened(source) as original, _encoding(path, target) as handle:
+            remarks = target.codec.rewrite(original, handle, rasters, target.name, names)
+    else:
+        everything = [first, *pages]
+        is_unchanged = all(page.is_as_read for page in everything)
+        # Encoding a JPEG again would alter it. NPY is never copied, since it must hold scaled values.
+        if source and is_unchanged and target is first.format and target is not NPY:
+            with _reopened(source) as original, writing(path) as handle:
+                shutil.copyfileobj(original, handle)
+            return []
+        check_fits(path, everything)
+        conversion.losses += ["exact values (it is lossy)"] * (is_unchanged and target.is_lossy and target is not GIF)
+        converted = [conversion.converted(page) for page in everything]
+        with _encoding(path, target) as handle:
+            conversion.losses += target.codec.encode(handle, converted, target.name)
+    warnings = [*conversion.warnings(), *dict.fromkeys(remarks)]
+    return [f"{path}: {'; and '.join(warnings)}"] if warnings else []
 
 
 def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:
     """Write what was removed: signed where the format holds floats, and otherwise around mid-grey."""
-    target, layers = _target(path, pages), []
+    target, layers = target_of(path, pages[0]), []
     for page, restored in zip(pages, results, strict=True):
         with np.errstate(invalid="ignore"):
-            layer = np.where(np.isfinite(page.pixels), page.pixels - restored, 0)
+            layer = np.where(np.isfinite(page.colours), page.colours - restored, 0)
         if "float32" in target.sample_types:
             layers.append(Picture(layer, layer.dtype, target))
         else:
@@ -99,47 +109,20 @@ def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array])
     return write_pages(path, layers)
 
 
-def _to_raster(page: Picture, target: Format, losses: list[str]) -> tuple[Raster, int]:
-    """Also returns how many values were clipped, and adds to `losses`."""
-    pixels, metadata, is_cmyk = page.pixels, page.metadata, page.is_cmyk and target.can_hold("cmyk")
-    if is_cmyk:
-        pixels = 1 - pixels
-    elif page.is_cmyk:
-        pixels, metadata = pixels[..., :3] * pixels[..., 3:], replace(metadata, profile=None)
-        losses.append("CMYK inks (they became plain RGB)")
-    for tag, name in TAG_NAMES.items():
-        if getattr(metadata, tag) and not target.can_hold(tag):
-            losses.append(name)
-            dropped: dict[str, Any] = {tag: None}
-            metadata = replace(metadata, **dropped)
-    if metadata.label and metadata.origin != target.name:
-        losses.append(metadata.label)
-
-    sample_type = _stored_type(page, target)
-    missing = np.isnan(pixels) if sample_type.kind in "iu" else None
-    if missing is not None and missing.any() and not target.can_hold("missing"):
-        losses.append("missing pixels (they became 0)")
-    samples, clipped = to_samples(pixels, sample_type)
-    if target is not NPY and sample_type.kind != "f" and sample_type.itemsize < page.sample_type.itemsize:
-        losses.append("bit depth")
-    if target is GIF and samples.shape[2:] == (3,) and len(np.unique(samples @ [1 << 16, 1 << 8, 1])) > 256:
-        losses.append("colours beyond 256")
-    if target is GIF and page.alpha is not None and (to_values(page.alpha) % 1).any():
-        losses.append("partial transparency")
-    has_alpha = page.alpha is not None and target.can_hold("alpha")
-    if page.alpha is not None and has_alpha:
-        alpha = page.alpha if page.alpha.dtype == sample_type else to_samples(to_values(page.alpha), sample_type)[0]
-        samples = np.dstack([samples, alpha])
-    elif page.alpha is not None:
-        losses.append("transparency")
-    return Raster(
-        samples, has_alpha, is_cmyk, metadata, missing=missing if target.can_hold("missing") else None
-    ), clipped
+@contextmanager
+def _reopened(source: Source) -> Iterator[BinaryIO]:
+    with reading(source.path) as original:
+        if stamp(original) != source.stamp:
+            raise FileError(f"{source.path}: it changed while it was being worked on")
+        yield original
 
 
-def _stored_type(page: Picture, target: Format) -> np.dtype[Any]:
-    """The input's own type where the format has it, or else the best that it has."""
-    if target is NPY:
-        return page.pixels.dtype
-    own = "uint8" if page.sample_type.kind == "b" else page.sample_type.name
-    return np.dtype(own if own in target.sample_types else target.sample_types[-1])
+@contextmanager
+def _encoding(path: str | Path, target: Format) -> Iterator[BinaryIO]:
+    try:
+        with writing(path) as handle:
+            yield handle
+    except FrftoolError:
+        raise
+    except (ValueError, RuntimeError) as error:
+        raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error

@@ -1,8 +1,7 @@
-"""JPEG, WebP, GIF, BMP and animated PNG. Pillow reads them directly, since imageio hides their modes."""
+"""WebP, GIF, BMP, and the pixels of JPEG and animated PNG. Pillow reads them, since imageio hides their modes."""
 
-import struct
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import imageio.v3 as iio
@@ -23,8 +22,17 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "BMP": {"dpi": (0, 0)},
     "WebP": {"lossless": True, "exact": True},
 }
-JPEG_MARKERS = {"APP13": 0xFFED, "COM": 0xFFFE}
 FRAME_MILLISECONDS = 100
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What Pillow tells of a frame, whichever format takes it. `chunks` are those of an animated PNG."""
+
+    duration: float = FRAME_MILLISECONDS
+    loop: int | None = 0
+    comment: bytes | None = None
+    chunks: Any = None
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
@@ -35,7 +43,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
         pages = []
         for index in range(count):
             image.seek(index)
-            pages.append(_page(image, count > 1))
+            pages.append(_page(image))
         # These formats store grey as colour.
         is_indexed = image.mode == "P" or image.format in ("GIF", "WEBP")
     if is_indexed and all(page.samples.shape[2:] == (3,) and not np.ptp(page.samples, axis=2).any() for page in pages):
@@ -44,7 +52,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     return pages
 
 
-def _page(image: Image.Image, is_animated: bool) -> Raster:
+def _page(image: Image.Image) -> Raster:
     mode = "CMYK" if image.mode == "CMYK" else "L" if image.mode in ("1", "L", "LA") else "RGB"
     has_alpha = image.has_transparency_data
     samples, info = np.asarray(image.convert(mode + "A" * has_alpha)), image.info
@@ -52,43 +60,37 @@ def _page(image: Image.Image, is_animated: bool) -> Raster:
     # Pillow makes up 72 dpi for a JPEG that has EXIF data and no resolution.
     is_stated = info.get("jfif_unit") in (1, 2) or not exif or 282 in image.getexif()
     x, y = map(float, info.get("dpi", (0, 0)) if is_stated else (0, 0))
-    timing = {"duration": info.get("duration", FRAME_MILLISECONDS), "loop": info.get("loop")} if is_animated else None
-    xmp = info.get("xmp")
+    xmp, comment = info.get("xmp"), info.get("comment") if image.format == "GIF" else None
     metadata = Metadata(
         info.get("icc_profile") or None,
         (x, y) if x > 0 and y > 0 else None,
         exif,
         xmp.encode() if isinstance(xmp, str) else xmp,
-        "animation",
-        timing,
+        origin={"WEBP": "WebP"}.get(str(image.format), str(image.format)),
+        native=Frame(info.get("duration", FRAME_MILLISECONDS), info.get("loop"), comment),
+        labels=("comment",) * bool(comment),
     )
-    if image.format in ("JPEG", "MPO"):
-        kept = [(name, body) for name, body in getattr(image, "applist", ()) if name in JPEG_MARKERS]
-        segments = b"".join(struct.pack(">HH", JPEG_MARKERS[name], len(body) + 2) + body for name, body in kept)
-        metadata = replace(metadata, origin="JPEG", native=segments, label="IPTC data and comments" * bool(kept))
-    return Raster(samples, has_alpha, mode == "CMYK", metadata, exif_orientation(exif))
+    return Raster(samples, has_alpha, "CMYK" if mode == "CMYK" else "plain", metadata, exif_orientation(exif))
 
 
-def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
     first, settings = pages[0].metadata, dict(SETTINGS.get(name, {}))
+    frames = [page.metadata.native if isinstance(page.metadata.native, Frame) else Frame() for page in pages]
     tags = {
         "icc_profile": first.profile,
         "dpi": first.resolution,
         "exif": first.exif and EXIF_PREFIX + first.exif,
         "xmp": first.xmp,
+        "comment": name == "GIF" and frames[0].comment,
     }
     settings |= {key: value for key, value in tags.items() if value}
-    if name == "JPEG":
-        settings["extra"] = first.native_to("JPEG") or b""
-    frames = [page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples for page in pages]
     if len(pages) > 1:
-        timings = [
-            page.metadata.native_to("animation") or {"duration": FRAME_MILLISECONDS, "loop": 0} for page in pages
-        ]
-        settings |= {"duration": [timing["duration"] for timing in timings], "save_all": True}
-        settings |= {} if timings[0]["loop"] is None else {"loop": timings[0]["loop"]}
+        settings |= {"duration": [frame.duration for frame in frames], "save_all": True}
+        settings |= {} if frames[0].loop is None else {"loop": frames[0].loop}
     file: Any
     with iio.imopen(handle, "w", plugin="pillow", extension=f".{name.lower()}") as file:
-        for frame in frames:
-            file.write(frame, mode="CMYK" if pages[0].is_cmyk else None, is_batch=False, **settings)
+        for page in pages:
+            samples = page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples
+            file.write(samples, mode="CMYK" if page.model == "CMYK" else None, is_batch=False, **settings)
             settings = {}
+    return []

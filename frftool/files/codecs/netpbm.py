@@ -37,20 +37,21 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
             text = re.sub(rb"#[^\r\n]*", b"", handle.read())
             values = np.array(re.findall(rb"\d" if kind == 1 else rb"\d+", text)).astype(np.int64)
         samples = values.reshape(shape).clip(0, top).astype(stored.newbyteorder("="))
-        pages.append(
-            Raster(
-                stretched(1 - samples if kind in (1, 4) else samples, top),
-                metadata=Metadata(origin="Netpbm", native=top),
-            )
-        )
+        comments = re.findall(rb"#[^\r\n]*", header[0])
+        origin = "PPM" if kind in (3, 6) else "PGM"
+        metadata = Metadata(origin=origin, native=(top, comments), labels=("comments",) * bool(comments))
+        pages.append(Raster(stretched(1 - samples if kind in (1, 4) else samples, top), metadata=metadata))
         start = handle.tell()
     return pages
 
 
-def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
     samples = np.atleast_3d(pages[0].samples)
     height, width, channels = samples.shape
-    top = pages[0].metadata.native_to("Netpbm")
-    top = top if top and top > 1 else np.iinfo(samples.dtype).max
-    handle.write(f"P{5 if channels == 1 else 6}\n{width} {height}\n{top}\n".encode())
+    metadata, full = pages[0].metadata, np.iinfo(samples.dtype).max
+    top, comments = metadata.native_to("PGM") or metadata.native_to("PPM") or (full, [])
+    top = top if top > 1 and (top > 255) == (full > 255) else full
+    lines = [b"P5" if channels == 1 else b"P6", *comments, b"%d %d" % (width, height), b"%d\n" % top]
+    handle.write(b"\n".join(lines))
     handle.write(narrowed(samples, top).astype(samples.dtype.newbyteorder(">")).tobytes())
+    return []

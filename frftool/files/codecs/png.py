@@ -21,9 +21,14 @@ COMPRESSION_LEVEL = 3
 AFTER_HEADER = 33  # bytes of the signature and the IHDR chunk
 INCHES = 1 / 0.0254  # in a metre
 LARGEST_PROFILE = 1 << 26
-XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
+XMP_KEYWORD = b"XML:com.adobe.xmp\0"
 TEXT_CHUNKS = b"tEXt", b"zTXt", b"iTXt"
-KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"tIME", *TEXT_CHUNKS)
+# These describe how the pixels are stored, and the encoder makes them anew or has no need of them.
+REMADE = b"IHDR", b"PLTE", b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL", b"fdAT"
+FOR_ITS_TYPE = b"bKGD", b"sBIT"  # true only while the depth and the colour type stay
+SIGNATURES = b"caBX", b"dSIG"  # of the old pixels
+NAMES = {**dict.fromkeys(TEXT_CHUNKS, "PNG text"), b"gAMA": "gamma", b"cHRM": "primaries", b"sCAL": "scale"}
+UNREMARKABLE = b"sRGB", b"pHYs", b"tIME", b"sPLT", *FOR_ITS_TYPE
 
 Chunk = tuple[bytes, bytes]
 
@@ -34,27 +39,39 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     handle.seek(0)
     content = handle.read()
     chunks = list(_chunks(content))
+    metadata = _metadata(chunks)
     if any(kind == b"acTL" for kind, _ in chunks):
         if depth > 8:
             raise FrftoolError("animated PNG of 16 bits is not supported")
         from frftool.files.codecs import everyday
 
-        return everyday.decode(io.BytesIO(content), budget)
-    samples, metadata = imagecodecs.png_decode(content), _metadata(chunks)
+        return [
+            replace(one, metadata=replace(metadata, native=replace(one.metadata.native, chunks=metadata.native)))
+            for one in everyday.decode(io.BytesIO(content), budget)
+        ]
+    samples = imagecodecs.png_decode(content)
     has_alpha = samples.ndim == 3 and samples.shape[2] in (2, 4)
     return [Raster(samples, has_alpha, metadata=metadata, orientation=exif_orientation(metadata.exif))]
 
 
-def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> None:
+def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
     if len(pages) > 1:
         from frftool.files.codecs import everyday
 
-        return everyday.encode(handle, pages, name)
-    content = memoryview(imagecodecs.png_encode(np.ascontiguousarray(pages[0].samples), level=COMPRESSION_LEVEL))
+        bare = [replace(page, metadata=Metadata(native=page.metadata.native)) for page in pages]
+        everyday.encode(buffer := io.BytesIO(), bare, name)
+        content = buffer.getbuffer()
+    else:
+        content = memoryview(imagecodecs.png_encode(np.ascontiguousarray(pages[0].samples), level=COMPRESSION_LEVEL))
+    native = pages[0].metadata.native_to("PNG") or []
+    kept: list[Chunk] = getattr(native, "chunks", native)
+    is_same_type = dict(kept).get(b"IHDR", b"")[8:10] == content[24:26]
     handle.write(content[:AFTER_HEADER])
-    for kind, body in _tags(pages[0].metadata):
-        handle.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
+    for kind, body in [*_tags(pages[0].metadata), *kept]:
+        if kind not in (b"IHDR", *SIGNATURES) and (is_same_type or kind not in FOR_ITS_TYPE):
+            handle.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
     handle.write(content[AFTER_HEADER:])
+    return ["content credentials (they sign the old pixels)"] * any(kind in SIGNATURES for kind, _ in kept)
 
 
 def _chunks(content: bytes) -> Iterator[Chunk]:
@@ -81,13 +98,14 @@ def _metadata(chunks: Sequence[Chunk]) -> Metadata:
             metadata = replace(metadata, resolution=(_dots_per_inch(x), _dots_per_inch(y)) if x and y else None)
         elif kind == b"eXIf":
             metadata = replace(metadata, exif=body.removeprefix(b"Exif\0\0"))
-        elif kind == b"iTXt" and body.startswith(XMP_START):
-            metadata = replace(metadata, xmp=body.removeprefix(XMP_START))
-        elif kind in KEPT_CHUNKS:
+        elif kind == b"iTXt" and body.startswith(XMP_KEYWORD + b"\0"):
+            metadata = replace(metadata, xmp=body[len(XMP_KEYWORD) + 2 :].split(b"\0", 2)[-1])
+        elif kind == b"IHDR" or kind not in REMADE:
             kept.append((kind, body))
-    kinds = {kind for kind, _ in kept}
-    labels = ["PNG text"] * bool(kinds & {*TEXT_CHUNKS}) + ["gamma"] * (b"gAMA" in kinds and b"sRGB" not in kinds)
-    return replace(metadata, native=kept, label=", ".join(labels))
+    kinds = {kind for kind, _ in kept} - {b"IHDR", *UNREMARKABLE}
+    kinds -= {b"gAMA", b"cHRM"} if b"sRGB" in dict(kept) else set()
+    labels = {NAMES.get(kind, f"{kind.decode('latin-1')} chunk") for kind in kinds}
+    return replace(metadata, native=kept, labels=tuple(sorted(labels)))
 
 
 def _dots_per_inch(per_metre: int) -> float:
@@ -104,5 +122,4 @@ def _tags(metadata: Metadata) -> Iterator[Chunk]:
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:
-        yield b"iTXt", XMP_START + metadata.xmp
-    yield from metadata.native_to("PNG") or ()
+        yield b"iTXt", XMP_KEYWORD + bytes(4) + metadata.xmp

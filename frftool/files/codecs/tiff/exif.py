@@ -13,10 +13,16 @@ INTEROPERABILITY = 40965
 FAILURES = OSError, ValueError, TypeError, KeyError, SyntaxError, struct.error
 
 
-def _parts(exif: Image.Exif) -> tuple[dict[int, str], dict[int, dict[int, Any]]]:
-    texts = {tag: exif[tag] for tag in TEXT_TAGS if isinstance(exif.get(tag), str)}
+def _as_stored(value: Any) -> Any:
+    """Pillow reads text as Latin-1 and writes it as ASCII, so UTF-8 survives only as bytes."""
+    return value.encode("latin-1", "replace") if isinstance(value, str) and not value.isascii() else value
+
+
+def _parts(exif: Image.Exif) -> tuple[dict[int, bytes], dict[int, dict[int, Any]]]:
+    texts = {tag: exif[tag].encode("latin-1", "replace") for tag in TEXT_TAGS if isinstance(exif.get(tag), str)}
     directories = {
-        tag: {key: value for key, value in exif.get_ifd(tag).items() if key != INTEROPERABILITY} for tag in DIRECTORIES
+        tag: {key: _as_stored(value) for key, value in exif.get_ifd(tag).items() if key != INTEROPERABILITY}
+        for tag in DIRECTORIES
     }
     return texts, {tag: directory for tag, directory in directories.items() if directory}
 
@@ -35,7 +41,7 @@ def read_exif(handle: BinaryIO) -> bytes | None:
     return None
 
 
-def split_exif(content: bytes | None) -> tuple[dict[int, str], dict[int, dict[int, Any]]]:
+def split_exif(content: bytes | None) -> tuple[dict[int, bytes], dict[int, dict[int, Any]]]:
     """The text tags and the directories, each by its tag."""
     with suppress(*FAILURES), warnings.catch_warnings(action="ignore"):
         exif = Image.Exif()

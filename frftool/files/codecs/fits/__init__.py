@@ -1,0 +1,20 @@
+"""FITS through astropy: plain, gzipped or tile-compressed.
+
+`images` says which units are pictures, and reads each plane or each three colour planes as a page, with the rows in
+stored order. `writing` copies every other unit byte for byte, and rewrites only the planes that changed.
+"""
+
+from frftool.errors import FrftoolError
+
+try:
+    import astropy
+except ImportError:
+    raise FrftoolError("FITS needs astropy: pip install 'frftool[fits]'") from None
+
+from frftool.files.codecs.fits.images import decode
+from frftool.files.codecs.fits.writing import encode, rewrite
+
+# astropy logs its remarks on stdout.
+astropy.log.setLevel("ERROR")
+
+__all__ = ["decode", "encode", "rewrite"]

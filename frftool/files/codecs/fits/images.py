@@ -1,0 +1,160 @@
+"""The units of a FITS file, and the pages of those that are pictures."""
+
+import gzip
+import math
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from astropy.io import fits
+
+from frftool.arrays import Array
+from frftool.errors import FrftoolError
+from frftool.files.budget import Budget
+from frftool.files.codecs.companions import is_companion
+from frftool.files.raster import Metadata, Raster
+from frftool.files.samples import with_missing
+
+TYPES = {8: ">u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+COLOUR_AXES = "", "RGB", "COLOR", "COLOUR"  # values of CTYPE3
+WIDEST_PIXEL = 32  # bytes that a gzipped file may unpack to for each pixel allowed, with room for its other units
+HEADERS = 1 << 24  # bytes more
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """A header from the offset `start`, and its data from `data` to `end`. `unit` is astropy's view of them."""
+
+    unit: Any
+    start: int
+    data: int
+    end: int
+    is_picture: bool
+
+    @property
+    def is_compressed(self) -> bool:
+        return isinstance(self.unit, fits.CompImageHDU)
+
+    @property
+    def channels(self) -> int:
+        """Three planes are red, green and blue, unless the header gives their axis another meaning."""
+        is_three = self.unit.shape[-3:-2] == (3,) and len(self.unit.shape) <= 4
+        return 3 if is_three and str(self.unit.header.get("CTYPE3", "")).strip().upper() in COLOUR_AXES else 1
+
+    @property
+    def pages(self) -> int:
+        return int(math.prod(self.unit.shape[:-2])) // self.channels
+
+    def stored(self, handle: BinaryIO) -> Iterator[Array]:
+        """Each page's numbers, as (channels, height, width)."""
+        shape, kind = (self.channels, *self.unit.shape[-2:]), np.dtype(TYPES[self.unit.header["BITPIX"]])
+        if self.is_compressed:
+            with warnings.catch_warnings(action="ignore"):
+                whole = self.unit.data
+            yield from whole.reshape(-1, *shape)
+            return
+        size = math.prod(shape) * kind.itemsize
+        for page in range(self.pages):
+            handle.seek(self.data + page * size)
+            if len(content := handle.read(size)) < size:
+                raise FrftoolError("it is cut short")
+            yield np.frombuffer(content, kind).reshape(shape).astype(kind.newbyteorder("="))
+
+
+@contextmanager
+def opened(handle: BinaryIO, largest: float = math.inf) -> Iterator[tuple[BinaryIO, list[Unit]]]:
+    """The file without any gzip around it, if that has at most so many bytes, and its units."""
+    with ExitStack() as stack:
+        handle.seek(0)
+        if handle.read(2) == b"\x1f\x8b":
+            handle.seek(0)
+            packed, handle = (
+                gzip.GzipFile(fileobj=handle),
+                cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile())),
+            )
+            while content := packed.read(shutil.COPY_BUFSIZE):  # type: ignore[attr-defined]
+                if handle.write(content) and handle.tell() > largest:
+                    raise FrftoolError("it unpacks to more than its pixels may take; see --max-pixels")
+        handle.seek(0)
+        with warnings.catch_warnings(action="ignore"):
+            file = fits.open(_Borrowed(handle), memmap=False, do_not_scale_image_data=True, lazy_load_hdus=False)
+            places = [unit.fileinfo() for unit in file]
+            images = [unit for unit in file if unit.is_image and len(unit.shape) > 1 and 0 not in unit.shape]
+        pictures = [unit for unit in images if not _is_companion(unit)] or images[:1]
+        units = [
+            Unit(unit, at["hdrLoc"], at["datLoc"], at["datLoc"] + at["datSpan"], any(unit is one for one in pictures))
+            for unit, at in zip(file, places, strict=True)
+        ]
+        handle.seek(units[-1].end)
+        if handle.read(8) == b"XTENSION":
+            raise FrftoolError("it is cut short or damaged after its last whole extension")
+        yield handle, units
+
+
+class _Borrowed:
+    """A file that astropy can neither close nor take for a compressed one by its name."""
+
+    def __init__(self, handle: BinaryIO) -> None:
+        self.read, self.seek, self.tell = handle.read, handle.seek, handle.tell
+
+
+def _is_companion(unit: Any) -> bool:
+    names = (str(unit.header.get(key, "")) for key in ("EXTNAME", "HDUCLAS2", "EXTTYPE"))
+    return any(map(is_companion, names))
+
+
+def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
+    with opened(handle, WIDEST_PIXEL * budget.max_pixels + HEADERS) as (plain, units):
+        pictures = [one for one in units if one.is_picture]
+        for one in pictures:
+            # A compressed unit is unpacked as a whole.
+            for count in [one.pages] if one.is_compressed else [1] * one.pages:
+                budget.admit(one.unit.shape[-2], one.unit.shape[-1], one.channels, count)
+        others = [one.unit for one in units if not one.is_picture and one.end > one.data]
+        labels = "FITS headers", *(f"extension {unit.name or 'without a name'}" for unit in others)
+        metadata = Metadata(origin="FITS", labels=labels)
+        for one in pictures:
+            for planes in one.stored(plain):
+                stored, header = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, 2), one.unit.header
+                missing = stored == header["BLANK"] if "BLANK" in header and stored.dtype.kind != "f" else None
+                yield Raster(physical(stored, header), metadata=metadata, missing=missing)
+
+
+def _scaling(header: Any) -> tuple[float, float]:
+    return header.get("BSCALE", 1), header.get("BZERO", 0)
+
+
+def _is_unsigned(stored: np.dtype[Any], header: Any) -> bool:
+    """FITS has no wide unsigned types, and offsets signed ones by half their range."""
+    return stored.kind == "i" and _scaling(header) == (1, 2 ** (8 * stored.itemsize - 1))
+
+
+def physical(stored: Array, header: Any) -> Array:
+    scale, zero = _scaling(header)
+    if _is_unsigned(stored.dtype, header):
+        return np.asarray(stored.view(f"u{stored.itemsize}") ^ int(zero))
+    return stored if (scale, zero) == (1, 0) else stored * float(scale) + float(zero)
+
+
+def as_stored(page: Raster, header: Any) -> Array:
+    """Undo the reading of a page: (channels, height, width)."""
+    kind, (scale, zero) = np.dtype(TYPES[header["BITPIX"]]).newbyteorder("="), _scaling(header)
+    samples, missing = page.samples, np.isnan(page.samples) if page.missing is None else page.missing
+    if _is_unsigned(kind, header):
+        samples = (samples ^ int(zero)).view(kind)
+    elif (scale, zero) != (1, 0):
+        samples = (samples - zero) / scale
+        if kind.kind != "f":
+            limits, samples = np.iinfo(kind), np.rint(np.nan_to_num(samples))
+            if ((samples < limits.min) | (samples > limits.max))[~missing].any():
+                warnings.warn("some values were clipped to fit its BSCALE and BZERO", stacklevel=1)
+            samples = samples.clip(limits.min, limits.max)
+    samples = samples.astype(kind, copy=False)
+    if "BLANK" in header and kind.kind != "f" and np.iinfo(kind).min <= header["BLANK"] <= np.iinfo(kind).max:
+        samples = with_missing(samples, missing, header["BLANK"])
+    return np.moveaxis(np.atleast_3d(samples), 2, 0)

@@ -1,0 +1,110 @@
+"""From the engine's values to the samples of a format, with a tally of what is lost on the way."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.files.formats import GIF, NPY, Format
+from frftool.files.lab import rgb_to_lab
+from frftool.files.picture import Picture
+from frftool.files.raster import Metadata, Raster
+from frftool.files.samples import to_samples, to_values
+
+TAG_NAMES = {
+    "profile": "colour profile",
+    "resolution": "resolution",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "iptc": "IPTC data",
+}
+
+
+@dataclass
+class Conversion:
+    target: Format
+    losses: list[str] = field(default_factory=list)
+    values: int = 0
+    clipped: int = 0
+    bits: int = 0
+
+    def as_read(self, page: Picture) -> Raster:
+        """In the page's own type and colours, for its own file."""
+        pixels = page.pixels
+        if page.model != "plain":
+            pixels = 1 - pixels if page.model == "CMYK" else rgb_to_lab(pixels, np.iinfo(page.sample_type).max)
+        samples, missing = self._samples(pixels, page.sample_type), np.isnan(pixels)
+        if page.alpha is not None:
+            samples, missing = np.dstack([samples, page.alpha]), np.dstack([missing, np.zeros_like(page.alpha, bool)])
+        return Raster(samples, page.alpha is not None, page.model, page.metadata, missing=missing)
+
+    def converted(self, page: Picture) -> Raster:
+        """For a new file of the target format."""
+        target, losses = self.target, self.losses
+        page, sample_type = self._in_colours(page), self._stored_type(page)
+        missing = np.isnan(page.pixels) if sample_type.kind in "iu" else None
+        if missing is not None and missing.any() and not target.can_hold("missing"):
+            losses.append("missing pixels (they became 0)")
+        metadata = self._metadata(page.metadata)
+        samples = self._samples(1 - page.pixels if page.model == "CMYK" else page.pixels, sample_type)
+        if target is not NPY and sample_type.kind != "f" and sample_type.itemsize < page.sample_type.itemsize:
+            losses.append("bit depth")
+        if target is GIF and samples.shape[2:] == (3,) and len(np.unique(samples @ [1 << 16, 1 << 8, 1])) > 256:
+            losses.append("colours beyond 256")
+        if target is GIF and page.alpha is not None and (to_values(page.alpha) % 1).any():
+            losses.append("partial transparency")
+        has_alpha = page.alpha is not None and target.can_hold("alpha")
+        if page.alpha is not None and has_alpha:
+            alpha = page.alpha if page.alpha.dtype == sample_type else to_samples(to_values(page.alpha), sample_type)[0]
+            samples = np.dstack([samples, alpha])
+        elif page.alpha is not None:
+            losses.append("transparency")
+        return Raster(samples, has_alpha, page.model, metadata, missing=missing if target.can_hold("missing") else None)
+
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self.clipped:
+            percent = 100 * self.clipped / self.values
+            share = f"{percent:.2g}" if percent < 10 else int(percent)
+            warnings.append(f"{share}% of the values were clipped to fit {self.bits} bits; .npy keeps all")
+        if self.losses:
+            warnings.append(f"{self.target.name} cannot hold the input's {', '.join(dict.fromkeys(self.losses))}")
+        return warnings
+
+    def _samples(self, pixels: Array, sample_type: np.dtype[Any]) -> Array:
+        samples, clipped = to_samples(pixels, sample_type)
+        self.values, self.clipped = self.values + pixels.size, self.clipped + clipped
+        self.bits = 8 * sample_type.itemsize if clipped else self.bits
+        return samples
+
+    def _in_colours(self, page: Picture) -> Picture:
+        """With only the channels and the colour model that the target has."""
+        if page.spare and self.target.channels is not None:
+            self.losses.append("further channels, such as infrared")
+            page = replace(page, pixels=page.pixels[..., : -page.spare], spare=0)
+        if page.model == "plain" or self.target.can_hold(page.model):
+            return page
+        self.losses.append(
+            {"CMYK": "CMYK inks (they became plain RGB)", "Lab": "Lab colours (they became sRGB)"}[page.model]
+        )
+        pixels = page.pixels
+        if page.model == "CMYK":
+            pixels = np.dstack([pixels[..., :3] * pixels[..., 3:4], pixels[..., 4:]])
+        return replace(page, pixels=pixels, model="plain", metadata=replace(page.metadata, profile=None))
+
+    def _metadata(self, metadata: Metadata) -> Metadata:
+        dropped: dict[str, Any] = {
+            tag: None for tag in TAG_NAMES if getattr(metadata, tag) and not self.target.can_hold(tag)
+        }
+        self.losses += [TAG_NAMES[tag] for tag in dropped]
+        if metadata.origin != self.target.name or self.target.can_hold("parts"):
+            self.losses += metadata.labels
+        return replace(metadata, **dropped)
+
+    def _stored_type(self, page: Picture) -> np.dtype[Any]:
+        """The input's own type where the format has it, or else the best that it has."""
+        if self.target is NPY:
+            return page.pixels.dtype
+        own = "uint8" if page.sample_type.kind == "b" else page.sample_type.name
+        return np.dtype(own if own in self.target.sample_types else self.target.sample_types[-1])
