@@ -97,8 +97,6 @@ def cases_of(recipe: Recipe, with_tracks: bool = True) -> list[Case]:
         return float(verdict)
 
     if working.channels:
-        kinds = {
-            kind: [one for one in each if with_tracks or one is not TrackSearch] for kind, each in SEARCHES.items()
-        }
+        kinds = {"fringes": [one for one in SEARCHES["fringes"] if with_tracks or one is not TrackSearch]}
         run_loop(working, Controls(max_components=MOST_REMOVALS), judge=oracle, kinds=kinds)
     return cases

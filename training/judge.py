@@ -44,7 +44,7 @@ COMMITTEE, HIDDEN = 3, 12  # small networks whose mean is steadier than one larg
 DECAY = 0.6  # on held-out pictures, 0.4 to 0.7 did best of 0.3 to 3
 PLENTY_DECAY = 0.25
 PLENTY = 20_000  # cases
-JUDGE = Path(judge.__file__).with_name("judge.json")
+ARTEFACTS = Path(judge.__file__).parent
 BANDS = 0, 0.05, 0.25, 0.5, 0.8, 0.95, 1
 
 
@@ -145,18 +145,19 @@ def measured(
     return [case for file in sorted(kept.parent.iterdir()) for case in pickle.loads(file.read_bytes())]
 
 
-def refit(pool: Executor, cases: Sequence[Case]) -> Array:
-    """Rewrite the entries of these cases. Returns each one's held-out confidence."""
+def refit(pool: Executor, cases: Sequence[Case], kind: str = "fringes") -> Array:
+    """Rewrite this kind's entries for these cases. Returns each one's held-out confidence."""
     places: dict[str, list[int]] = {}
     for index, case in enumerate(cases):
         places.setdefault(case.entry, []).append(index)
-    stored, confidences = json.loads(JUDGE.read_text(encoding="utf-8")), np.zeros(len(cases))
+    file = ARTEFACTS / kind / "judge.json"
+    stored, confidences = json.loads(file.read_bytes()) if file.exists() else {}, np.zeros(len(cases))
     fits = pool.map(fit_entry, ([cases[index] for index in indices] for indices in places.values()))
     for (name, indices), (entry, held_out) in zip(places.items(), fits, strict=True):
         stored[name], confidences[indices] = entry, held_out
         surprise = -np.log(np.abs([1 - cases[index].is_artefact for index in indices] - held_out) + 1e-9)
         print(f"{name}: {len(indices)} cases, held-out log loss {surprise.mean():.3f}", flush=True)
-    JUDGE.write_text(as_text(dict(sorted(stored.items()))), encoding="utf-8")
+    file.write_text(as_text(dict(sorted(stored.items()))), encoding="utf-8")
     return confidences
 
 

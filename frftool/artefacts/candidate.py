@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -44,7 +44,9 @@ class Removal(ABC):
     """An artefact that has been taken out. With no layers left, it has been undone or merged into another."""
 
     layers: list[Layer] = field(default_factory=list)
+    kind: str = ""
     confidence: float = 0.0
+    recurs: ClassVar[bool] = True  # whether other frames of the instrument have the same layers
 
     @abstractmethod
     def describe(self, working: WorkingCopy) -> Stage:

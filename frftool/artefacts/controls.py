@@ -12,7 +12,7 @@ from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError, OptionError
 
 MAX_COMPONENTS = 24
-KINDS = ("fringes",)
+KINDS = "fringes", "stripes", "halftone"
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
 ODDS = 3.0  # that a candidate must reach by default, which about one clean photograph in a hundred does
 EXPECTED_ODDS = 1.5  # once the picture has proved to have fringes that come in several pieces

@@ -1,4 +1,7 @@
-"""Artefact or content? One fitted model answers, from named measurements. `training/judge.py` writes `judge.json`."""
+"""Artefact or content? One fitted model answers, from named measurements.
+
+Each kind's folder has its entries in `judge.json`, which `training/` writes.
+"""
 
 import json
 from collections.abc import Mapping
@@ -18,7 +21,8 @@ SUREST = 7.0  # log odds; a few thousand examples cannot vouch for more than 999
 
 @cache
 def _entries() -> Mapping[str, Any]:
-    return dict(json.loads(files(__package__).joinpath("judge.json").read_text(encoding="utf-8")))
+    stored = (folder / "judge.json" for folder in files(__package__).iterdir() if folder.is_dir())
+    return {name: entry for file in stored if file.is_file() for name, entry in json.loads(file.read_bytes()).items()}
 
 
 @cache

@@ -1,13 +1,13 @@
 """Blind removal: propose, judge, remove, verify."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.artefacts import fringes
+from frftool.artefacts import fringes, halftone, stripes
 from frftool.artefacts.candidate import Candidate, Removal, Search
 from frftool.artefacts.controls import DEFAULTS, Controls
 from frftool.artefacts.judge import judge
@@ -18,9 +18,12 @@ from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
 from frftool.artefacts.verify import is_visible, verify
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
-from frftool.result import Outcome, Stage, Suspect
+from frftool.result import Outcome, Stage, Step, Suspect
 
+# A screen or stripes cover the whole frame, and would hide fringes or pass for them. So they go first.
 SEARCHES: Mapping[str, Sequence[type[Search]]] = {
+    "halftone": halftone.SEARCHES,
+    "stripes": stripes.SEARCHES,
     "fringes": fringes.SEARCHES,
 }
 
@@ -45,7 +48,7 @@ def run_loop(
             confidence = judge(candidate)
             if confidence >= controls.threshold(any(one.is_piece for one in removals)) or candidate.is_vouched_for:
                 removal = candidate.remove()
-                removal.confidence = confidence
+                removal.kind, removal.confidence = kind, confidence
                 if not (removals or controls.remove or is_visible(removal, working)):
                     removal.undo(working)
                 if verify(removal, working):
@@ -77,9 +80,26 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
         stages = tuple(_stage(removal, working) for removal in removals)
     if not removals:
         return Outcome(image, suspects=tuple(suspects))
-    waves = [tuple(Wave.of(layer, working) for layer in removal.layers) for removal in removals]
+    sought = frozenset(removal.kind for removal in removals if not removal.recurs)
+    systems = tuple(
+        (stage, tuple(Wave.of(layer, working) for layer in removal.layers))
+        for stage, removal in zip(stages, removals, strict=True)
+        if removal.recurs
+    )
+    steps: list[Step] = [SearchAgain(sought)] * bool(sought)
+    steps += [StoredPatterns(systems)] * bool(systems)
     restored = working.without([(one.channel, one.box, one.pixels) for each in removals for one in each.layers])
-    return Outcome(restored, stages, (StoredPatterns(tuple(zip(stages, waves, strict=True))),), tuple(suspects))
+    return Outcome(restored, stages, tuple(steps), tuple(suspects))
+
+
+@dataclass(frozen=True, eq=False)
+class SearchAgain:
+    """The step for kinds whose pattern is each picture's own, so that none can be stored."""
+
+    kinds: frozenset[str]
+
+    def apply(self, image: Array, progress: Progress) -> Outcome:
+        return replace(remove_artefacts(image, Controls(keep=frozenset(SEARCHES) - self.kinds), progress), steps=(self,))
 
 
 def _stage(removal: Removal, working: WorkingCopy) -> Stage:

@@ -12,7 +12,9 @@ from typing import Any, get_args
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.controls import as_kinds
 from frftool.artefacts.gain import Gain
+from frftool.artefacts.loop import SearchAgain
 from frftool.artefacts.mosaic import MosaicStep, planes_shape
 from frftool.artefacts.patch import Box
 from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, Wave
@@ -30,7 +32,7 @@ from frftool.transforms.oblique import as_angles
 
 KIND = "frftool filter"
 # A file has the lowest version that knows all its steps, so that older releases open what they can.
-VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2}
+VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2, "search": 2}
 
 Entry = dict[str, Any]
 
@@ -89,6 +91,8 @@ def _entry(step: Step) -> Entry:
             for one, stage in zip(step.bank.filters, step.stages, strict=True)
         ]
         return {"step": "filters", "arrangement": step.bank.arrangement, "filters": filters}
+    if isinstance(step, SearchAgain):
+        return {"step": "search", "kinds": sorted(step.kinds)}
     if isinstance(step, MosaicStep):
         return {"step": "mosaic", "steps": list(map(_entry, step.steps))}
     assert isinstance(step, StoredPatterns)
@@ -110,6 +114,8 @@ def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
             raise ValueError(f"no arrangement is called {entry['arrangement']!r}")
         filters = tuple(_filter(one, archive, shape) for one in entry["filters"])
         return BankStep(Bank(entry["arrangement"], filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
+    if kind == "search":
+        return SearchAgain(as_kinds(entry["kinds"]))
     if kind == "mosaic":
         return MosaicStep(tuple(_step(one, archive, planes_shape(shape)) for one in entry["steps"]))
     if kind != "fringes":
