@@ -1,0 +1,165 @@
+"""Stripes: the lines of a sensor or a scanner, and the shadows that obstacles cast in a beam.
+
+Each line of a sensor has its own amplifier, so its own offset and gain. A shadow starts at its obstacle, takes away a
+share of the light, and fades as scattered light fills it in. Curtains behind an ion beam have the same shape.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import fft, ndimage
+
+from frftool.arrays import Array, as_picture
+from frftool.degradations.fields import log_uniform, strips, turned
+from frftool.degradations.spec import LARGEST_VALUE, Spec
+
+KEYS = (
+    *("form", "angle", "offset", "gain", "width", "drift", "tails", "length"),
+    *("period", "repeat", "crossed", "dead", "saturated", "colour"),
+)
+KNOTS = 24  # samples in one length along the stripes; a shadow sets in over one of them
+CLOSEST_KNOTS = 2  # pixels
+OBSTACLES = 0.15  # for each line and length: shadows overlap, yet single ones show
+SHADOW_WIDTHS = 1, 2, 4  # in units of `width`, since obstacles come in several sizes
+OBSTACLE_SPREAD = 0.5  # standard deviation of the logarithm of a shadow's depth
+DRIFT_LINES = 200  # beyond which drift grows no further
+LEAST_SLANTED_WIDTH = 0.5  # pixels: stripes that do not follow the grid have passed through a lens
+MOST_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Striping:
+    shadows: bool = False  # otherwise the lines of a sensor
+    angle: float = 90  # degrees from +x toward +y in which they run
+    offset: float = 0.02  # RMS
+    gain: float = 0.02  # RMS, as a share of the picture's value
+    width: float = 0  # pixels over which neighbouring lines are alike, as a standard deviation
+    drift: float = 0  # share of the variance that is 1/f noise across the lines, which shows as bands
+    tails: float = 0  # standard deviation of the logarithm of each line's size: a few lines stand out
+    length: float = math.inf  # pixels over which a stripe stays alike
+    period: int = 8  # readout channels, which take the lines in turn
+    repeat: float = 0  # share of the variance that is the readout channels'
+    crossed: float = 0  # strength of a second set at right angles, as a share of the first's
+    dead: int = 0  # black lines, along the nearer axis
+    saturated: int = 0  # white ones
+    separate: bool = False  # whether each channel has stripes of its own
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        spec = Spec("stripes", text, KEYS)
+        usual = cls(True, offset=0, gain=0.08, width=1, length=200)
+        usual = usual if spec.word("form", ["sensor", "shadows"]) == "shadows" else cls()
+        return replace(
+            usual,
+            angle=spec.number("angle", usual.angle),
+            offset=spec.within("offset", usual.offset, 0, LARGEST_VALUE),
+            gain=spec.within("gain", usual.gain, 0, 0.5),
+            width=spec.within("width", usual.width, 0, 100),
+            drift=spec.within("drift", usual.drift, 0, 1),
+            tails=spec.within("tails", usual.tails, 0, 2),
+            length=spec.within("length", usual.length, 8, LARGEST_VALUE),
+            period=spec.count("period", usual.period, 2, MOST_LINES),
+            repeat=spec.within("repeat", 0.5 * ("period" in spec), 0, 1),
+            crossed=spec.within("crossed", usual.crossed, 0, 10),
+            dead=spec.count("dead", usual.dead, 0, MOST_LINES),
+            saturated=spec.count("saturated", usual.saturated, 0, MOST_LINES),
+            separate=spec.word("colour", ["common", "separate"]) == "separate",
+        )
+
+    @classmethod
+    def random(cls, rng: np.random.Generator, shape: tuple[int, ...]) -> Self:
+        def sometimes(chance: float, low: float, high: float) -> float:
+            return log_uniform(rng, low, high) * (rng.random() < chance)
+
+        axis, side, form = 90 * float(rng.integers(2)), min(shape[:2]), rng.random()
+        strength, length = log_uniform(rng, 0.003, 0.1), max(side * log_uniform(rng, 0.12, 2), 8)
+        if form < 0.4:
+            # A beam is aligned with the camera by hand, if at all.
+            angle = axis + float(rng.choice([0, rng.normal(0, 1.5), rng.uniform(-45, 45)], p=[0.45, 0.25, 0.3]))
+            offset, gain = (strength, 0.0) if rng.random() < 0.3 else (0.0, min(3 * strength, 0.25))
+            return cls(form < 0.28, angle, offset, gain, log_uniform(rng, 0.4, 2.5), 0, sometimes(0.4, 0.2, 1), length)
+        offset, gain = strength * np.array([(1, 0), (0, 2), (1, log_uniform(rng, 0.3, 3))])[rng.integers(3)]
+        is_turned = rng.random() < 0.12  # as a map-projected or straightened picture is
+        return cls(
+            angle=axis + rng.uniform(-45, 45) * is_turned,
+            offset=float(offset),
+            gain=float(gain),
+            width=sometimes(0.4, 0.4, 3),
+            drift=sometimes(0.4, 0.1, 1),
+            tails=sometimes(0.4, 0.3, 1.5),
+            length=3 * length if rng.random() < 0.2 else math.inf,
+            period=int(rng.choice([2, 3, 4, 6, 8, 10, 16, 32])),
+            repeat=sometimes(0.25, 0.15, 0.8),
+            crossed=sometimes(0.2, 0.3, 1.5),
+            dead=int(sometimes(0.1, 1, 6)) * (not is_turned),
+            saturated=int(sometimes(0.07, 1, 4)) * (not is_turned),
+            separate=rng.random() < 0.4,
+        )
+
+    def apply(self, picture: Array, rng: np.random.Generator) -> Array:
+        result = as_picture(picture).copy()
+        planes = np.atleast_3d(result)
+        for group in np.split(planes, planes.shape[2] if self.separate else 1, axis=2):
+            for angle, share in (self.angle, 1), (self.angle + 90, self.crossed):
+                if share and self.gain:
+                    group *= np.exp(share * self.gain * self._field(planes.shape, angle, rng))
+                if share and self.offset:
+                    group += share * self.offset * self._field(planes.shape, angle, rng)
+            lines = group.swapaxes(0, 1) if 45 <= self.angle % 180 <= 135 else group
+            stuck = rng.permutation(len(lines))[: self.dead + self.saturated]
+            lines[stuck[: self.dead]], lines[stuck[self.dead :]] = 0, 1
+        return result
+
+    def _field(self, shape: tuple[int, ...], angle: float, rng: np.random.Generator) -> Array:
+        """Stripes of mean 0 and variance 1, as one channel. They are drawn on their own grid, and turned."""
+        (height, width), turn, is_slanted = shape[:2], math.radians(angle), bool(angle % 90)
+        corners = np.array(turned(np.array([0, width - 1]), np.array([[0], [height - 1]]), turn)).reshape(2, -1)
+        step = max(self.length / KNOTS, CLOSEST_KNOTS)
+        size = math.ceil(np.ptp(corners[0]) / step) + 1, round(np.ptp(corners[1])) + 1
+        blur = max(self.width, LEAST_SLANTED_WIDTH * is_slanted)
+        draw = self._shadows if self.shadows else self._lines
+        grid = _standardised(draw(size, min(self.length / CLOSEST_KNOTS, KNOTS), blur, rng))
+        # Linear interpolation between lines would weaken every other part of a slanted stripe.
+        order = 3 if is_slanted else 1
+        grid = ndimage.spline_filter(grid, mode="mirror") if is_slanted else grid
+        field = np.empty((height, width, 1), np.float32)
+        for rows, x, y in strips(shape):
+            along, across = turned(x.astype(float), y.astype(float), turn)
+            places = (along - corners[0].min()) / step, across - corners[1].min()
+            field[rows, :, 0] = ndimage.map_coordinates(grid, places, order=order, mode="mirror", prefilter=False)
+        return field
+
+    def _lines(self, size: tuple[int, int], knots: float, blur: float, rng: np.random.Generator) -> Array:
+        def noise() -> Array:
+            # Smoothing over this sigma leaves a correlation of 1/e after one length.
+            margin = math.ceil(knots)
+            white = rng.standard_normal((size[0] + 2 * margin, size[1]), np.float32)
+            return np.asarray(ndimage.gaussian_filter1d(white, knots / 2, 0)[margin:-margin])
+
+        own = ndimage.gaussian_filter(noise() * np.exp(self.tails * rng.standard_normal(size[1])), (0, blur))
+        bands = fft.irfft(fft.rfft(noise()) / np.sqrt(fft.rfftfreq(size[1]) + 1 / DRIFT_LINES), size[1])
+        channels = np.resize(rng.standard_normal(self.period), size[1])
+        return _mixed(_mixed(own, ndimage.gaussian_filter(bands, (0, blur)), self.drift), channels, self.repeat)
+
+    def _shadows(self, size: tuple[int, int], knots: float, blur: float, rng: np.random.Generator) -> Array:
+        # Obstacles before the frame shade it too.
+        before = math.ceil(2 * knots)
+        shape, chance = (size[0] + before, size[1]), OBSTACLES / knots / len(SHADOW_WIDTHS)
+        depth = np.zeros(shape)
+        for scale in SHADOW_WIDTHS:
+            sizes = np.exp(math.hypot(OBSTACLE_SPREAD, self.tails) * rng.standard_normal(shape))
+            depth += ndimage.gaussian_filter(sizes * (rng.random(shape) < chance), (0, scale * blur)) * scale**0.5
+        for row in range(1, len(depth)):
+            depth[row] += math.exp(-1 / knots) * depth[row - 1]
+        return -depth[before:]
+
+
+def _standardised(values: Array) -> Array:
+    return np.asarray((values - values.mean()) / (values.std() or 1))
+
+
+def _mixed(one: Array, other: Array, share: float) -> Array:
+    """With that share of the variance from the other."""
+    return np.asarray(math.sqrt(1 - share) * _standardised(one) + math.sqrt(share) * _standardised(other))

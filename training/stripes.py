@@ -1,0 +1,173 @@
+"""Makes striped and unstriped examples, fits the judge of stripes, and prints its rates on held-out pictures.
+
+python -m training.stripes FOLDER...    # folders of clean photographs, some of them of facades
+"""
+
+import argparse
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
+
+from frftool.arrays import Array
+from frftool.artefacts import DEFAULTS
+from frftool.artefacts.loop import SEARCHES, run_loop
+from frftool.artefacts.stripes.search import StripeCandidate
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.degradations.fields import Wander, log_uniform, turned
+from frftool.degradations.screen import LUMA
+from frftool.degradations.stripes import Striping
+from frftool.threads import limit_threads
+from training.cases import Case
+from training.examples import FRINGES, Pair, Recipe, draw_recipes, visibility
+from training.judge import measured, refit
+from training.pictures import as_captured
+from training.sources import scene_sources
+
+STRIPES, AXIAL, CLEAN = "stripes", "axial fringes", "clean"
+SHARES = {STRIPES: 10, CLEAN: 7, AXIAL: 2.2, "regular": 0.4, "screen": 0.4, "laser": 0.3, "film": 0.2, "dots": 0.2}
+SIDES = 128, 160, 192, 256, 256, 320, 384, 512
+COLOUR_SHARE = 0.2  # evidence comes from one channel, and each of the others costs a fit
+LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
+LINED_SHARE = 0.02  # of each, beside the other sources
+DEEP_SHARE = 0.3  # of the examples have 16 bits, as instruments' pictures do
+SAME_DIRECTION = 2.0  # degrees; short stripes show their direction no better
+HELPS = 0.5  # share of a layer that must be true for its removal to lessen the error
+FAINTEST = 0.001  # RMS over the picture's range, under which nobody sees stripes
+PLAIN_TO_SEE = 0.01  # RMS that divides the rates
+
+
+def axial_fringes(scene: Array, rng: Generator) -> Pair:
+    """Straight chirps and waves, mostly along an axis. They focus on a line too, but the fringe search fits them."""
+    (height, width), pattern = scene.shape[:2], np.zeros(scene.shape[:2])
+    x, y = np.arange(width) - rng.uniform(-0.3, 1.3) * width, np.arange(height)[:, None] - rng.uniform(0, 1) * height
+    for _ in range(1 + (rng.random() < 0.3)):
+        u = turned(x, y, np.pi / 2 * rng.integers(2) if rng.random() < 0.7 else rng.uniform(0, 7))[0]
+        is_wave = rng.random() < 0.4
+        phase = 2 * np.pi * u / log_uniform(rng, 2.2, 40) if is_wave else log_uniform(rng, 0.15, 6) / width * u**2
+        if rng.random() < 0.25:
+            phase = phase + log_uniform(rng, 0.1, 2) * Wander.random(rng, width).at(x, y)
+        phase, overtone = phase + rng.uniform(0, 7), rng.uniform(0, 0.5) * (rng.random() < 0.3)
+        pattern += sum(overtone**k * np.cos((k + 1) * phase) for k in range(3))
+    pattern = (pattern - pattern.min()) * log_uniform(rng, 0.01, 1.5)
+    exposure = 1 / (1 + pattern.max())
+    return (scene.T + pattern.T).T * exposure, (scene + pattern.mean()) * exposure
+
+
+@dataclass(frozen=True)
+class StripeRecipe(Recipe):
+    """`fringes` is any of `SHARES`."""
+
+    @property
+    def striping(self) -> Striping | None:
+        shape = self.side, self.side
+        return Striping.random(np.random.default_rng([self.seed, 1]), shape) if self.fringes == STRIPES else None
+
+    def make(self) -> Pair:
+        rng = np.random.default_rng(self.seed)
+        scene = self._scene(rng)
+        scene = scene if self.colour else scene @ LUMA
+        if rng.random() < 0.5:
+            scene = rng.uniform(0.03, 0.2) + rng.uniform(0.55, 0.8) * scene
+        if rng.random() < 0.15:
+            # Thermal cameras and microscopes resolve less than their sensors could.
+            scene = ndimage.gaussian_filter(scene, log_uniform(rng, 0.6, 2.5), axes=(0, 1))
+        if striping := self.striping:
+            pair = striping.apply(scene, rng), scene
+        else:
+            pair = (axial_fringes if self.fringes == AXIAL else FRINGES[self.fringes])(scene, rng)
+        if rng.random() > DEEP_SHARE:
+            return as_captured(pair, rng)
+        noise = log_uniform(rng, 0.0005, 0.06) * rng.standard_normal(scene.shape)
+        observed, truth = (np.rint((one + noise).clip(0, 1) * 65535).astype(np.float32) / 65535 for one in pair)
+        return observed, truth
+
+
+def _runs_with(striping: Striping | None, degrees: float) -> bool:
+    if striping is None:
+        return False
+    turn = 90 if striping.crossed else 180
+    return abs((degrees - striping.angle + turn / 2) % turn - turn / 2) < SAME_DIRECTION
+
+
+def cases_of(recipe: StripeRecipe) -> list[Case]:
+    """Runs the search with the truth in the judge's place, so later directions are seen as a user's run sees them."""
+    limit_threads(1)
+    observed, truth = recipe.make()
+    working, cases = WorkingCopy(observed, None), list[Case]()
+
+    def helps(candidate: StripeCandidate) -> bool:
+        ((_, box, layer),) = candidate.sketch()
+        clean = np.atleast_3d(truth[working.box.slices])[*box.slices, candidate.channel]
+        left = working.channels[candidate.channel][box.slices] - (clean - working.low) / working.scale
+        # Slow shading is as hard to see as to find, so it does not count.
+        left, layer = (one - ndimage.uniform_filter(one, 33) for one in (left, layer))
+        weights = visibility(clean)
+        true, claimed = np.average(layer * left, weights=weights), np.average(layer**2, weights=weights)
+        return bool(true >= HELPS * claimed and claimed > FAINTEST**2)
+
+    def oracle(candidate: StripeCandidate) -> float:
+        gathered = list(candidate.evidence())
+        is_there = bool(gathered) and gathered[-1].final and _runs_with(recipe.striping, candidate.shear.degrees)
+        verdict = is_there and helps(candidate)
+        for entry, values, final in gathered:
+            cases.append(Case(recipe, entry, {name: float(value) for name, value in values.items()}, final, verdict))
+        return float(verdict)
+
+    if working.channels:
+        run_loop(working, DEFAULTS, judge=oracle, kinds={STRIPES: SEARCHES[STRIPES]})
+    return cases
+
+
+def _group(recipe: StripeRecipe) -> str:
+    if striping := recipe.striping:
+        form = "shadows" if striping.shadows else "lines"
+        is_plain = np.hypot(striping.offset, striping.gain / 2) > PLAIN_TO_SEE
+        return f"striped: {form}, {'plain to see' if is_plain else 'faint'}"
+    if recipe.fringes != CLEAN:
+        return recipe.fringes if recipe.fringes == AXIAL else "other fringes"
+    return f"clean: {recipe.source.parent.name if isinstance(recipe.source, Path) else 'drawings'}"
+
+
+def print_rates(cases: Sequence[Case], confidences: Array) -> None:
+    """A false alarm is a picture in which any wrong candidate is accepted."""
+    accepted = [case for case, p in zip(cases, confidences, strict=True) if case.final and p >= DEFAULTS.threshold()]
+    hits, alarms = ({case.recipe for case in accepted if case.is_artefact == wanted} for wanted in (True, False))
+    removable = {case.recipe for case in cases if case.is_artefact}
+    groups: dict[str, set[Recipe]] = {}
+    for case in cases:
+        groups.setdefault(_group(case.recipe), set()).add(case.recipe)
+    print("\n| Examples | Number | Removal would help | Hits among those | False alarms |\n" + "| --- " * 5 + "|")
+    for name, group in sorted(groups.items()):
+        helped = len(group & removable)
+        found = f"{len(group & hits) / helped:.1%}" if helped else ""
+        print(f"| {name} | {len(group)} | {helped} | {found} | {len(group & alarms) / len(group):.1%} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--examples", type=int, default=1500)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
+    args = parser.parse_args()
+    sources = scene_sources(args.folders)
+    sources += LINED * round(LINED_SHARE * len(sources))
+    rng = np.random.default_rng(args.seed)
+    recipes = [
+        StripeRecipe(**vars(replace(recipe, colour=rng.random() < COLOUR_SHARE)))
+        for recipe in draw_recipes(sources, SHARES, args.examples, SIDES, args.seed)
+    ]
+    with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
+        cases = measured(pool, cases_of, recipes, args.keep and args.keep / f"{args.seed}.pickle")
+        print_rates(cases, refit(pool, cases, STRIPES))
+
+
+if __name__ == "__main__":
+    main()
