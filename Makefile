@@ -14,6 +14,7 @@ reproduce: $(VENV)/.has-frftool
 bench: $(VENV)/.has-dev-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" python benchmarks/speed.py
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/stripes.py
 
 # One BLAS thread each, so that the two workers do not fight over the cores.
 test: $(VENV)/.has-dev-tools

@@ -10,6 +10,7 @@ from frftool.degradations import fields
 from frftool.degradations.film import WAVELENGTHS, Film
 from frftool.degradations.laser import Laser
 from frftool.degradations.screen import Screen
+from frftool.degradations.stripes import Striping
 
 GREY = np.full((256, 256, 3), 0.5, np.float32)
 CIRCLES = "size=120,cycles=8,x=0,y=0,lopsided=0,"
@@ -75,7 +76,7 @@ def test_no_contrast_gives_the_truth():
     assert np.abs(frftool.degrade(picture, screen="contrast=1e-4") - truth).max() < 1e-3
 
 
-@each_option
+@pytest.mark.parametrize("name", ["film", "screen", "laser", "halftone", "stripes"])
 def test_shapes_follow_the_seed(name):
     first, again, other = (frftool.degrade(GREY, **{name: ""}, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
@@ -115,6 +116,39 @@ def test_strips_leave_no_seams_and_bound_the_memory(kind, monkeypatch):
     assert peak < 2 * picture.nbytes
 
 
+def test_a_sensors_lines_have_their_offset_and_gain():
+    steps = np.repeat([[0.0], [0.5]], 300, 1)
+    dark, grey = frftool.degrade(steps, stripes="offset=0.03,gain=0.05")
+    assert dark.std() == pytest.approx(0.03, rel=1e-3)
+    assert np.log((grey - dark) / 0.5).std() == pytest.approx(0.05, rel=1e-3)
+
+
+def test_readout_channels_repeat_and_rows_are_even():
+    seen = frftool.degrade(GREY, stripes="angle=0,period=6,repeat=1")
+    assert np.allclose(seen[6:], seen[:-6], atol=1e-6)
+    assert np.allclose(seen, seen[:, :1, :1], atol=1e-6)
+    assert seen.std() > 0.01
+
+
+def test_shadows_set_in_quickly_and_fade_slowly():
+    steps = np.diff(np.log(frftool.degrade(GREY[..., 0], stripes="form=shadows,length=40")), axis=0)
+    assert -steps.min() > 4 * steps.max() > 0
+
+
+def test_stuck_lines_are_black_or_white_in_each_channel():
+    seen = frftool.degrade(GREY, stripes="dead=3,saturated=2,colour=separate")
+    assert [(seen == value).all(0).sum(0).tolist() for value in (0, 1)] == [[3, 3, 3], [2, 2, 2]]
+    assert not (seen == 0).all((0, 2)).any()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 40, 1), (65, 47, 3), (30, 31, 4)])
+def test_random_stripes_keep_shape_and_precision(shape):
+    for seed in range(30):
+        seen = Striping.random(rng(seed), shape).apply(np.full(shape, 0.5, np.float32), rng(seed))
+        assert (seen.shape, seen.dtype) == (shape, np.float32)
+        assert np.isfinite(seen).all()
+
+
 def test_the_command_matches_the_library(command):
     np.save("flat.npy", GREY)
     command("degrade flat.npy --film spots=2 --screen '' --laser count=3 --seed 5 -o out.npy")
@@ -130,6 +164,9 @@ def test_the_command_matches_the_library(command):
         ("--screen pitch=0", "pitch must be from 0.4 to 20"),
         ("--screen radius=3", "none of the keys"),
         ("--laser finest=30,widest=10", "finest must not exceed widest"),
+        ("--stripes form=waves", "form is sensor or shadows"),
+        ("--stripes dead=-1", "dead must be from 0"),
+        ("--halftone period=4,ruling=150", "give only one of period and ruling"),
         ("--laser contrast=nan", "contrast must be a number"),
     ],
 )

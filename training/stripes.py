@@ -33,7 +33,7 @@ from training.sources import scene_sources
 STRIPES, AXIAL, CLEAN = "stripes", "axial fringes", "clean"
 SHARES = {STRIPES: 10, CLEAN: 7, AXIAL: 2.2, "regular": 0.4, "screen": 0.4, "laser": 0.3, "film": 0.2, "dots": 0.2}
 SIDES = 128, 160, 192, 256, 256, 320, 384, 512
-COLOUR_SHARE = 0.2  # evidence comes from one channel, and each of the others costs a fit
+COLOUR_SHARE = 0.12  # evidence comes from one channel, and each of the others costs a fit
 LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
 LINED_SHARE = 0.02  # of each, beside the other sources
 DEEP_SHARE = 0.3  # of the examples have 16 bits, as instruments' pictures do

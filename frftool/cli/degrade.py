@@ -51,6 +51,26 @@ For --laser:
   count=N,dust=N       stray reflections, and grains of dust
   finest=P,widest=P    the range of periods in pixels
   wander=V             radians by which each phase strays
+\b
+For --stripes:
+  form=shadows     streaks that start and fade, not a sensor's lines
+  angle=T          the way they run: 90 for columns, 0 for rows
+  offset=V,gain=V  RMS of what each line adds, and of its gain
+  width=W,length=L pixels over which they stay alike, across and along
+  drift=V,tails=V  broad bands, 0 to 1; a few strong lines, 0 to 2
+  period=N         readout channels, with the share repeat=V
+  crossed=V        the strength of a second set at right angles
+  dead=N,saturated=N   black lines and white ones
+  colour=separate  each channel has its own
+\b
+For --halftone:
+  period=P         pixels from dot to dot; or ruling=LPI,dpi=DPI
+  angle=T          of the black screen
+  dot=elliptical   or round, or line
+  gain, black, impurity    dot gain, black for grey, the inks' faults
+  misregistration, stretch, grain   faults of the plates and the paper
+  blur=S           the scanner's, in pixels
+  contrast=0       even ink, with no dots
 
 \b
 Examples:
@@ -59,17 +79,21 @@ Examples:
   frftool degrade photo.png --film spots=3,cycles=12 --seed 4 -o scan.png
   frftool degrade photo.png --screen pitch=1.95,tilt=10 -o moire.png
   frftool degrade photo.png --laser count=12,contrast=0.1 -o beam.png
+  frftool degrade photo.png --stripes offset=0.03,dead=2 -o columns.png
+  frftool degrade photo.png --halftone ruling=133,dpi=600 -o print.png
   frftool degrade photo.png --blur motion:start=2,end=22 --snr 400 -o blur.png
 """
 
 
-@click.command(epilog=EXAMPLES, short_help="Add fringes, blur or noise, to make a test picture.")
+@click.command(epilog=EXAMPLES, short_help="Add patterns, blur or noise, to make a test picture.")
 @options.batch_options
 @click.option("--chirp", "chirps", metavar="SPEC", multiple=True, help="Add straight fringes. May be repeated.")
 @click.option("--rings", metavar="SPEC", multiple=True, help="Add rings, ellipses or a saddle. May be repeated.")
 @click.option("--film", metavar="SPEC", help="Simulate Newton's rings between film and a scanner's glass.")
 @click.option("--screen", metavar="SPEC", help="Simulate the moiré in a photograph of a display.")
 @click.option("--laser", metavar="SPEC", help="Simulate stray reflections and dust in laser light.")
+@click.option("--halftone", metavar="SPEC", help="Simulate a scan of halftone print.")
+@click.option("--stripes", metavar="SPEC", help="Simulate a sensor's columns and rows, or shadows in a beam.")
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="Add Gaussian noise of this standard deviation.")
 @click.option("--snr", type=float, metavar="RATIO", help="Add Gaussian noise: the picture's energy over the noise's.")
@@ -84,11 +108,11 @@ def degrade(
     psf_grid: tuple[int, int] | None,
     **settings: Any,
 ) -> None:
-    """Blur each IN, then add fringes, then add noise. Values are on a scale where white is 1."""
+    """Blur each IN, then add patterns, then add noise. Values are on a scale where white is 1."""
     if psf is None and all(value in (None, ()) for key, value in settings.items() if key != "seed"):
         raise click.UsageError(
-            "say what to add: --chirp, --rings, --film, --screen, --laser, --blur, --psf, --noise or --snr "
-            "(--noise 0 only copies)"
+            "say what to add: --chirp, --rings, --film, --screen, --laser, --halftone, --stripes, --blur, --psf, "
+            "--noise or --snr (--noise 0 only copies)"
         )
     tasks = destination.plan(sources, inputs=[psf])
 

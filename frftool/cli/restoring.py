@@ -1,5 +1,6 @@
 """The work of `frftool restore` on one file."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from frftool.files.grids import write_grid
 from frftool.files.saving import check_fits, write_layers
 from frftool.progress import Progress, part_of
 from frftool.restoration import learn_filter, restore
-from frftool.result import LearnedFilter, Restoration
+from frftool.result import LearnedFilter, Restoration, Stage
 from frftool.search import error_grid
 
 
@@ -113,6 +114,10 @@ class RestoreJob:
             for picture, result in zip(pictures, results, strict=True)
         )
         losses += write_pages(task.output, restored, task.renamed)
+        results = [
+            replace(result, stages=tuple(_with_rulings(stage, picture.metadata.resolution) for stage in result.stages))
+            for picture, result in zip(pictures, results, strict=True)
+        ]
         return Report(_record(results), describe_pages(results), [*_doubts(task.name, results), *losses])
 
     def _write_extras(
@@ -132,6 +137,22 @@ class RestoreJob:
         if path := task.extras.get("pattern"):
             return write_layers(path, [page.picture for page in pages], [result.image for result in results])
         return []
+
+
+def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage:
+    """The engine knows only pixels. A file's dots per inch, which may differ along x and y, give lines per inch."""
+    if "screens" not in stage.found:
+        return stage
+
+    def ruling(screen: Mapping[str, Any]) -> float | None:
+        if resolution is None:
+            return None
+        turn = math.radians(screen["angle"])
+        dots_per_inch = math.hypot(resolution[0] * math.cos(turn), resolution[1] * math.sin(turn))
+        return round(float(screen["frequency"]) * dots_per_inch, 1)
+
+    screens = [{**screen, "lines_per_inch": ruling(screen)} for screen in stage.found["screens"]]
+    return replace(stage, found={**stage.found, "screens": screens})
 
 
 def _doubts(name: str, results: Sequence[Restoration]) -> list[str]:

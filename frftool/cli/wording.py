@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from frftool.cli.terminal import Table
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from frftool.search import ErrorGrid
 
 ERRORS = {"reference": "error", "model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
+AXES = {0: "along the rows", 90: "down the columns"}
 
 
 def describe_pages(results: Sequence[Restoration]) -> list[str]:
@@ -70,9 +71,13 @@ def _appearance(stage: Stage, result: Restoration) -> str:
         facts.append(f"noise {noise:.3g}")
     if (centre := found.get("centre")) is not None:
         facts.append(f"centre at x={centre[0]:.0f} y={centre[1]:.0f}")
-    if (direction := found.get("direction")) is not None:
+    if stage.kind == "stripes":
+        facts += _stripes(found)
+    elif screens := found.get("screens"):
+        facts += map(_screen, screens)
+    elif (direction := found.get("direction")) is not None:
         facts.append(f"varying along {direction:.0f} degrees")
-    if (spacing := found.get("spacing")) is not None:
+    if (spacing := found.get("spacing")) is not None and "screens" not in found:
         ends = dict.fromkeys(f"{period:.1f}" for period in spacing)
         facts.append(f"spacing {' to '.join(ends)} px")
     if (strength := found.get("strength")) is not None:
@@ -82,6 +87,25 @@ def _appearance(stage: Stage, result: Restoration) -> str:
     if (region := found.get("region")) and region[2:] != [*result.image.shape[1::-1]]:
         facts.append(f"in the region {','.join(map(str, region))}")
     return ", ".join(facts)
+
+
+def _stripes(found: Mapping[str, Any]) -> list[str]:
+    runs, dead = found["runs"], found["dead_lines"]
+    facts = [f"running {AXES.get(runs, f'at {runs:.1f} degrees')}"]
+    if found["length"]:
+        facts.append(f"about {found['length']:.0f} px long")
+    if found["gain"]:
+        facts.append(f"gain varying by {found['gain']:.1%}")
+    if dead:
+        facts.append(f"{dead} dead line{'s' if dead > 1 else ''} filled in")
+    return facts
+
+
+def _screen(screen: Mapping[str, Any]) -> str:
+    name = f"{screen['ink']} screen" if screen["ink"] else "screen"
+    ruling = screen.get("lines_per_inch")
+    size = f"{ruling:.0f} lines per inch" if ruling else f"period {screen['period']:.2f} px"
+    return f"{name} of {size} at {screen['angle']:.1f} degrees"
 
 
 def _domain(stage: Stage) -> str:

@@ -1,4 +1,4 @@
-"""Known ways to spoil a picture: blurs with their adjoints, fringes and noise."""
+"""Known ways to spoil a picture: blurs with their adjoints, fringes, stripes, halftone and noise."""
 
 from frftool.degradations.combined import degrade
 
