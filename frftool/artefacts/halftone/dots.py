@@ -1,0 +1,103 @@
+"""One ink's dots: where each pixel lies in the screen's cell, and what the scan shows there at each tone."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.patch import interpolate, pool, smooth
+
+BINS = 64  # of tone, and each way across a cell; a finer table leaves no less of the dots
+PHASE_REACH = 5.0  # periods over which the sheet counts as undistorted
+PHASE_WIDTH, TONE_WIDTH = 2.6, 5.0  # bins over which the table is smoothed
+SPARSE = 0.02  # of the table's mean count; entries with fewer pixels than this shrink to nothing
+SHARPENINGS = 2  # of the table, each of which gives back some of what its smoothing took
+FITTED_PIXELS = 600_000  # that are enough to fill the table
+
+
+def spread(cells: Array, size: int, shape: tuple[int, ...]) -> Array:
+    """Values of square cells at every pixel."""
+    return interpolate(cells, *((np.arange(n) + 0.5) / size - 0.5 for n in shape))
+
+
+class Wave:
+    """One of a lattice's two waves, followed across the sheet. `cells` hold its complex amplitude."""
+
+    def __init__(self, detail: Array, frequency: complex) -> None:
+        self.shape, self.size = detail.shape, max(round(2 / abs(frequency)), 4)
+        self.frequency = frequency
+        for _ in range(2):
+            self.frequency += self._drift(detail)
+        self.cells = self._demodulated(detail)
+        reach = PHASE_REACH / abs(frequency) / self.size
+        # Smoothing lags behind a bend and at the rim. A second pass, on what the first left, catches up.
+        rough = np.exp(1j * np.angle(smooth(self.cells, reach)))
+        self.steady = rough * smooth(self.cells / rough, reach)
+
+    def _demodulated(self, detail: Array) -> Array:
+        down, across = (np.exp(-2j * np.pi * turns).astype(np.complex64) for turns in self._ramps())
+        return pool(detail * down * across, self.size) / self.size**2
+
+    def _ramps(self) -> tuple[Array, Array]:
+        y, x = np.arange(self.shape[0])[:, None], np.arange(self.shape[1])
+        return (y * self.frequency.imag % 1).astype(np.float32), (x * self.frequency.real % 1).astype(np.float32)
+
+    def _drift(self, detail: Array) -> complex:
+        cells = smooth(self._demodulated(detail), 1.5)
+        across, down = (np.angle(np.vdot(one[:-1], one[1:])) for one in (cells.T, cells))
+        return complex(across, down) / (2 * np.pi * self.size)
+
+    def bins(self) -> Array:
+        """Each pixel's place in the wave's period."""
+        down, across = self._ramps()
+        turns = np.angle(spread(self.steady, self.size, self.shape)) / np.float32(2 * np.pi) + down + across
+        return np.asarray(((turns + 1) * BINS).astype(np.int16) % BINS)
+
+
+class Dots:
+    """`detail` is the scan less its tone, in the mix of channels that shows the ink."""
+
+    def __init__(self, detail: Array, frequency: complex) -> None:
+        self.waves = Wave(detail, frequency), Wave(detail, 1j * frequency)
+        self.places = self.waves[0].bins() * BINS + self.waves[1].bins()
+
+    @property
+    def frequency(self) -> complex:
+        return (self.waves[0].frequency - 1j * self.waves[1].frequency) / 2
+
+    def entries(self, tone: Array) -> Array:
+        """Each pixel's index in a table of tones and places."""
+        return np.asarray((tone * BINS).clip(0, BINS - 1).astype(np.int32) * BINS**2 + self.places)
+
+    def fitted(self, detail: Array, tone: Array, weights: Array | None = None) -> Array:
+        """What `detail` has in common at pixels of the same tone and place, as far as that averages out over a cell."""
+        entries = self.entries(tone)
+        some = np.s_[:: 1 + detail.size // FITTED_PIXELS]
+        weights = np.ones_like(detail[some]) if weights is None else weights[some]
+        sums, counts = (
+            np.bincount(entries[some].ravel(), values.ravel(), BINS**3).astype(np.float32).reshape((BINS,) * 3)
+            for values in (detail[some] * weights, weights)
+        )
+        support = _smoothed(counts) + np.float32(SPARSE * counts.mean() + 1e-9)
+        table = _smoothed(sums) / support
+        for _ in range(SHARPENINGS):
+            table += _smoothed(sums - counts * table) / support
+        table -= ((table * support).sum((1, 2)) / support.sum((1, 2)))[:, None, None]
+        return np.asarray(table.take(entries))
+
+
+@cache
+def _kernels() -> tuple[Array, Array]:
+    identity = np.eye(BINS, dtype=np.float32)
+    # The floor keeps the products out of the slow subnormal numbers.
+    tone, phase = (
+        ndimage.gaussian_filter1d(identity, width, mode=mode) + np.float32(1e-9)
+        for width, mode in ((TONE_WIDTH, "reflect"), (PHASE_WIDTH, "wrap"))
+    )
+    return tone, phase
+
+
+def _smoothed(table: Array) -> Array:
+    tone, phase = _kernels()
+    return np.asarray((tone @ (phase @ table @ phase).reshape(BINS, -1)).reshape(table.shape))

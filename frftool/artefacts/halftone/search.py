@@ -1,0 +1,90 @@
+"""Offers the screens of a print as one candidate, and takes them out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.halftone.descreen import Descreening, is_black
+from frftool.artefacts.halftone.lattice import Lattice, find_lattices
+from frftool.artefacts.halftone.measurements import measure
+from frftool.artefacts.patch import Box
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
+
+MARGIN = 32  # pixels around the clearest tile that are judged with it
+INKS = "cyan", "magenta", "yellow"  # by the channel that each darkens
+
+
+def _screen(lattice: Lattice, frequency: complex) -> dict[str, Any]:
+    """The angle runs from +x toward +y. A square lattice is the same after a quarter turn."""
+    is_coloured = len(lattice.mix) == len(INKS) and not is_black(lattice)
+    return {
+        "frequency": abs(frequency),
+        "period": 1 / abs(frequency),
+        "angle": round(float(np.degrees(np.angle(frequency))), 1) % 90,
+        "ink": INKS[lattice.mix.argmax()] if is_coloured else "black",
+    }
+
+
+@dataclass(eq=False, kw_only=True)
+class Halftone(Removal):
+    screens: list[dict[str, Any]]
+    recurs: ClassVar[bool] = False
+
+    def describe(self, working: WorkingCopy) -> Stage:
+        """A lattice focuses in the Fourier domain. The strongest screen stands for all."""
+        first = self.screens[0]
+        found = dict.fromkeys(["centre", "harmonics", "frequency", "curvature"]) | {
+            "spacing": first["period"],
+            "direction": first["angle"],
+            "screens": self.screens,
+        }
+        return Stage(1.0, 1.0, kind="halftone", found=found)
+
+
+@dataclass(eq=False)
+class HalftoneCandidate:
+    working: WorkingCopy
+    lattices: list[Lattice]
+    is_vouched_for: bool = False
+    sample: tuple[Array, Box, Array] = field(init=False)
+
+    @property
+    def box(self) -> Box:
+        return self.working.whole
+
+    def evidence(self) -> Iterator[Evidence]:
+        tile, channel = self.lattices[0].clearest, int(self.lattices[0].mix.argmax())
+        rows, columns = np.array([tile.top, tile.bottom - 1]), np.array([tile.left, tile.right - 1])
+        box = Box.around(rows, columns, MARGIN, self.working.shape)
+        measurements, pattern = measure(self.working.channels[channel][box.slices], self.lattices)
+        self.sample = np.eye(len(self.working.channels))[channel], box, pattern
+        yield Evidence("halftone screen", measurements)
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        return [self.sample]
+
+    def remove(self) -> Removal:
+        descreening = Descreening(np.array(self.working.channels), self.lattices)
+        layers = [Layer(index, self.box, pixels, 1) for index, pixels in enumerate(descreening.layers())]
+        for layer in layers:
+            self.working.subtract(layer.channel, layer.box, layer.pixels)
+        inks = zip(self.lattices, descreening.inks, strict=True)
+        return Halftone(layers, screens=[_screen(lattice, dots.frequency) for lattice, dots in inks])
+
+
+class HalftoneSearch:
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+        self.working, self.vouched = working, vouched
+
+    def propose(self) -> Iterator[HalftoneCandidate]:
+        channels = self.working.channels
+        if lattices := find_lattices(channels) or (find_lattices(channels, vouched=True) if self.vouched else []):
+            yield HalftoneCandidate(self.working, lattices, self.vouched)
+
+    def settle(self) -> None:
+        """All inks were fitted together."""

@@ -1,0 +1,113 @@
+"""Fits the judge of halftone screens, and prints its rates on pictures that it was not fitted to.
+
+python -m training.halftone FOLDER...    # folders of clean photographs
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
+
+from frftool.arrays import Array
+from frftool.artefacts import DEFAULTS
+from frftool.artefacts.halftone.search import HalftoneSearch
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.degradations.fields import Wander, log_uniform, turned
+from frftool.degradations.press import Press
+from frftool.threads import limit_threads
+from training.cases import Case
+from training.drawings import text_page
+from training.examples import Recipe, draw_recipes
+from training.judge import measured, refit
+from training.pictures import as_captured
+from training.sources import scene_sources
+
+# Few other pictures have a square lattice at all, so those that do are drawn most.
+SHARES = {
+    "print": 2.2,
+    "page": 0.6,
+    "clean": 4,
+    "mesh": 1.5,
+    "screen": 1,
+    "periodic": 0.8,
+    "crossed": 0.3,
+    "regular": 0.3,
+}
+PRINTS = "print", "page"
+SIDES = 160, 192, 256
+
+
+def printed(scene: Array, rng: Generator, with_text: bool) -> Array:
+    press = Press.random(rng, scene.shape)
+    # Without the user's word, a screen of lines is left to the search for plane waves.
+    scan = replace(press, dot="round" if press.dot == "line" else press.dot).apply(scene, rng)
+    if with_text:
+        page = text_page(rng, (len(scene), scene.shape[1]))
+        scan = np.concatenate([scan, page if scene.ndim == 3 else page.mean(2)], axis=int(rng.integers(2)))
+    ink, paper = rng.uniform(0, 0.2), rng.uniform(0.75, 1.03)
+    return np.asarray(ink + (paper - ink) * scan.clip(0, 1) ** log_uniform(rng, 0.55, 1.3))
+
+
+def meshed(scene: Array, rng: Generator) -> Array:
+    """A square lattice that is no screen: a weave, a grille or a wall of windows, or two crossed plane waves."""
+    y, x = np.indices(scene.shape[:2], dtype=np.float32)
+    period, is_thing = log_uniform(rng, 3, 24), rng.random() < 0.7
+    if is_thing:
+        bend, scale = log_uniform(rng, 0.1, 3), 1 + rng.normal(0, 0.03) * (x + y) / len(x)
+        x, y = (
+            at * scale + bend * Wander.random(rng, len(at) * rng.uniform(0.5, 2)).at(x[0], y[:, :1]) for at in (x, y)
+        )
+    u, v = turned(x, y, rng.choice([rng.normal(0, 0.02), np.pi / 4, rng.uniform(0, 2)], p=[0.5, 0.15, 0.35]))
+    first, second = np.cos(2 * np.pi * u / period), np.cos(2 * np.pi * v / period * rng.normal(1, 0.015 * is_thing))
+    if not is_thing:
+        return np.asarray((scene.T + log_uniform(rng, 0.01, 0.2) * (first + rng.uniform(0.4, 1) * second).T).T)
+    wires = np.maximum(first, second) if rng.random() < 0.7 else (first + second) / 2
+    cover = ndimage.gaussian_filter((3 * (wires - rng.uniform(0, 0.9)) + 0.5).clip(0, 1), rng.uniform(0.3, 1))
+    shade = rng.random() if rng.random() < 0.5 else scene.T * rng.uniform(0, 0.6)
+    return np.asarray((scene.T + rng.uniform(0.3, 1) * cover.T * (shade - scene.T)).T)
+
+
+def example(recipe: Recipe) -> Array:
+    if recipe.fringes not in (*PRINTS, "mesh"):
+        return recipe.make()[0]
+    scene, rng = replace(recipe, fringes="clean").make()[0], np.random.default_rng([recipe.seed, 1])
+    made = meshed(scene, rng) if recipe.fringes == "mesh" else printed(scene, rng, recipe.fringes == "page")
+    return as_captured((made, made), rng)[0]
+
+
+def cases_of(recipe: Recipe) -> list[Case]:
+    limit_threads(1)
+    working = WorkingCopy(example(recipe), None)
+    candidates = HalftoneSearch(working, [], False).propose() if working.channels else ()
+    return [
+        Case(recipe, entry, measurements, final, recipe.fringes in PRINTS)
+        for candidate in candidates
+        for entry, measurements, final in candidate.evidence()
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--examples", type=int, default=3000)
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    recipes = draw_recipes(scene_sources(args.folders), SHARES, args.examples, SIDES, args.seed)
+    with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
+        cases = measured(pool, cases_of, recipes, None)
+        confidences = refit(pool, cases, "halftone")
+    offered = {case.recipe: confidence for case, confidence in zip(cases, confidences, strict=True)}
+    print("\n| Examples | Number | With a lattice | Taken for a screen |\n| --- | --- | --- | --- |")
+    for kind in SHARES:
+        group = np.array([offered.get(recipe, -1) for recipe in recipes if recipe.fringes == kind])
+        print(f"| {kind} | {len(group)} | {np.mean(group >= 0):.1%} | {np.mean(group >= DEFAULTS.threshold()):.1%} |")
+
+
+if __name__ == "__main__":
+    main()
