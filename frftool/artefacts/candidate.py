@@ -27,6 +27,7 @@ class Layer:
     box: Box
     pixels: Array
     step: int
+    filled: Array | None = field(default=None, kw_only=True)  # pixels that held no picture, and have been given one
 
     @property
     def strength(self) -> float:
@@ -60,6 +61,10 @@ class Removal(ABC):
     def is_piece(self) -> bool:
         """Whether it is of a sort that seldom comes alone, unlike one regular pattern over the whole frame."""
         return False
+
+    @property
+    def fills(self) -> bool:
+        return any(layer.filled is not None for layer in self.layers)
 
     @property
     def box(self) -> Box:

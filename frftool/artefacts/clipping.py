@@ -36,6 +36,8 @@ class Clipping:
         self.where, self.observed = where, observed
         self.side = np.where(observed > 0.5, np.int8(1), np.int8(-1))
         self.added = np.zeros_like(observed)
+        beside = np.pad(where, ((1, 1), (0, 0)))
+        self.is_speck = ~(beside[:-2][where] | beside[2:][where])
 
     @classmethod
     def find(
@@ -57,11 +59,12 @@ class Clipping:
         """Fill in the clipped pixels of a channel whose fringes have been subtracted, from their neighbours.
 
         Each lies between what it read and that less the fringe. A pixel that the fringe pulled away from the limit,
-        yet is still clipped, shows the picture itself to be at the limit.
+        yet is still clipped, shows the picture itself to be at the limit, unless it is a speck that its neighbours
+        would then overtake.
         """
         bound = channel[self.where] - self.added
         pushed = (self.observed - bound) * self.side > 0
-        channel[self.where] = self.observed
+        channel[self.where] = np.where(self.is_speck, bound, self.observed)
         if pushed.any():
             known = np.ones_like(self.where)
             known[self.where] = ~pushed

@@ -88,7 +88,9 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
     )
     steps: list[Step] = [SearchAgain(sought)] * bool(sought)
     steps += [StoredPatterns(systems)] * bool(systems)
-    restored = working.without([(one.channel, one.box, one.pixels) for each in removals for one in each.layers])
+    layers = [layer for removal in removals for layer in removal.layers]
+    filled = [(layer.channel, layer.filled) for layer in layers if layer.filled is not None]
+    restored = working.without([(layer.channel, layer.box, layer.pixels) for layer in layers], filled)
     return Outcome(restored, stages, tuple(steps), tuple(suspects))
 
 
@@ -99,7 +101,9 @@ class SearchAgain:
     kinds: frozenset[str]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
-        return replace(remove_artefacts(image, Controls(keep=frozenset(SEARCHES) - self.kinds), progress), steps=(self,))
+        return replace(
+            remove_artefacts(image, Controls(keep=frozenset(SEARCHES) - self.kinds), progress), steps=(self,)
+        )
 
 
 def _stage(removal: Removal, working: WorkingCopy) -> Stage:

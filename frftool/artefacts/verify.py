@@ -19,7 +19,7 @@ OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brigh
 
 def verify(removal: Removal, working: WorkingCopy) -> bool:
     """Returns whether anything is left of it."""
-    if sum(_cut_back(layer, working) for layer in removal.layers) <= 0:
+    if sum(_cut_back(layer, working) for layer in removal.layers) <= 0 and not removal.fills:
         removal.undo(working)
     return bool(removal.layers)
 
@@ -27,7 +27,7 @@ def verify(removal: Removal, working: WorkingCopy) -> bool:
 def is_visible(removal: Removal, working: WorkingCopy) -> bool:
     """Sensors and JPEG leave faint patterns in most photographs, which are no reason to change one."""
     peak = max((np.percentile(np.abs(layer.pixels[::5, ::7]), 99.5) for layer in removal.layers), default=0)
-    return bool(peak > max(FAINTEST, FAINTEST_STEPS * working.quantum))
+    return removal.fills or bool(peak > max(FAINTEST, FAINTEST_STEPS * working.quantum))
 
 
 def _cut_back(layer: Layer, working: WorkingCopy) -> float:

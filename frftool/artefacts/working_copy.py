@@ -1,5 +1,6 @@
 """The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -161,8 +162,15 @@ class WorkingCopy:
         channels = np.moveaxis(np.atleast_3d(image)[self.box.slices], -1, 0)
         return [part for c in channels for part in ((c.real, c.imag) if np.iscomplexobj(c) else (c,))]
 
-    def without(self, layers: list[tuple[int, Box, Array]]) -> Array:
-        """The original picture less these layers, each given with its channel and box. Other pixels keep every bit."""
+    def original(self, index: int) -> Array:
+        """A channel as it came, with its special pixels."""
+        return self._parts(self.image)[index]
+
+    def without(self, layers: list[tuple[int, Box, Array]], filled: Sequence[tuple[int, Array]] = ()) -> Array:
+        """The original picture less these layers, each given with its channel and box. Other pixels keep every bit.
+
+        `filled` marks pixels of a channel that take the copy's value, whatever they were.
+        """
         result = self.image.copy()
         parts = self._parts(result)
         for index, clipping in enumerate(self.clippings):
@@ -179,4 +187,6 @@ class WorkingCopy:
             total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
             for part in parts if self.grey else parts[index : index + 1]:
                 part -= total
+                for where in (where for channel, where in filled if channel == index):
+                    part[where] = self.channels[index][where] * self.scale + self.low
         return result

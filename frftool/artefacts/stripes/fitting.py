@@ -5,10 +5,10 @@ an offset, in proportion for a shadow. The second is a gain for each column.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor
+from frftool.artefacts.content import detail_floor, neighbourhood_sum
 from frftool.artefacts.patch import interpolate, sample_rows
 from frftool.artefacts.stripes.slopes import Slopes, band_height, median_profile, trust
 from frftool.artefacts.stripes.spectrum import Spectrum, padded_width, transformed
@@ -16,6 +16,10 @@ from frftool.artefacts.stripes.spectrum import Spectrum, padded_width, transform
 STEPS, SOLVED = 25, 1e-4  # of conjugate gradients, and the share of the residual's energy at which they end
 KNOTS = np.linspace(0, 1, 6, dtype=np.float32)  # of the curve, over the picture's range
 STIFFNESS = 0.003  # of the curve, as a share of all the evidence for it
+EDGE_BANDS, EDGE_COLUMNS = 5, 3  # over which an upright edge of the scene keeps its slope
+EDGE = 0.7  # weight of that slope in the variance; more takes strong streaks for edges
+PATCH_COLUMNS, PATCHES = 20, 8  # sigma of the envelope across, and its number along the height
+UNEVEN = 0.7  # share of a patch's power that counts, so that chance does not raise the envelope
 GAIN_SEEN = 4.0  # standard deviations
 
 
@@ -31,40 +35,55 @@ class StripeFit:
         self.fields = np.zeros((2, len(self.slopes[0]), plane.shape[1]), np.float32)
 
     def _factors(self, brightness: Array) -> list[Array]:
-        return [_on_curve(self.curve, brightness), brightness - np.float32(self.pivot)]
+        """The curve follows the light, and not each pixel's noise."""
+        return [_on_curve(self.curve, neighbourhood_sum(brightness) / 9), brightness - np.float32(self.pivot)]
 
     def step(self) -> None:
         """Weigh the slopes by what is left, estimate the stripes' spectrum, and solve for them."""
         clean = self.plane - self.layer
         if self.fields.any():
             self._fit_curve(clean)
-        self.sums = sums = Slopes.of(self.plane, self.known, clean, self._factors)
+        sums = Slopes.of(self.plane, self.known, clean, self._factors)
         unexplained = sums.pulls - np.einsum("ijbx,jbx->ibx", sums.weights, self.slopes)
+        # What is left and runs on from band to band is the scene's, and averaging along it gains nothing.
+        edges = ndimage.uniform_filter1d(unexplained[0] / (sums.weights[0, 0] + 1e-20), EDGE_BANDS, 0) ** 2
+        share = 1 / (1 + EDGE * ndimage.uniform_filter1d(edges, EDGE_COLUMNS, 1).clip(0) * sums.weights[0, 0])
+        sums, unexplained = Slopes(sums.weights * share, sums.pulls * share), unexplained * share
         usual = float(sums.weights[0, 0].mean()) + 1e-20
         # One step from the estimate toward the data undoes its shrinkage, without the noise of dividing by each weight.
-        self.spectrum = Spectrum(np.abs(transformed(self.slopes[0] + unexplained[0] / usual)) ** 2)
+        self.spectrum = Spectrum(np.abs(transformed(self.slopes[0] + unexplained[0] / usual)) ** 2, self.band)
         self.gain_variance = _gain_variance(sums)
-        self._solve(sums, usual)
+        self._solve(sums, usual, self._envelope())
         rows = (np.arange(len(clean)) + 0.5) / self.band - 0.5
         offsets = interpolate(self.fields[0], rows, np.arange(clean.shape[1]))
         shown, tone = self._factors(clean)
         self.layer = offsets * shown + self.fields[1, 0] * tone
 
-    def _solve(self, sums: Slopes, usual: float) -> None:
+    def _envelope(self) -> Array:
+        """Above 1 where the stripes have proved stronger than elsewhere, as curtains are behind a hard grain."""
+        if not self.fields[0].any():
+            return np.ones_like(self.fields[0])
+        bends = np.diff(self.slopes[0], axis=1) ** 2
+        local = ndimage.gaussian_filter(bends, (len(bends) / PATCHES, PATCH_COLUMNS), truncate=2)
+        return np.pad(np.maximum(UNEVEN * local / (local.mean() + 1e-20), 1) ** 0.5, ((0, 0), (1, 1)), "edge")
+
+    def _solve(self, sums: Slopes, usual: float, envelope: Array) -> None:
         """In coordinates in which the prior is white."""
         (bands, columns), ratios = self.slopes.shape[1:], self.spectrum.ratios
         size, orders = padded_width(columns), len(ratios)
         cosines = fft.idct(np.eye(bands, orders, dtype=np.float32), axis=0, norm="ortho")
         response = (np.exp(2j * np.pi * fft.rfftfreq(size)) - 1).astype(np.complex64)
-        roots = np.vstack([np.sqrt(ratios / usual), np.sqrt(self.gain_variance * bands) * np.abs(response)]).astype(np.float32)
+        roots = np.vstack([np.sqrt(ratios / usual), np.sqrt(self.gain_variance * bands) * np.abs(response)]).astype(
+            np.float32
+        )
         roots[:, 0] = 0
 
         def slopes_of(coefficients: Array) -> Array:
             lines = fft.irfft(coefficients * roots, size, norm="ortho")[:, :columns]
-            return np.array([cosines @ lines[:-1], cosines[:, :1] * lines[-1]])
+            return np.array([cosines @ lines[:-1] * envelope[:, 1:], cosines[:, :1] * lines[-1]])
 
         def coefficients_of(pulls: Array) -> Array:
-            lines = np.vstack([cosines.T @ pulls[0], cosines[:, 0] @ pulls[1]])
+            lines = np.vstack([cosines.T @ (pulls[0] * envelope[:, 1:]), cosines[:, 0] @ pulls[1]])
             return np.asarray(fft.rfft(lines, size, norm="ortho") * roots)
 
         def dot(one: Array, other: Array) -> float:
@@ -84,7 +103,7 @@ class StripeFit:
             direction = residual / diagonal + energy / previous * direction
         self.slopes, response[0] = slopes_of(solution), 1
         lines = fft.irfft(solution * roots / response, size, norm="ortho")[:, : columns + 1]
-        self.fields = np.array([cosines @ lines[:-1], cosines[:, :1] * lines[-1]])
+        self.fields = np.array([cosines @ lines[:-1] * envelope, cosines[:, :1] * lines[-1]])
 
     def _fit_curve(self, clean: Array) -> None:
         rows = sample_rows(clean.shape)

@@ -36,7 +36,12 @@ def measure(fit: StripeFit) -> Measurements:
     measurements["log height"] = np.log(len(clean))
     floor = detail_floor(clean)
     weights = trust(clean, fit.known, floor)
-    return measurements | _evenness(fit, weights, trust(fit.plane, fit.known, floor)) | _runs_on(fit, weights) | _profile(fit)
+    return (
+        measurements
+        | _evenness(fit, weights, trust(fit.plane, fit.known, floor))
+        | _runs_on(fit, weights)
+        | _profile(fit)
+    )
 
 
 def _evenness(fit: StripeFit, after: Array, before: Array) -> Measurements:
@@ -68,7 +73,10 @@ def _runs_on(fit: StripeFit, weights: Array) -> Measurements:
         measurements[f"runs on {name}"] = np.arcsinh(10 * _correlation(bands[lag:], bands[:-lag]))
     crossed = ndimage.maximum_filter1d(ndimage.uniform_filter1d(busyness, 7, 1), 3, 0)[2:-2]
     above, below = bands[:-4], bands[4:]
-    for name, chosen in {"edges": crossed >= np.percentile(crossed, 85), "plains": crossed <= np.percentile(crossed, 40)}.items():
+    for name, chosen in {
+        "edges": crossed >= np.percentile(crossed, 85),
+        "plains": crossed <= np.percentile(crossed, 40),
+    }.items():
         measurements[f"runs on over {name}"] = np.arcsinh(10 * _correlation(above[chosen], below[chosen]))
     shifted = (_correlation(above[:, 1:], below[:, :-1]) + _correlation(above[:, :-1], below[:, 1:])) / 2
     return measurements | {"runs on one column aside": np.arcsinh(10 * shifted)}

@@ -22,6 +22,11 @@ REFINED_SIDE = 2048  # pixels over which a tilt is made exact
 ROUNDS = 4  # of reweighting
 
 
+def _dead(working: WorkingCopy, channel: int, shear: Shear) -> Array:
+    """In the original, since the working copy has taken far-off values for hot pixels or for missing data."""
+    return dead_lines(shear.turned(working.original(channel))) & (not shear.tilt)
+
+
 @dataclass(eq=False, kw_only=True)
 class Stripes(Removal):
     shear: Shear
@@ -37,7 +42,7 @@ class Stripes(Removal):
         self.layers = []
         for index in sorted(range(len(working.channels)), key=lambda index: index == first):
             channel, known = working.channels[index], working.trusted(index)
-            dead = dead_lines(self.shear.turned(channel)) & (not self.shear.tilt)
+            dead = _dead(working, index, self.shear)
             plane, known = self.shear.upright(channel, known)
             if dead.any():
                 plane = plane.copy()
@@ -45,10 +50,12 @@ class Stripes(Removal):
             fit = StripeFit(plane, known)
             for _ in range(ROUNDS):
                 fit.step()
-            layer = fit.layer
+            layer, where = fit.layer, None
             if dead.any():
                 layer[:, dead] = self.shear.turned(channel)[:, dead] - filled(plane - layer, dead)
-            self.layers.append(Layer(index, working.whole, self.shear.back(layer), 1))
+                where = self.shear.turned(np.broadcast_to(dead, layer.shape))
+                where = where if working.mask is None else where & (working.mask > 0)
+            self.layers.append(Layer(index, working.whole, self.shear.back(layer), 1, filled=where))
             working.subtract(index, working.whole, self.layers[-1].pixels)
             self.length, self.gain, self.dead = fit.spectrum.length(len(plane)), fit.gain_variance**0.5, int(dead.sum())
 
@@ -87,7 +94,7 @@ class StripeCandidate:
     def evidence(self) -> Iterator[Evidence]:
         box, plane, known = self._part(JUDGED_SIDE)
         self.shear = refined(self.shear, plane, known)
-        dead = dead_lines(self.shear.turned(self.working.channels[self.channel])).sum() * (not self.shear.tilt)
+        dead = _dead(self.working, self.channel, self.shear).sum()
         fit = StripeFit(*self.shear.upright(plane, known))
         fit.step()
         self.sample, self.measurements = (box, fit), measure(fit)
@@ -116,7 +123,10 @@ class StripeSearch:
         """On the user's word the likeliest direction goes without proof."""
         working, lead = self.working, self.working.lead
         for rank, shear in enumerate(likely_shears(working.channels[lead], working.trusted(lead))):
-            if any(one.shear.across == shear.across and abs(one.shear.tilt - shear.tilt) < 2 * NEAR_AN_AXIS for one in self.taken):
+            if any(
+                one.shear.across == shear.across and abs(one.shear.tilt - shear.tilt) < 2 * NEAR_AN_AXIS
+                for one in self.taken
+            ):
                 continue
             yield (candidate := StripeCandidate(working, shear, lead, self.vouched and not rank))
             if candidate.removal and candidate.removal.layers:

@@ -52,7 +52,9 @@ class Shear:
             shifts = self._shifts(len(layer))
             whole = np.rint(shifts).astype(int)
             width = layer.shape[1] - whole.max()
-            layer = _moved(np.array([row[start : start + width] for row, start in zip(layer, whole, strict=True)]), whole - shifts)
+            layer = _moved(
+                np.array([row[start : start + width] for row, start in zip(layer, whole, strict=True)]), whole - shifts
+            )
         return np.ascontiguousarray(self.turned(layer))
 
 

@@ -1,4 +1,4 @@
-"""The slopes across upright stripes, summed over short bands of rows, each trusted by how plain the picture is there."""
+"""The slopes across upright stripes, summed over short bands of rows, and trusted where the picture is plain."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
