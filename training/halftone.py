@@ -30,9 +30,9 @@ from training.sources import scene_sources
 
 # Few other pictures have a square lattice at all, so those that do are drawn most.
 SHARES = {
-    "print": 2.2,
+    "print": 2.6,
     "page": 0.6,
-    "clean": 4,
+    "clean": 3,
     "mesh": 1.5,
     "screen": 1,
     "periodic": 0.8,
@@ -41,6 +41,7 @@ SHARES = {
 }
 PRINTS = "print", "page"
 SIDES = 160, 192, 256
+SHARPENED = 0.3  # share of scanners that apply an unsharp mask
 
 
 def printed(scene: Array, rng: Generator, with_text: bool) -> Array:
@@ -50,6 +51,8 @@ def printed(scene: Array, rng: Generator, with_text: bool) -> Array:
     if with_text:
         page = text_page(rng, (len(scene), scene.shape[1]))
         scan = np.concatenate([scan, page if scene.ndim == 3 else page.mean(2)], axis=int(rng.integers(2)))
+    if rng.random() < SHARPENED:
+        scan = scan + rng.uniform(0.3, 2) * (scan - ndimage.gaussian_filter(scan, rng.uniform(0.7, 2), axes=(0, 1)))
     ink, paper = rng.uniform(0, 0.2), rng.uniform(0.75, 1.03)
     return np.asarray(ink + (paper - ink) * scan.clip(0, 1) ** log_uniform(rng, 0.55, 1.3))
 

@@ -25,7 +25,7 @@ TURNS = (-30, 30, -45, 0)  # degrees from black to cyan, magenta, yellow and bla
 # What cyan, magenta and yellow absorb of the red, green and blue that they ought to pass, at an impurity of 1.
 UNWANTED = np.array([[0, 0.45, 0.2], [0.15, 0, 0.5], [0, 0.1, 0]], np.float32)
 PERIODS = 0.7, 64  # pixels
-DRAWN_PERIOD = 11  # fine pixels to a period, at least; with their soft rims, dots then hold every tone
+DRAWN_PERIOD = 9  # fine pixels to a period, at least; with their soft rims, dots then hold every tone
 LEAST_FINENESS = 3  # fine pixels to a scanned one, each way
 FIBRE = 0.12  # periods: the standard deviation of the paper's grain
 SHEET_WAVES = 60  # periods between the hills of a stretched sheet
@@ -73,9 +73,9 @@ class Press:
 
     @classmethod
     def random(cls, rng: np.random.Generator, shape: tuple[int, ...]) -> Self:
-        is_coarse = rng.random() < 0.2
+        is_coarse = rng.random() < 0.25
         widest = max(min(14, min(shape[:2]) / 16), 2.2)
-        period = log_uniform(rng, 1.15, 2.2) if is_coarse else log_uniform(rng, 2.2, widest)
+        period = log_uniform(rng, 0.8, 2.2) if is_coarse else log_uniform(rng, 2.2, widest)
         return cls(
             period=period,
             angle=45 + rng.normal(0, 1.5) if rng.random() < 0.75 else rng.uniform(0, 90),

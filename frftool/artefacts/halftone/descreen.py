@@ -18,11 +18,11 @@ FIRST_BLUR = 0.45  # periods; it leaves 2% of a screen's waves
 GAIN_REACH = 2.5  # periods over which an ink's dots have one contrast
 AREA_REACH = 3.0  # periods over which a part of the page is told to be screened
 FAINT_DOTS = 0.02  # of the dots' mean power; weaker ones are no evidence of a screen
-UNSCREENED, SCREENED = 0.3, 0.55  # the contrast of the dots that are there, against those predicted
+UNSCREENED, SCREENED = 0.38, 0.62  # the contrast of the dots that are there, against those predicted
 BLACK = 0.5  # an ink that shows this evenly in all channels is black
 BEAT_REACH = 2.0  # periods over which the beat of two inks has one contrast
 OVERPRINTED = 0.3  # likeness of two inks' mixes from which their beat is worth fitting
-ROUNDS = 2  # a third gains a tenth of a decibel
+HOPS = 2, 3  # of the grain filter in each round: the first is only a guide, and a third would gain 0.1 dB
 
 
 def first_tone(plane: Array, period: float) -> Array:
@@ -52,10 +52,12 @@ class Descreening:
         """The scan less its tone where the page is screened, and zero elsewhere."""
         # Brightness and opposed colours: detail lies mostly in the first, and the inks' grain in all alike.
         colours = fft.dct(np.eye(len(self.scan), dtype=np.float32), norm="ortho", axis=0)
-        grain = GrainFilter([one.frequency for one in self.lattices])
-        self._find_screened()
+        # Text dilutes the first table of dots, which then seems to fit text too.
+        for _ in range(2):
+            self._find_screened()
         guides: list[Array | None] = [None] * len(colours)
-        for _ in range(ROUNDS):
+        for hops in HOPS:
+            grain = GrainFilter([one.frequency for one in self.lattices], hops)
             planes = mixed(colours, self._without_dots())
             guides = [
                 grain.apply(plane, grain.spectrum(plane, self.screened), guide)
@@ -80,7 +82,7 @@ class Descreening:
 
         def contrast(index: int) -> Array:
             seen = mixed(self.lattices[index].mix, detail)
-            pattern = self.inks[index].fitted(seen, self._ink_tone(self.lattices[index]))
+            pattern = self.inks[index].fitted(seen, self._ink_tone(self.lattices[index]), self.screened)
             return np.array([self._local(pattern * other, AREA_REACH) for other in (seen, pattern)])
 
         found, predicted = np.sum(parallel_map(contrast, range(len(self.inks))), 0)

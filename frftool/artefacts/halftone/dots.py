@@ -90,12 +90,10 @@ class Dots:
 @cache
 def _kernels() -> tuple[Array, Array]:
     identity = np.eye(BINS, dtype=np.float32)
+    tone = ndimage.gaussian_filter1d(identity, TONE_WIDTH)
+    phase = ndimage.gaussian_filter1d(identity, PHASE_WIDTH, mode="wrap")
     # The floor keeps the products out of the slow subnormal numbers.
-    tone, phase = (
-        ndimage.gaussian_filter1d(identity, width, mode=mode) + np.float32(1e-9)
-        for width, mode in ((TONE_WIDTH, "reflect"), (PHASE_WIDTH, "wrap"))
-    )
-    return tone, phase
+    return tone + np.float32(1e-9), phase + np.float32(1e-9)
 
 
 def _smoothed(table: Array) -> Array:

@@ -18,10 +18,12 @@ TILES = 5  # each way, so that a picture on a tenth of a page is met
 LEAST_CYCLES = 5  # in a tile; slower waves are lost among the picture's own
 SURROUND = 9  # bins a side over which a peak's background is taken
 PROMINENT = 1.8  # log power over the background; most photographs have no pair of peaks that reaches it
-FIRST_SHARE, LATER_SHARE = 0.55, 0.33  # of the clearest pair's prominence, which a page's lines of type fall short of
+FIRST_SHARE, LATER_SHARE = 0.55, 0.45  # of the clearest pair's prominence, which a page's lines of type fall short of
 MOST_INKS = 4
 SAME_RULING = 0.12  # yellow is often ruled 8% finer than the other inks
-FAINTEST_INK, FAINTEST_ALIAS = 0.01, 0.1  # power against the first screen's, at its ruling and at any other
+FAINTEST_INK, FAINTEST_ALIAS = 0.01, 0.04  # power against the first screen's, at its ruling and at any other
+ALIAS_SHARE = 0.6  # of the first screen's prominence, which one at another ruling must reach
+LOPSIDED = 3.0  # log power by which one peak of a pair may exceed the other; elliptical dots reach about half
 APART = 2  # bins between peaks that are not the same
 
 
@@ -38,6 +40,9 @@ class Lattice:
     @property
     def period(self) -> float:
         return 1 / abs(self.frequency)
+
+    def is_ruled_like(self, other: "Lattice") -> bool:
+        return abs(self.period / other.period - 1) < SAME_RULING
 
 
 def aliased(frequency: Array) -> Array:
@@ -59,6 +64,8 @@ def find_lattices(channels: Sequence[Array], vouched: bool = False) -> list[Latt
     frequencies = fft.fftfreq(side) + 1j * fft.fftfreq(side)[:, None]
     allowed = np.abs(frequencies) * side >= LEAST_CYCLES
     allowed &= (level == ndimage.maximum_filter(level, 3, mode="wrap")) & (frequencies.imag >= 0)
+    if not vouched:
+        allowed &= level - _quarter_turned(ndimage.maximum_filter(level, 3, mode="wrap")) < LOPSIDED
     score = np.where(allowed, prominence if vouched else np.minimum(prominence, partner), -np.inf)
     least = max(min(PROMINENT, score.max()) if vouched else PROMINENT, LATER_SHARE * score.max(), 1e-3)
     rows, columns = np.nonzero(score >= least)
@@ -70,11 +77,13 @@ def find_lattices(channels: Sequence[Array], vouched: bool = False) -> list[Latt
         at = row, column = rows[index], columns[index]
         offset = _vertex(level[row], column) + 1j * _vertex(level[:, column], row)
         frequency, shown = complex(frequencies[at] + offset / side), spectra[:, :, row, column]
-        if len(found) < MOST_INKS and _is_another_ink(frequency, power[at], found, APART / side):
-            mix = np.sqrt(shown.mean(1))
-            lesser, greater = sorted([float(prominence[at]), float(partner[at])])
-            mix = (mix / (np.linalg.norm(mix) + 1e-20)).astype(np.float32)
-            found.append(Lattice(frequency, mix, float(power[at]), (lesser, greater), boxes[shown.sum(0).argmax()]))
+        mix = np.sqrt(shown.mean(1) / (shown.mean(1).sum() + 1e-30)).astype(np.float32)
+        lesser, greater = sorted([float(prominence[at]), float(partner[at])])
+        lattice = Lattice(frequency, mix, float(power[at]), (lesser, greater), boxes[shown.sum(0).argmax()])
+        if not found or _is_another_ink(lattice, found, APART / side):
+            found.append(lattice)
+        if len(found) == MOST_INKS:
+            break
     return found
 
 
@@ -96,15 +105,16 @@ def _vertex(line: Array, at: int) -> float:
     return float((after - before) / (2 * (2 * here - before - after) + 1e-9))
 
 
-def _is_another_ink(frequency: complex, power: float, found: Sequence[Lattice], tolerance: float) -> bool:
+def _is_another_ink(lattice: Lattice, found: Sequence[Lattice], tolerance: float) -> bool:
     """A harmonic of a known screen is not, nor is the beat of two."""
-    if not found:
-        return True
     orders = np.array([complex(*each) for each in product(range(-2, 3), repeat=2)])
     known = [orders * one.frequency for one in found]
-    is_ruled_alike = abs(abs(frequency / found[0].frequency) - 1) < SAME_RULING
-    if not is_ruled_alike:
+    if lattice.is_ruled_like(found[0]):
+        is_strong = lattice.power > FAINTEST_INK * found[0].power
+    else:
+        # Only aliasing gives the inks of one print different periods.
+        is_clear = lattice.prominences[0] > ALIAS_SHARE * found[0].prominences[0]
+        is_strong = is_clear and lattice.power > FAINTEST_ALIAS * found[0].power
         turns = 1j ** np.arange(4)
         known += [np.add.outer(turns * a.frequency, turns * b.frequency).ravel() for a, b in combinations(found, 2)]
-    is_strong = power > found[0].power * (FAINTEST_INK if is_ruled_alike else FAINTEST_ALIAS)
-    return bool(is_strong and np.abs(aliased(np.concatenate(known) - frequency)).min() > tolerance)
+    return bool(is_strong and np.abs(aliased(np.concatenate(known) - lattice.frequency)).min() > tolerance)

@@ -39,7 +39,7 @@ def measure(plane: Array, lattices: Sequence[Lattice]) -> tuple[Measurements, Ar
         "greater prominence": lattice.prominences[1],
         "log period": _log(lattice.period),
         "squareness to the frame": float(np.cos(4 * np.angle(lattice.frequency))),
-        "inks": float(sum(abs(one.period / lattice.period - 1) < 0.12 for one in lattices)),
+        "inks": float(sum(one.is_ruled_like(lattice) for one in lattices)),
         "lattices": float(len(lattices)),
         "log height": _log(greater),
         "log balance": _log(lesser / (greater + TINY)),

@@ -3,8 +3,6 @@
 No filter can part the two. But such a wave keeps step with the dots, and its height depends only on the tone.
 """
 
-from itertools import product
-
 import numpy as np
 
 from frftool.arrays import Array
@@ -12,7 +10,7 @@ from frftool.artefacts.halftone.dots import BINS, Dots
 from frftool.artefacts.halftone.lattice import aliased
 
 # One of each opposite pair, as far as a scanner's lens passes them.
-ORDERS = [order for order in product(range(-3, 4), repeat=2) if order > (0, 0) and np.hypot(*order) <= 3]
+ORDERS = [(m, n) for m in range(4) for n in range(-3, 4) if (m, n) > (0, 0) and m * m + n * n <= 9]
 PASSED = 1.6  # cycles per pixel; a photosite averages away what is finer
 SLOW = 0.5  # of the screen's frequency; faster waves are in the table of dots
 LEAST_CYCLES = 3  # across the picture; fewer cannot be told from shading

@@ -8,6 +8,7 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.clipping import Clipping
 from frftool.artefacts.halftone.descreen import Descreening, is_black
 from frftool.artefacts.halftone.lattice import Lattice, find_lattices
 from frftool.artefacts.halftone.measurements import measure
@@ -28,6 +29,14 @@ def _screen(lattice: Lattice, frequency: complex) -> dict[str, Any]:
         "angle": round(float(np.degrees(np.angle(frequency))), 1) % 90,
         "ink": INKS[lattice.mix.argmax()] if is_coloured else "black",
     }
+
+
+def _unclip(working: WorkingCopy, layer: Layer) -> None:
+    """Solid ink and bare paper between the dots look clipped, but they are the print itself and need no inpainting."""
+    if clipping := working.clippings[layer.channel]:
+        where = clipping.where & (layer.pixels == 0)
+        observed = working.channels[layer.channel][where]
+        working.clippings[layer.channel] = Clipping(where, observed) if where.any() else None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -72,6 +81,7 @@ class HalftoneCandidate:
         descreening = Descreening(np.array(self.working.channels), self.lattices)
         layers = [Layer(index, self.box, pixels, 1) for index, pixels in enumerate(descreening.layers())]
         for layer in layers:
+            _unclip(self.working, layer)
             self.working.subtract(layer.channel, layer.box, layer.pixels)
         inks = zip(self.lattices, descreening.inks, strict=True)
         return Halftone(layers, screens=[_screen(lattice, dots.frequency) for lattice, dots in inks])

@@ -1,0 +1,94 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from frftool.artefacts import Controls
+from frftool.artefacts.loop import remove_artefacts
+from frftool.degradations.press import Press
+from frftool.errors import OptionError
+
+BLIND, VOUCHED = Controls(keep=frozenset({"stripes", "fringes"})), Controls(remove=frozenset({"halftone"}))
+COLOUR = data.astronaut()[20:212, 120:312] / 255
+GREY = COLOUR.mean(2)
+
+
+def scanned(picture, spec=""):
+    press = Press.parse(spec)
+    return [0.05 + 0.9 * one.apply(picture, np.random.default_rng(0)) for one in (press, replace(press, contrast=0))]
+
+
+def lead(scan, restored, truth):
+    """Decibels over the best Gaussian blur."""
+    blurs = (ndimage.gaussian_filter(scan, sigma, axes=(0, 1)) for sigma in np.geomspace(0.4, 5, 12))
+    return 10 * np.log10(min(np.mean((one - truth) ** 2) for one in blurs) / np.mean((restored - truth) ** 2))
+
+
+@pytest.mark.parametrize("dot", ["round", "elliptical", "line"])
+@pytest.mark.parametrize("tone", [0, 0.1, 0.5, 1])
+def test_dots_cover_as_much_as_their_tone(dot, tone):
+    scan = Press(dot=dot, angle=37, gain=0, grain=0).apply(np.full((64, 64), tone, float), np.random.default_rng(0))
+    assert scan.mean() == pytest.approx(tone, abs=0.01)
+    assert (scan.std() > 0.05) == (0 < tone < 1)
+
+
+def test_a_ruling_and_a_resolution_make_the_period():
+    assert Press.parse("ruling=100,dpi=300").period == 3
+    for spec in "period=4,ruling=100", "period=4,dpi=300", "ruling=600,dpi=25", "dot=square":
+        with pytest.raises(OptionError):
+            Press.parse(spec)
+
+
+@pytest.mark.parametrize("period", [2.3, 4.4, 8])
+def test_a_black_screen_is_measured_and_removed(period):
+    scan, truth = scanned(GREY, f"period={period},angle=38")
+    outcome = remove_artefacts(scan, BLIND)
+    (stage,) = outcome.stages
+    (screen,) = stage.found["screens"]
+    assert (stage.kind, screen["ink"]) == ("halftone", "black")
+    assert screen["period"] == pytest.approx(period, rel=0.01)
+    assert screen["angle"] == pytest.approx(38, abs=0.5)
+    assert lead(scan, outcome.image, truth) > 1.5
+
+
+def test_each_ink_has_its_own_screen():
+    scan, truth = scanned(COLOUR, "angle=48")
+    outcome = remove_artefacts(scan, BLIND)
+    angles = {screen["ink"]: screen["angle"] for screen in outcome.stages[0].found["screens"]}
+    assert angles == pytest.approx({"cyan": 18, "magenta": 78, "yellow": 3, "black": 48}, abs=0.5)
+    assert lead(scan, outcome.image, truth) > 1.5
+
+
+def test_the_slow_moire_of_a_coarse_scan_goes():
+    scan, truth = scanned(GREY, "period=1.4,angle=40,blur=0.35")
+    assert lead(scan, remove_artefacts(scan, BLIND).image, truth) > 3
+
+
+def test_text_beside_a_picture_keeps_every_bit():
+    text = (data.page()[:, :256] > ndimage.uniform_filter(data.page()[:, :256] * 0.85, 25)).astype(float)
+    scan = scanned(np.hstack([GREY[: len(text)], text]))[0]
+    outcome = remove_artefacts(scan, BLIND)
+    assert outcome.stages
+    assert np.mean(outcome.image[:, 224:] == scan[:, 224:]) > 0.98
+
+
+def test_a_screen_of_lines_goes_on_the_users_word():
+    scan, truth = scanned(GREY, "dot=line")
+    assert lead(scan, remove_artefacts(scan, VOUCHED).image, truth) > 1
+
+
+def test_other_lattices_stay():
+    y, x = np.indices(GREY.shape)
+    mosaic = COLOUR[y, x, y % 2 + x % 2]
+    waves = GREY + 0.05 * (np.cos(x + y / 3) + np.cos(y - x / 3))
+    for picture in COLOUR, data.brick() / 255, data.page() / 255, data.checkerboard() / 255, waves, mosaic:
+        assert not remove_artefacts(picture, BLIND).stages
+
+
+@pytest.mark.parametrize("shape", [(24, 24), (25, 301), (40, 33, 2)])
+def test_the_users_word_is_safe_on_noise_with_holes(shape):
+    noise = np.random.default_rng(0).random(shape)
+    noise[3:6, 3:6] = np.nan
+    assert np.array_equal(np.isfinite(remove_artefacts(noise, VOUCHED).image), np.isfinite(noise))
