@@ -38,7 +38,7 @@ def vsnr_filters():
         gabor = {"name": "Gabor", "noise_level": level, "sigma": sigma, "theta": 0}
         return np.squeeze(vsnr2d(picture, [gabor], algo="numpy", norm=False))
 
-    sigmas = (0.1, 1000), (0.5, 100), (1, 30)
+    sigmas = (0.1, 1000), (0.5, 100), (0.1, 30)
     return [partial(run, level=level, sigma=sigma) for level, sigma in product((0.3, 1, 3, 10, 30, 100), sigmas)]
 
 

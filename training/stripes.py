@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS
-from frftool.artefacts.loop import SEARCHES, run_loop
-from frftool.artefacts.stripes.search import StripeCandidate
+from frftool.artefacts.candidate import Removal
+from frftool.artefacts.stripes.search import StripeSearch
+from frftool.artefacts.verify import verify
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.degradations.fields import Wander, log_uniform, turned
 from frftool.degradations.screen import LUMA
@@ -31,15 +32,17 @@ from training.pictures import as_captured
 from training.sources import scene_sources
 
 STRIPES, AXIAL, CLEAN = "stripes", "axial fringes", "clean"
-SHARES = {STRIPES: 10, CLEAN: 7, AXIAL: 2.2, "regular": 0.4, "screen": 0.4, "laser": 0.3, "film": 0.2, "dots": 0.2}
-SIDES = 128, 160, 192, 256, 256, 320, 384, 512
+SHARES = {STRIPES: 10, CLEAN: 7, AXIAL: 3.5, "regular": 0.4, "screen": 0.4, "laser": 0.3, "film": 0.2, "dots": 0.2}
+SIDES = 128, 128, 160, 192, 192, 256, 256, 320, 384, 512
 COLOUR_SHARE = 0.12  # evidence comes from one channel, and each of the others costs a fit
 LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
 LINED_SHARE = 0.02  # of each, beside the other sources
 DEEP_SHARE = 0.3  # of the examples have 16 bits, as instruments' pictures do
 SAME_DIRECTION = 2.0  # degrees; short stripes show their direction no better
-HELPS = 0.5  # share of a layer that must be true for its removal to lessen the error
-FAINTEST = 0.001  # RMS over the picture's range, under which nobody sees stripes
+# Shares of a layer that are true. From a half, taking it out lessens the error; just under that, it teaches nothing.
+HELPS, HARMS = 0.5, 0.35
+SHADING = 33  # pixels; slower errors are as hard to see as to find, so they do not count
+FAINTEST = 0.0007  # RMS over the picture's range, under which nobody sees stripes
 PLAIN_TO_SEE = 0.01  # RMS that divides the rates
 
 
@@ -80,6 +83,10 @@ class StripeRecipe(Recipe):
             scene = ndimage.gaussian_filter(scene, log_uniform(rng, 0.6, 2.5), axes=(0, 1))
         if striping := self.striping:
             pair = striping.apply(scene, rng), scene
+            if rng.random() < 0.2:
+                # A tone curve, such as a thermal camera's equalisation, comes after the sensor.
+                knots, tones = np.linspace(0, 1, 6), np.r_[0, np.cumsum(np.exp(rng.normal(0, 0.7, 5)))]
+                pair = np.interp(pair[0], knots, tones / tones[-1]), np.interp(scene, knots, tones / tones[-1])
         else:
             pair = (axial_fringes if self.fringes == AXIAL else FRINGES[self.fringes])(scene, rng)
         if rng.random() > DEEP_SHARE:
@@ -96,39 +103,41 @@ def _runs_with(striping: Striping | None, degrees: float) -> bool:
     return abs((degrees - striping.angle + turn / 2) % turn - turn / 2) < SAME_DIRECTION
 
 
+def _share_true(removal: Removal, working: WorkingCopy, truth: Array) -> float | None:
+    """Of what was taken from the leading channel, or None if that is too faint to matter either way."""
+    layer = sum((one.pixels for one in removal.layers if one.channel == working.lead), np.zeros(working.shape))
+    clean = np.atleast_3d(truth[working.box.slices])[..., working.lead]
+    stripes = working.channels[working.lead] + layer - (clean - working.low) / working.scale
+    stripes, layer = (one - ndimage.uniform_filter(one, SHADING) for one in (stripes, layer))
+    weights = visibility(clean)
+    true, claimed = np.average(layer * stripes, weights=weights), np.average(layer**2, weights=weights)
+    return float(true / claimed) if claimed > FAINTEST**2 else None
+
+
 def cases_of(recipe: StripeRecipe) -> list[Case]:
-    """Runs the search with the truth in the judge's place, so later directions are seen as a user's run sees them."""
+    """True stripes are taken out as they come, so that later directions are seen as a user's run sees them."""
     limit_threads(1)
     observed, truth = recipe.make()
     working, cases = WorkingCopy(observed, None), list[Case]()
-
-    def helps(candidate: StripeCandidate) -> bool:
-        ((_, box, layer),) = candidate.sketch()
-        clean = np.atleast_3d(truth[working.box.slices])[*box.slices, candidate.channel]
-        left = working.channels[candidate.channel][box.slices] - (clean - working.low) / working.scale
-        # Slow shading is as hard to see as to find, so it does not count.
-        left, layer = (one - ndimage.uniform_filter(one, 33) for one in (left, layer))
-        weights = visibility(clean)
-        true, claimed = np.average(layer * left, weights=weights), np.average(layer**2, weights=weights)
-        return bool(true >= HELPS * claimed and claimed > FAINTEST**2)
-
-    def oracle(candidate: StripeCandidate) -> float:
-        gathered = list(candidate.evidence())
-        is_there = bool(gathered) and gathered[-1].final and _runs_with(recipe.striping, candidate.shear.degrees)
-        verdict = is_there and helps(candidate)
+    for candidate in StripeSearch(working, [], False).propose() if working.channels else ():
+        gathered, share = list(candidate.evidence()), 0.0
+        if gathered and gathered[-1].final and _runs_with(recipe.striping, candidate.shear.degrees):
+            verify(removal := candidate.remove(), working)
+            share = _share_true(removal, working, truth)
+            if share is None or share < HELPS:
+                removal.undo(working)
+        if share is None or HARMS <= share < HELPS:
+            continue
         for entry, values, final in gathered:
-            cases.append(Case(recipe, entry, {name: float(value) for name, value in values.items()}, final, verdict))
-        return float(verdict)
-
-    if working.channels:
-        run_loop(working, DEFAULTS, judge=oracle, kinds={STRIPES: SEARCHES[STRIPES]})
+            measurements = {name: float(value) for name, value in values.items()}
+            cases.append(Case(recipe, entry, measurements, final, share >= HELPS))
     return cases
 
 
 def _group(recipe: StripeRecipe) -> str:
     if striping := recipe.striping:
         form = "shadows" if striping.shadows else "lines"
-        is_plain = np.hypot(striping.offset, striping.gain / 2) > PLAIN_TO_SEE
+        is_plain = np.hypot(striping.offset, striping.gain / 2) > PLAIN_TO_SEE or striping.dead > 0
         return f"striped: {form}, {'plain to see' if is_plain else 'faint'}"
     if recipe.fringes != CLEAN:
         return recipe.fringes if recipe.fringes == AXIAL else "other fringes"
@@ -153,7 +162,7 @@ def print_rates(cases: Sequence[Case], confidences: Array) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--examples", type=int, default=1500)
+    parser.add_argument("--examples", type=int, default=1800)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
     args = parser.parse_args()

@@ -58,6 +58,7 @@ For --stripes:
   offset=V,gain=V  RMS of what each line adds, and of its gain
   width=W,length=L pixels over which they stay alike, across and along
   drift=V,tails=V  broad bands, 0 to 1; a few strong lines, 0 to 2
+  fan=T,uneven=V   degrees by which they spread; patchy strength, 0 to 1
   period=N         readout channels, with the share repeat=V
   crossed=V        the strength of a second set at right angles
   dead=N,saturated=N   black lines and white ones

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import log_uniform, strips, turned
+from frftool.degradations.fields import Wander, log_uniform, strips, turned
 from frftool.degradations.spec import LARGEST_VALUE, Spec
 
 KEYS = (
-    *("form", "angle", "offset", "gain", "width", "drift", "tails", "length"),
+    *("form", "angle", "offset", "gain", "width", "drift", "tails", "length", "fan", "uneven"),
     *("period", "repeat", "crossed", "dead", "saturated", "colour"),
 )
 KNOTS = 24  # samples in one length along the stripes; a shadow sets in over one of them
@@ -39,6 +39,8 @@ class Striping:
     drift: float = 0  # share of the variance that is 1/f noise across the lines, which shows as bands
     tails: float = 0  # standard deviation of the logarithm of each line's size: a few lines stand out
     length: float = math.inf  # pixels over which a stripe stays alike
+    fan: float = 0  # degrees by which their direction differs from one side of the frame to the other
+    uneven: float = 0  # standard deviation of the logarithm of their strength over the frame
     period: int = 8  # readout channels, which take the lines in turn
     repeat: float = 0  # share of the variance that is the readout channels'
     crossed: float = 0  # strength of a second set at right angles, as a share of the first's
@@ -60,6 +62,8 @@ class Striping:
             drift=spec.within("drift", usual.drift, 0, 1),
             tails=spec.within("tails", usual.tails, 0, 2),
             length=spec.within("length", usual.length, 8, LARGEST_VALUE),
+            fan=spec.within("fan", usual.fan, 0, 20),
+            uneven=spec.within("uneven", usual.uneven, 0, 1),
             period=spec.count("period", usual.period, 2, MOST_LINES),
             repeat=spec.within("repeat", 0.5 * ("period" in spec), 0, 1),
             crossed=spec.within("crossed", usual.crossed, 0, 10),
@@ -79,7 +83,24 @@ class Striping:
             # A beam is aligned with the camera by hand, if at all.
             angle = axis + float(rng.choice([0, rng.normal(0, 1.5), rng.uniform(-45, 45)], p=[0.45, 0.25, 0.3]))
             offset, gain = (strength, 0.0) if rng.random() < 0.3 else (0.0, min(3 * strength, 0.25))
-            return cls(form < 0.28, angle, offset, gain, log_uniform(rng, 0.4, 2.5), 0, sometimes(0.4, 0.2, 1), length)
+            return cls(
+                shadows=form < 0.28,
+                angle=angle,
+                offset=offset,
+                gain=gain,
+                width=log_uniform(rng, 0.3, 2.2),
+                tails=sometimes(0.4, 0.2, 1),
+                length=length,
+                fan=sometimes(0.3, 0.5, 4),
+                uneven=sometimes(0.5, 0.2, 0.7),
+            )
+        if form > 0.97:
+            return cls(angle=axis, offset=0, gain=0, dead=int(rng.integers(1, 5)), saturated=int(rng.integers(3)))
+        if form > 0.88:
+            # Raw frames from a few unmatched amplifiers, most often one for odd lines and one for even.
+            period, repeat = int(rng.choice([2, 2, 2, 3, 4, 8])), 1 - log_uniform(rng, 0.02, 0.5)
+            offset = log_uniform(rng, 0.015, 0.25)
+            return cls(angle=axis, offset=offset, gain=sometimes(0.5, 0.005, 0.05), period=period, repeat=repeat)
         offset, gain = strength * np.array([(1, 0), (0, 2), (1, log_uniform(rng, 0.3, 3))])[rng.integers(3)]
         is_turned = rng.random() < 0.12  # as a map-projected or straightened picture is
         return cls(
@@ -114,7 +135,7 @@ class Striping:
 
     def _field(self, shape: tuple[int, ...], angle: float, rng: np.random.Generator) -> Array:
         """Stripes of mean 0 and variance 1, as one channel. They are drawn on their own grid, and turned."""
-        (height, width), turn, is_slanted = shape[:2], math.radians(angle), bool(angle % 90)
+        (height, width), turn, is_slanted = shape[:2], math.radians(angle), bool(angle % 90 or self.fan)
         corners = np.array(turned(np.array([0, width - 1]), np.array([[0], [height - 1]]), turn)).reshape(2, -1)
         step = max(self.length / KNOTS, CLOSEST_KNOTS)
         size = math.ceil(np.ptp(corners[0]) / step) + 1, round(np.ptp(corners[1])) + 1
@@ -124,11 +145,15 @@ class Striping:
         # Linear interpolation between lines would weaken every other part of a slanted stripe.
         order = 3 if is_slanted else 1
         grid = ndimage.spline_filter(grid, mode="mirror") if is_slanted else grid
+        middle, spread = corners.mean(1), math.radians(self.fan) / size[1]
+        patches = Wander.random(rng, max(height, width))
         field = np.empty((height, width, 1), np.float32)
         for rows, x, y in strips(shape):
             along, across = turned(x.astype(float), y.astype(float), turn)
+            across = middle[1] + (across - middle[1]) * np.exp(spread * np.clip(middle[0] - along, -size[1], size[1]))
             places = (along - corners[0].min()) / step, across - corners[1].min()
             field[rows, :, 0] = ndimage.map_coordinates(grid, places, order=order, mode="mirror", prefilter=False)
+            field[rows, :, 0] *= np.exp(self.uneven * (patches.at(x, y) - self.uneven))
         return field
 
     def _lines(self, size: tuple[int, int], knots: float, blur: float, rng: np.random.Generator) -> Array:
