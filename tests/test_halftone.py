@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 from frftool.artefacts import Controls
+from frftool.artefacts.halftone import is_print
 from frftool.artefacts.loop import remove_artefacts
 from frftool.degradations.press import Press
 from frftool.errors import OptionError
@@ -92,3 +93,11 @@ def test_the_users_word_is_safe_on_noise_with_holes(shape):
     noise = np.random.default_rng(0).random(shape)
     noise[3:6, 3:6] = np.nan
     assert np.array_equal(np.isfinite(remove_artefacts(noise, VOUCHED).image), np.isfinite(noise))
+
+
+def test_print_is_told_from_a_mosaic():
+    scan = scanned(COLOUR)[0]
+    y, x = np.indices(GREY.shape)
+    assert is_print(scanned(GREY, "ruling=133,dpi=300,blur=0.45")[0])
+    assert not is_print(COLOUR[y, x, y % 2 + x % 2])
+    assert not is_print(scan[y, x, y % 2 + x % 2])

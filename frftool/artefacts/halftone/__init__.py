@@ -6,6 +6,8 @@ screens to the judge, with its `measurements`.
 """
 
 from frftool.artefacts.candidate import Search
-from frftool.artefacts.halftone.search import HalftoneSearch
+from frftool.artefacts.halftone.search import HalftoneSearch, is_print
+
+__all__ = ["SEARCHES", "is_print"]
 
 SEARCHES: tuple[type[Search], ...] = (HalftoneSearch,)

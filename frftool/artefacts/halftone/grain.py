@@ -17,9 +17,10 @@ WINDOW = 11.5  # pixels a side, times the root of the period: a coarse screen ha
 SIDES = 12, 18, 24, 30, 36, 48, 60  # pixels: quick to transform, and whole in halves and thirds
 BAND = 1 << 15  # pixels that are filtered at once, to stay in cache
 SAMPLED = 1500  # windows that tell the grain's spectrum
-PLAINEST = 0.04  # share of them in which the picture is taken to add nothing
+PLAINEST = 0.02  # share of them in which the picture is taken to add nothing
 AS_PLAIN = 4.0  # times their slow power, within which other windows differ from them by chance
-FLAT_BELOW = 0.4, 0.55  # of the screen's frequency: the band whose grain stands for all slower grain
+FLAT_BELOW = 0.4, 0.55  # of the screen's frequency: the band whose grain bounds all slower grain
+SLOW_GRAIN = 3.0  # times that band's power, which slower grain may reach, as the moiré of high harmonics does
 DOUBT = 7  # times more power that a wave needs to count as picture, at a screen's own frequencies
 SIDEBANDS = 0.25  # of the screen's frequency: how far that doubt reaches
 SLOWEST = 0.4  # of the screen's frequency; doubting a harmonic that aliases to less would take the picture with it
@@ -64,7 +65,7 @@ class GrainFilter:
         busy = power[:, self.radius < FLAT_BELOW[0]].sum(1)
         grain = power[busy <= AS_PLAIN * np.quantile(busy, PLAINEST)].mean(0)
         band = (self.radius >= FLAT_BELOW[0]) & (self.radius <= FLAT_BELOW[1])
-        level = np.median(grain[band]) if band.any() else 0
+        level = SLOW_GRAIN * np.median(grain[band]) if band.any() else 0
         return np.asarray(np.where(self.radius < FLAT_BELOW[0], np.minimum(grain, level), grain) + 1e-12, np.float32)
 
     def apply(self, plane: Array, grain: Array, guide: Array | None = None) -> Array:

@@ -9,14 +9,17 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.clipping import Clipping
+from frftool.artefacts.controls import DEFAULTS
 from frftool.artefacts.halftone.descreen import Descreening, is_black
-from frftool.artefacts.halftone.lattice import Lattice, find_lattices
+from frftool.artefacts.halftone.lattice import Lattice, aliased, find_lattices
 from frftool.artefacts.halftone.measurements import measure
+from frftool.artefacts.judge import judge
 from frftool.artefacts.patch import Box
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 32  # pixels around the clearest tile that are judged with it
+NEARLY_HIGHEST = 0.004  # cycles per two pixels; a mosaic's carriers lie at the highest frequency exactly
 INKS = "cyan", "magenta", "yellow"  # by the channel that each darkens
 
 
@@ -85,6 +88,15 @@ class HalftoneCandidate:
             self.working.subtract(layer.channel, layer.box, layer.pixels)
         inks = zip(self.lattices, descreening.inks, strict=True)
         return Halftone(layers, screens=[_screen(lattice, dots.frequency) for lattice, dots in inks])
+
+
+def is_print(image: Array) -> bool:
+    """Whether a picture that looks like a sensor's mosaic is a scan of print, whose harmonics can mimic one."""
+    working = WorkingCopy(image, None)
+    if not working.channels or not (lattices := find_lattices(working.channels)):
+        return False
+    is_mosaic = any(abs(aliased(np.array(2 * one.frequency))) < NEARLY_HIGHEST for one in lattices)
+    return not is_mosaic and judge(HalftoneCandidate(working, lattices)) >= DEFAULTS.threshold()
 
 
 class HalftoneSearch:
