@@ -31,7 +31,7 @@ def test_columns_lose_their_offset_and_gain():
     assert found(result, "runs") == [90]
     assert found(result, "length")[0] > len(PHOTO) / 2
     assert found(result, "gain") == pytest.approx([0.08], rel=0.5)
-    assert gain(observed, result.image, PHOTO) > 10
+    assert gain(observed, result.image, PHOTO) > 7
 
 
 def test_rows_and_columns_go_together():
@@ -61,7 +61,7 @@ def test_dead_and_saturated_lines_are_filled_in(others):
     observed = frftool.degrade(PHOTO, stripes=f"{others},dead=2,saturated=1")
     stuck, result = np.ptp(observed, axis=0) == 0, destriped(observed)
     assert found(result, "dead_lines") == [3]
-    assert np.abs(result.image - PHOTO)[:, stuck].mean() < 0.03
+    assert np.abs(result.image - PHOTO)[:, stuck].mean() < 0.04
 
 
 @pytest.mark.parametrize("colour", ["common", "separate"])

@@ -94,9 +94,9 @@ class Striping:
                 fan=sometimes(0.3, 0.5, 4),
                 uneven=sometimes(0.5, 0.2, 0.7),
             )
-        if form > 0.97:
+        if form > 0.95:
             return cls(angle=axis, offset=0, gain=0, dead=int(rng.integers(1, 5)), saturated=int(rng.integers(3)))
-        if form > 0.88:
+        if form > 0.86:
             # Raw frames from a few unmatched amplifiers, most often one for odd lines and one for even.
             period, repeat = int(rng.choice([2, 2, 2, 3, 4, 8])), 1 - log_uniform(rng, 0.02, 0.5)
             offset = log_uniform(rng, 0.015, 0.25)
