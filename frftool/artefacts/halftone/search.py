@@ -11,7 +11,7 @@ from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.clipping import Clipping
 from frftool.artefacts.controls import DEFAULTS
 from frftool.artefacts.halftone.descreen import Descreening, is_black
-from frftool.artefacts.halftone.lattice import Lattice, aliased, find_lattices
+from frftool.artefacts.halftone.lattice import Lattice, find_lattices
 from frftool.artefacts.halftone.measurements import measure
 from frftool.artefacts.judge import judge
 from frftool.artefacts.patch import Box
@@ -19,7 +19,7 @@ from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 32  # pixels around the clearest tile that are judged with it
-NEARLY_HIGHEST = 0.004  # cycles per two pixels; a mosaic's carriers lie at the highest frequency exactly
+FAINTEST_MOSAIC = 0.05  # of the dots' height; what they leak into the means of a mosaic's planes is less
 INKS = "cyan", "magenta", "yellow"  # by the channel that each darkens
 
 
@@ -95,7 +95,9 @@ def is_print(image: Array) -> bool:
     working = WorkingCopy(image, None)
     if not working.channels or not (lattices := find_lattices(working.channels)):
         return False
-    is_mosaic = any(abs(aliased(np.array(2 * one.frequency))) < NEARLY_HIGHEST for one in lattices)
+    # A true mosaic's four planes differ in their means, even in a photograph of print.
+    means = [working.channels[0][row::2, column::2].mean() for row, column in np.ndindex(2, 2)]
+    is_mosaic = np.std(means) > FAINTEST_MOSAIC * lattices[0].power ** 0.5
     return not is_mosaic and judge(HalftoneCandidate(working, lattices)) >= DEFAULTS.threshold()
 
 
