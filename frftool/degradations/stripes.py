@@ -6,7 +6,7 @@ share of the light, and fades as scattered light fills it in. Curtains behind an
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy import fft, ndimage
@@ -143,7 +143,7 @@ class Striping:
         draw = self._shadows if self.shadows else self._lines
         grid = _standardised(draw(size, min(self.length / CLOSEST_KNOTS, KNOTS), blur, rng))
         # Linear interpolation between lines would weaken every other part of a slanted stripe.
-        order = 3 if is_slanted else 1
+        order: Literal[1, 3] = 3 if is_slanted else 1
         grid = ndimage.spline_filter(grid, mode="mirror") if is_slanted else grid
         middle, spread = corners.mean(1), math.radians(self.fan) / size[1]
         patches = Wander.random(rng, max(height, width))
@@ -151,7 +151,7 @@ class Striping:
         for rows, x, y in strips(shape):
             along, across = turned(x.astype(float), y.astype(float), turn)
             across = middle[1] + (across - middle[1]) * np.exp(spread * np.clip(middle[0] - along, -size[1], size[1]))
-            places = (along - corners[0].min()) / step, across - corners[1].min()
+            places = np.array([(along - corners[0].min()) / step, across - corners[1].min()])
             field[rows, :, 0] = ndimage.map_coordinates(grid, places, order=order, mode="mirror", prefilter=False)
             field[rows, :, 0] *= np.exp(self.uneven * (patches.at(x, y) - self.uneven))
         return field
