@@ -52,13 +52,13 @@ def has_tracks(recipe: Recipe) -> bool:
     return recipe.seed // FOLDS % TRACKED == 0 or recipe.fringes in ("regular", "crossed", "chirps", "periodic", "dots")
 
 
-def fit_committee(values: Array, labels: Array) -> Network:
+def fit_committee(values: Array, labels: Array, is_large: bool) -> Network:
     def gradient(log_odds: Array, cases: Array) -> Array:
         return np.asarray(special.expit(log_odds) - labels[cases, None])
 
     # Plenty of cases bear one larger network, with less decay.
     members, hidden, steps, decay = (
-        (1, 2 * HIDDEN, 6000, PLENTY_DECAY) if len(labels) > PLENTY else (COMMITTEE, HIDDEN, 3000, DECAY)
+        (1, 2 * HIDDEN, 6000, PLENTY_DECAY) if is_large else (COMMITTEE, HIDDEN, 3000, DECAY)
     )
     fits = [
         fit_network(values, [hidden, 1], gradient, steps=steps, batch=192, rate=0.01, decay=decay, seed=seed).layers
@@ -68,7 +68,7 @@ def fit_committee(values: Array, labels: Array) -> Network:
     return Network((np.hstack([first for first, _ in fits]), output))
 
 
-def fit_entry(cases: Sequence[Case]) -> tuple[dict[str, object], Array]:
+def fit_entry(cases: Sequence[Case], plenty: int = PLENTY) -> tuple[dict[str, object], Array]:
     """The judge's entry, and each case's confidence by a judge that never saw its picture."""
     names = list(cases[0].measurements)
     values = np.nan_to_num(np.array([[case.measurements[name] for name in names] for case in cases], np.float32))
@@ -77,16 +77,16 @@ def fit_entry(cases: Sequence[Case]) -> tuple[dict[str, object], Array]:
     values = values.clip(*ranges).astype(np.float32)
     folds, held_out = np.array([fold_of(case.recipe.source, case.recipe.seed) for case in cases]), np.zeros(len(cases))
     for fold in range(FOLDS):
-        held_out[folds == fold] = fit_committee(values[folds != fold], labels[folds != fold])(values[folds == fold].T)[
-            0
-        ]
+        held_out[folds == fold] = fit_committee(values[folds != fold], labels[folds != fold], len(cases) > plenty)(
+            values[folds == fold].T
+        )[0]
 
     # A model is surer of what it was fitted to, so the held-out cases set its scale.
     def surprise(line: Array) -> float:
         return float(np.mean(np.logaddexp(0, (1 - 2 * labels) * (line[0] * held_out + line[1]))))
 
     scale, offset = optimize.minimize(surprise, [1, 0]).x
-    first, last = fit_committee(values, labels).layers
+    first, last = fit_committee(values, labels, len(cases) > plenty).layers
     last = last * scale
     last[-1] += offset
     entry: dict[str, object] = {
@@ -145,14 +145,16 @@ def measured(
     return [case for file in sorted(kept.parent.iterdir()) for case in pickle.loads(file.read_bytes())]
 
 
-def refit(pool: Executor, cases: Sequence[Case], kind: str = "fringes") -> Array:
+def refit(pool: Executor, cases: Sequence[Case], kind: str = "fringes", plenty: int = PLENTY) -> Array:
     """Rewrite this kind's entries for these cases. Returns each one's held-out confidence."""
     places: dict[str, list[int]] = {}
     for index, case in enumerate(cases):
         places.setdefault(case.entry, []).append(index)
     file = ARTEFACTS / kind / "judge.json"
     stored, confidences = json.loads(file.read_bytes()) if file.exists() else {}, np.zeros(len(cases))
-    fits = pool.map(fit_entry, ([cases[index] for index in indices] for indices in places.values()))
+    fits = pool.map(
+        partial(fit_entry, plenty=plenty), ([cases[index] for index in indices] for indices in places.values())
+    )
     for (name, indices), (entry, held_out) in zip(places.items(), fits, strict=True):
         stored[name], confidences[indices] = entry, held_out
         surprise = -np.log(np.abs([1 - cases[index].is_artefact for index in indices] - held_out) + 1e-9)

@@ -27,7 +27,7 @@ from frftool.degradations.stripes import Striping
 from frftool.threads import limit_threads
 from training.cases import Case
 from training.examples import FRINGES, Pair, Recipe, draw_recipes, visibility
-from training.judge import PLENTY, measured, refit
+from training.judge import measured, refit
 from training.pictures import as_captured
 from training.sources import scene_sources
 
@@ -175,9 +175,8 @@ def main() -> None:
     ]
     with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
         cases = measured(pool, cases_of, recipes, args.keep and args.keep / f"{args.seed}.pickle")
-        # Repeats stay in their picture's fold, and only select the larger network, which does better on held-out cases.
-        repeats = 2 * PLENTY // len(cases) + 1
-        print_rates(cases, refit(pool, cases * repeats, STRIPES)[: len(cases)])
+        # The larger network does better here on held-out cases, however few there are.
+        print_rates(cases, refit(pool, cases, STRIPES, plenty=0))
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
     """
     if not controls.max_components:
         return Outcome(image)
-    if is_mosaic(image):
+    if is_mosaic(image) and not halftone.is_print(image):
         mask = None if controls.mask is None else np.nan_to_num(as_planes(controls.mask)).max(2)
         return on_planes(image, lambda planes: remove_artefacts(planes, replace(controls, mask=mask), progress))
     working = WorkingCopy(image, controls.mask)

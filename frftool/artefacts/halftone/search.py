@@ -51,7 +51,7 @@ class Halftone(Removal):
         """A lattice focuses in the Fourier domain. The strongest screen stands for all."""
         first = self.screens[0]
         found = dict.fromkeys(["centre", "harmonics", "frequency", "curvature"]) | {
-            "spacing": first["period"],
+            "spacing": [first["period"]] * 2,
             "direction": first["angle"],
             "screens": self.screens,
         }

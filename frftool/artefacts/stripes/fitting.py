@@ -16,6 +16,7 @@ from frftool.artefacts.stripes.spectrum import Spectrum, padded_width, transform
 STEPS, SOLVED = 25, 1e-4  # of conjugate gradients, and the share of the residual's energy at which they end
 KNOTS = np.linspace(0, 1, 6, dtype=np.float32)  # of the curve, over the picture's range
 STIFFNESS = 0.003  # of the curve, as a share of all the evidence for it
+FLATNESS = 0.002  # likewise, of its pull toward a plain offset, which decides at brightnesses that are rare
 EDGE_BANDS, EDGE_COLUMNS = 5, 3  # over which an upright edge of the scene keeps its slope
 EDGE = 0.7  # weight of that slope in the variance; more takes strong streaks for edges
 PATCH_COLUMNS, PATCHES = 20, 8  # sigma of the envelope across, and its number along the height
@@ -65,7 +66,8 @@ class StripeFit:
             return np.ones_like(self.fields[0])
         bends = np.diff(self.slopes[0], axis=1) ** 2
         local = ndimage.gaussian_filter(bends, (len(bends) / PATCHES, PATCH_COLUMNS), truncate=2)
-        return np.pad(np.maximum(UNEVEN * local / (local.mean() + 1e-20), 1) ** 0.5, ((0, 0), (1, 1)), "edge")
+        envelope: Array = np.sqrt(np.maximum(UNEVEN * local / (local.mean() + 1e-20), 1))
+        return np.pad(envelope, ((0, 0), (1, 1)), "edge")
 
     def _solve(self, sums: Slopes, usual: float, envelope: Array) -> None:
         """In coordinates in which the prior is white."""
@@ -121,7 +123,9 @@ class StripeFit:
         if (total := normal.sum()) > 0:
             bends, steps = (np.diff(np.eye(len(KNOTS)), order, 0) for order in (2, 1))
             stiff = normal + STIFFNESS * total * (bends.T @ bends + 0.1 * steps.T @ steps)
-            curve = np.linalg.solve(stiff, sums(pull * (1 - share), 0) + sums(pull * share, 1)).clip(0)
+            pulls = sums(pull * (1 - share), 0) + sums(pull * share, 1)
+            flat = FLATNESS * total
+            curve = np.linalg.solve(stiff + flat * np.eye(len(KNOTS)), pulls + flat * pulls.sum() / total).clip(0)
             if (scale := np.sqrt(curve @ normal @ curve / total)) > 0:
                 self.curve = (curve / scale).astype(np.float32)
 

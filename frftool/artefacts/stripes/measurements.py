@@ -17,6 +17,7 @@ from frftool.artefacts.stripes.slopes import band_sums, trust
 CELLS = 8  # along each side
 PIECE = 32  # columns over which a chirp is one wave
 FREQUENCIES = {"wide": (0.03, 0.1), "middling": (0.1, 0.25), "fine": (0.25, 0.5)}
+CHIRP_LENGTH = 192  # columns
 TINY = 1e-12
 
 
@@ -82,6 +83,16 @@ def _runs_on(fit: StripeFit, weights: Array) -> Measurements:
     return measurements | {"runs on one column aside": np.arcsinh(10 * shifted)}
 
 
+def _chirp_share(slopes: Array) -> float:
+    """Of the energy, at the sharpest focus in any fractional domain. Straight fringes have it nearly all."""
+    slopes = slopes[max(len(slopes) - CHIRP_LENGTH, 0) // 2 :][:CHIRP_LENGTH]
+    count = len(slopes)
+    turns = np.outer(np.arange(2 * count) / count**2, (np.arange(count) - count // 2) ** 2) % 1
+    angles = (2 * np.pi * turns).astype(np.float32)
+    focused = fft.fft(slopes * (np.cos(angles) + 1j * np.sin(angles)), 2 * count)
+    return float(2 * np.abs(focused).max() ** 2 / (count * np.sum(slopes**2) + TINY**2))
+
+
 def _profile(fit: StripeFit) -> Measurements:
     slopes = fit.slopes[0, :: max(len(fit.slopes[0]) // 6, 1)].astype(float)
     local = ndimage.uniform_filter1d(np.mean(slopes**2, 0), PIECE // 2) + TINY
@@ -93,5 +104,6 @@ def _profile(fit: StripeFit) -> Measurements:
         "log share in the quietest columns": np.log(np.percentile(local, 15) / local.mean() + 1e-3),
         "neighbouring slopes agree": _correlation(slopes[:, 1:], slopes[:, :-1]),
         "one wave at a time": float(np.sum(ndimage.uniform_filter1d(power, 3, 2).max(2)) * 3 / power.sum()),
+        "log share of one chirp": np.log(_chirp_share(fit.slopes[0].mean(0)) + 0.01),
         "one period": float(np.sort(whole)[-max(len(whole) // 25, 1) :].sum() / whole.sum()),
     }

@@ -37,9 +37,7 @@ class Stripes(Removal):
 
     def fit(self, working: WorkingCopy, first: int) -> None:
         """In every channel, the `first` last, since the description is its."""
-        for layer in self.layers:
-            working.subtract(layer.channel, layer.box, -layer.pixels)
-        self.layers = []
+        self.undo(working)
         for index in sorted(range(len(working.channels)), key=lambda index: index == first):
             channel, known = working.channels[index], working.trusted(index)
             dead = _dead(working, index, self.shear)
