@@ -58,11 +58,15 @@ class Step(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LearnedFilter:
-    """What a restoration learned, for other pictures of this `shape`: (height, width, channels)."""
+    """What a restoration learned, for other pictures of this `shape`: (height, width, channels).
+
+    `remarks` are what a user should know of the learning, such as a flat that was left out.
+    """
 
     shape: tuple[int, ...]
     method: str
     steps: tuple[Step, ...] = field(repr=False)
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import tifffile
 from skimage import color, data
 
 import frftool
-from frftool.cli.restoring import _with_rulings
+from frftool.cli.findings import _with_rulings
 from frftool.cli.wording import describe_pages
 
 COLOUR = (0.15 + 0.7 * data.chelsea()[20:212, 120:312] / 255).astype(np.float32)
@@ -80,7 +80,7 @@ def test_a_mast_a_horizon_and_stars_stay():
     result = destriped(frftool.degrade(scene, stripes="offset=0.02,gain=0", noise=0.004))
     restored = result.image
     assert found(result, "runs") == [90]
-    assert restored[75:125, 60:62].mean() - restored[75:125, [58, 63]].mean() == pytest.approx(0.3, rel=0.1)
+    assert restored[75:125, 60:62].mean() - restored[75:125, [58, 63]].mean() == pytest.approx(0.3, rel=0.05)
     assert restored[127].mean() - restored[132].mean() == pytest.approx(0.15, rel=0.05)
     assert restored[stars].mean() == pytest.approx(0.8, abs=0.01)
 

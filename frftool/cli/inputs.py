@@ -1,12 +1,13 @@
 """Reading the files that options name: a clean copy, a mask, a PSF."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from frftool.arrays import Array, size_in_words
 from frftool.degradations.psf import as_psf_grid, split_mosaic
 from frftool.errors import FrftoolError
-from frftool.files import FileError, Picture, read_pages, read_picture
+from frftool.files import FileError, Picture, read_pages, read_picture, stream_pages
 from frftool.files.picture import read_values
 
 
@@ -32,6 +33,13 @@ def read_with_reference(
         if ours != theirs:
             raise FrftoolError(f"it is {ours}, but the reference {reference} is {theirs}")
     return pages
+
+
+def stream_with_reference(source: str | Path, reference: Path | None, max_pixels: int, *, kept: bool) -> Iterator[Page]:
+    """Without a reference, each page is read when it is asked for."""
+    if reference is not None:
+        return iter(read_with_reference(source, reference, max_pixels))
+    return (Page(picture, None) for picture in stream_pages(source, max_pixels=max_pixels, kept=kept))
 
 
 def read_psf(path: Path | None, layout: tuple[int, int] | None, max_pixels: int) -> Array | None:

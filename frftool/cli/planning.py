@@ -61,13 +61,13 @@ class Destination:
         shared: Path | None = None,
     ) -> list[Task]:
         """`inputs` are the other files that are read, and `shared` is one that is written once for all tasks."""
-        names = [name for source in sources for name in _listed(source)]
+        names = [name for source in sources for name in listed(source)]
         if self.output is not None and len(names) > 1:
             raise OptionError(f"-o names one file, but there are {len(names)} inputs; use --out-dir")
         if self.output is None and STREAM in names:
             raise OptionError("standard input has no name for --out-dir; use -o")
         wanted = {option: path for option, path in (extras or {}).items() if path is not None}
-        cleans = _listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
+        cleans = listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
         tasks = [self._task(name, reference if cleans is None else _partner(name, cleans), wanted) for name in names]
         read = [*inputs, *(path for task in tasks for path in task.inputs)]
         check_outputs([shared, *(path for task in tasks for path in task.files)], read)
@@ -97,7 +97,7 @@ def _exists(path: Path) -> bool:
     return os.path.lexists(path) or os.path.lexists(resolved(path))
 
 
-def _listed(source: str) -> list[str]:
+def listed(source: str) -> list[str]:
     """A folder stands for the pictures directly inside it, hidden ones excepted."""
     if source == STREAM or not os.path.isdir(source):  # noqa: PTH112 - this never raises
         return [source]

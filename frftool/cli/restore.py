@@ -8,7 +8,8 @@ import click
 from frftool.cli import options
 from frftool.cli.batch import Runner
 from frftool.cli.options import FILE
-from frftool.cli.planning import Destination
+from frftool.cli.planning import Destination, listed
+from frftool.cli.terminal import progress_bar
 
 EXAMPLES = """\b
 Examples:
@@ -17,6 +18,7 @@ Examples:
   frftool restore ringed.png --region 0,0,300,200 --save-pattern rings.npy -o out.png
   frftool restore ringed.png --remove fringes --region 0,0,300,200 -o out.png
   frftool restore ringed.png photo.png --out-dir clean --name {stem}.tif
+  frftool restore ringed.png --flats photo.png --flat-mode density -o density.tif
   frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
 """
@@ -30,7 +32,7 @@ METHODS = "auto", "single", "series", "parallel", "linear"
     "--remove",
     metavar="KIND,...",
     multiple=True,
-    help="These are there, so take them out without proof, and no others. KIND is fringes.",
+    help="These are there, so take them out without proof, and no others. KIND is fringes, stripes or halftone.",
 )
 @click.option("--keep", metavar="KIND,...", multiple=True, help="Leave these kinds alone.")
 @click.option("--sensitivity", type=float, metavar="S", help="Above 1 finds more fringes, below 1 is more careful.")
@@ -43,6 +45,19 @@ METHODS = "auto", "single", "series", "parallel", "linear"
     help="Look and act only here. May be repeated.",
 )
 @click.option("--mask", type=FILE, metavar="FILE", help="Look and act only where this picture is white.")
+@click.option(
+    "--flats",
+    type=FILE,
+    metavar="PATH",
+    multiple=True,
+    help="Frames without the subject: a file, a stack or a folder. --mask may mark the subject. May be repeated.",
+)
+@click.option("--dark", type=FILE, metavar="PATH", help="Frames without light, whose mean is taken off first.")
+@click.option(
+    "--flat-mode",
+    type=click.Choice(["divide", "subtract", "density"]),
+    help="divide, the default, gives the transmission, and density minus its log. subtract is for light that adds.",
+)
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation. Alone, it denoises.")
 @click.option("--strength", type=float, metavar="S", help="With a blur or noise: above 1 smoother, below 1 grainier.")
@@ -76,6 +91,8 @@ def restore(
     max_pixels: int,
     search: bool,
     mask: Path | None,
+    flats: tuple[Path, ...],
+    dark: Path | None,
     psf: Path | None,
     psf_grid: tuple[int, int] | None,
     reference: Path | None,
@@ -93,7 +110,11 @@ def restore(
     if search + (settings["order"] is not None) + (saved is not None) > 1:
         raise click.UsageError("--search, --order and --filter each say where to filter; use one of them")
     extras = {"grid": grid, "report": report, "pattern": save_pattern}
-    tasks = destination.plan(sources, reference, extras, [mask, psf, saved], save_filter)
+    flat_files, dark_files = (
+        [Path(name) for path in paths if path for name in listed(str(path))] for paths in (flats, [dark])
+    )
+    also_read = [mask, psf, saved, *flat_files, *dark_files]
+    tasks = destination.plan(sources, reference, extras, also_read, save_filter)
 
     from frftool.cli.inputs import read_mask, read_psf
     from frftool.cli.restoring import RestoreJob
@@ -101,9 +122,13 @@ def restore(
 
     learned = saved and load_filter(saved, max_pixels=max_pixels)
     settings |= {"psf": read_psf(psf, psf_grid, max_pixels), "filter": learned}
-    job = RestoreJob.checked(settings, reference is not None, read_mask(mask, max_pixels), max_pixels)
+    stand_ins = [name for name, given in {"reference": reference, "flats": flats, "dark": dark}.items() if given]
+    job = RestoreJob.checked(settings, stand_ins, read_mask(mask, max_pixels), max_pixels)
     destination.make_folders(tasks)
-    if save_filter is not None:
-        is_kept = destination.skip_existing and save_filter.is_file()
-        job = job.calibrated(tasks, None if is_kept else save_filter, [mask, psf, saved], quiet=runner.quiet)
-    runner.run(job, tasks, [mask, psf, saved])
+    with progress_bar(wanted=not runner.quiet) as bar:
+        if (flats or dark) and (save_filter or not all(task.skip for task in tasks)):
+            job = job.with_frames(flat_files, dark_files, tasks, bar.advance)
+        if save_filter is not None:
+            is_kept = destination.skip_existing and save_filter.is_file()
+            job = job.calibrated(tasks, None if is_kept else save_filter, also_read, bar.advance)
+    runner.run(job, tasks, also_read)

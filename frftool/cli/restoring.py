@@ -1,30 +1,30 @@
 """The work of `frftool restore` on one file."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from frftool.arrays import Array, size_in_words
-from frftool.cli.inputs import Page, read_with_reference
-from frftool.cli.job import Report, attempt
+from frftool.arrays import Array
+from frftool.cli import teaching
+from frftool.cli.findings import doubts, record_of, without_pixels
+from frftool.cli.inputs import Page, stream_with_reference
+from frftool.cli.job import Report
 from frftool.cli.outputs import Inputs, check_folders
 from frftool.cli.planning import Task
-from frftool.cli.terminal import Record, progress_bar
+from frftool.cli.terminal import complain
 from frftool.cli.wording import describe_pages
-from frftool.deblurring.knowledge import Knowledge
-from frftool.errors import FrftoolError
-from frftool.files import write_pages
+from frftool.files import Picture, write_pages
 from frftool.files.access import guarded
 from frftool.files.filters import save_filter
 from frftool.files.grids import write_grid
-from frftool.files.saving import check_fits, write_layers
-from frftool.progress import Progress, part_of
-from frftool.restoration import learn_filter, restore
-from frftool.result import LearnedFilter, Restoration, Stage
+from frftool.files.saving import check_fits, is_streamed, target_of, write_layers
+from frftool.progress import Progress
+from frftool.restoration import restore
+from frftool.result import LearnedFilter, Restoration
 from frftool.search import error_grid
 
 
@@ -38,17 +38,28 @@ class RestoreJob:
 
     @classmethod
     def checked(
-        cls, settings: Mapping[str, Any], has_reference: bool, mask: Array | None, max_pixels: int
+        cls, settings: Mapping[str, Any], stand_ins: Iterable[str], mask: Array | None, max_pixels: int
     ) -> "RestoreJob":
-        """A trial on one pixel shows a wrong call before anything is written."""
+        """A trial on one pixel shows a wrong call before anything is written. It is also each of the `stand_ins`."""
         given = {key: value for key, value in settings.items() if value is not None}
-        region, pixel = given.pop("region") or None, np.zeros((1, 1))
-        trial: dict[str, Any] = given | ({"filter": LearnedFilter((1, 1, 1), "auto", ())} if "filter" in given else {})
-        restore(pixel, reference=pixel if has_reference else None, **trial)
+        region, pixel = given.pop("region") or None, np.full((1, 1), 0.5)
+        trial: dict[str, Any] = given | {name: pixel * (name != "dark") for name in stand_ins}
+        trial |= {"filter": LearnedFilter((1, 1, 1), "auto", ())} if "filter" in given else {}
+        restore(pixel, **trial)
         return cls(given | {"region": region, "mask": mask}, max_pixels)
 
+    def using(self, learned: LearnedFilter) -> "RestoreJob":
+        return replace(self, settings={key: self.settings[key] for key in ("mask", "region")} | {"filter": learned})
+
+    def with_frames(
+        self, flats: Sequence[Path], darks: Sequence[Path], tasks: Sequence[Task], progress: Progress
+    ) -> "RestoreJob":
+        mode = self.settings.get("flat_mode")
+        found = teaching.from_frames(flats, darks, mode, tasks, self.max_pixels, progress)
+        return self._announced(found["filter"]) if flats else replace(self, settings={**self.settings, **found})
+
     def calibrated(
-        self, tasks: Sequence[Task], path: Path | None, also_read: Sequence[Path | None], *, quiet: bool
+        self, tasks: Sequence[Task], path: Path | None, also_read: Sequence[Path | None], progress: Progress
     ) -> "RestoreJob":
         """The job that goes with saving a filter. Several inputs teach one filter, which then restores them all.
 
@@ -59,124 +70,88 @@ class RestoreJob:
             return self
         if len(tasks) == 1 and not tasks[0].skip:
             return replace(self, filter_file=path and path.absolute())
-        job = self if "filter" in self.settings else self._taught_by(tasks, quiet)
+        job = self
+        if "filter" not in self.settings:
+            job = self._announced(teaching.from_inputs(tasks, self.settings, self.max_pixels, progress))
         if path is not None:
             with guarded(Inputs.of([*also_read, *(one for task in tasks for one in task.inputs)]).protect):
                 save_filter(path, job.settings["filter"])
         return job
 
-    def _taught_by(self, tasks: Sequence[Task], quiet: bool) -> "RestoreJob":
-        pages: list[Page] = []
-
-        def gather(task: Task, progress: Progress) -> Report:
-            for page in read_with_reference(task.source, task.reference, self.max_pixels):
-                ours, first = (size_in_words(one.picture.colours.shape) for one in (page, [*pages, page][0]))
-                if ours != first:
-                    raise FrftoolError(f"it is {ours}, but {tasks[0].name} is {first}; one filter needs one size")
-                pages.append(page)
-            return Report({})
-
-        for task in tasks:
-            if error := attempt(gather, task).record.get("error"):
-                raise FrftoolError(error)
-        with progress_bar(wanted=not quiet) as bar:
-            return self._taught(pages, bar.advance)
-
-    def _taught(self, pages: Sequence[Page], progress: Progress) -> "RestoreJob":
-        cleans = [page.clean for page in pages if page.clean is not None] or None
-        pictures = [page.picture.colours for page in pages]
-        learned = learn_filter(pictures, references=cleans, progress=progress, **self.settings)
-        return replace(self, settings={key: self.settings[key] for key in ("mask", "region")} | {"filter": learned})
+    def _announced(self, learned: LearnedFilter) -> "RestoreJob":
+        for remark in learned.remarks:
+            complain("warning", remark)
+        return self.using(learned)
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         assert task.output is not None
-        pages = read_with_reference(task.source, task.reference, self.max_pixels)
-        if (saved := self.settings.get("filter")) and saved.shape[2:] == pages[0].picture.pixels.shape[2:]:
-            # It was learned on every channel.
-            pages = [replace(page, picture=replace(page.picture, spare=0)) for page in pages]
-        pictures = [page.picture for page in pages]
-        check_fits(task.output, pictures)
-        together = self.filter_file is not None and len(pages) > 1 and "filter" not in self.settings
-        settings = self._taught(pages, progress).settings if together else self.settings
-        results = [
-            restore(
-                page.picture.colours,
-                reference=page.clean,
-                progress=part_of(progress, index, len(pages), "page"),
-                **settings,
-            )
-            for index, page in enumerate(pages)
-        ]
-        losses = self._write_extras(task, pages, results, progress)
-        # The picture goes last: once it exists, everything does.
-        restored = (
-            picture.with_colours(result.image) if result.changed else picture
-            for picture, result in zip(pictures, results, strict=True)
-        )
-        losses += write_pages(task.output, restored, task.renamed)
-        results = [
-            replace(result, stages=tuple(_with_rulings(stage, picture.metadata.resolution) for stage in result.stages))
-            for picture, result in zip(pictures, results, strict=True)
-        ]
-        return Report(_record(results), describe_pages(results), [*_doubts(task.name, results), *losses])
+        pages = stream_with_reference(task.source, task.reference, self.max_pixels, kept=not is_streamed(task.output))
+        ahead = list(islice(pages, 2 if is_streamed(task.output) else None))
+        check_fits(task.output, [page.picture for page in ahead])
+        run = _Run(self, task, progress, is_stack=len(ahead) > 1)
+        if run.is_stack and self.filter_file is not None and "filter" not in self.settings:
+            learned = teaching.from_inputs([task], self.settings, self.max_pixels, progress)
+            run.job, run.warnings = self.using(learned), [f"{task.name}: {remark}" for remark in learned.remarks]
+        losses = write_pages(task.output, run.pictures(chain(ahead, pages)), task.renamed)
+        warnings = dict.fromkeys([*run.warnings, *losses])
+        return Report(record_of(run.results), describe_pages(run.results), list(warnings))
 
-    def _write_extras(
-        self, task: Task, pages: Sequence[Page], results: Sequence[Restoration], progress: Progress
-    ) -> list[str]:
+
+@dataclass
+class _Run:
+    """The pages of one file, restored as the encoder asks for them. Only what was found is kept of each."""
+
+    job: RestoreJob
+    task: Task
+    progress: Progress
+    is_stack: bool
+    results: list[Restoration] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def pictures(self, pages: Iterable[Page]) -> Iterator[Picture]:
+        """The further outputs are written before this ends, so that once the picture exists, everything does."""
+        layers = []
+        for page in pages:
+            if (saved := self.job.settings.get("filter")) and saved.shape[2:] == page.picture.pixels.shape[2:]:
+                # It was learned on every channel.
+                page = replace(page, picture=replace(page.picture, spare=0))
+            result = restore(page.picture.colours, reference=page.clean, progress=self._advance, **self.job.settings)
+            if not self.results:
+                self._write_extras(page, result)
+            if "pattern" in self.task.extras:
+                layers.append((page.picture, result.image))
+            self.warnings += doubts(self.task.name, result)
+            self.results.append(without_pixels(result, page.picture.metadata.resolution))
+            yield self._stored(page.picture, result)
+        if layers:
+            self.warnings += write_layers(self.task.extras["pattern"], *zip(*layers, strict=True))
+
+    def _advance(self, step: str, done: float) -> None:
+        self.progress(f"page {len(self.results) + 1}: {step}" if self.is_stack else step, done)
+
+    def _stored(self, picture: Picture, result: Restoration) -> Picture:
+        """A transmission lies around 1, where integers end."""
+        if not result.changed:
+            return picture
+        picture = picture.with_colours(result.image)
+        is_ratio = any(stage.found.get("flat_mode") in ("divide", "density") for stage in result.stages)
+        if not is_ratio or picture.sample_type.name in ("float32", "float64"):
+            return picture
+        assert self.task.output is not None
+        if "float32" in target_of(self.task.output, picture).sample_types:
+            return replace(picture, sample_type=np.dtype(np.float32))
+        self.warnings.append(f"{self.task.output}: its integers end at 0 and 1; to measure, write .tif, .fits or .npy")
+        return picture
+
+    def _write_extras(self, page: Page, result: Restoration) -> None:
         """The grid and the report show the first page."""
-        pixels = pages[0].picture.colours
-        if self.filter_file is not None:
-            save_filter(self.filter_file, results[0].filter)
-        if path := task.extras.get("grid"):
-            model: dict[str, Any] = {key: self.settings.get(key) for key in ("blur", "psf", "noise")}
-            write_grid(path, error_grid(pixels, reference=pages[0].clean, progress=progress, **model))
-        if path := task.extras.get("report"):
+        pixels, extras = page.picture.colours, self.task.extras
+        if self.job.filter_file is not None:
+            save_filter(self.job.filter_file, result.filter)
+        if path := extras.get("grid"):
+            model: dict[str, Any] = {key: self.job.settings.get(key) for key in ("blur", "psf", "noise")}
+            write_grid(path, error_grid(pixels, reference=page.clean, progress=self.progress, **model))
+        if path := extras.get("report"):
             from frftool.plots import report_figure, save_figure
 
-            save_figure(path, report_figure(pixels, results[0]))
-        if path := task.extras.get("pattern"):
-            return write_layers(path, [page.picture for page in pages], [result.image for result in results])
-        return []
-
-
-def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage:
-    """The engine knows only pixels. A file's dots per inch, which may differ along x and y, give lines per inch."""
-    if "screens" not in stage.found:
-        return stage
-
-    def ruling(screen: Mapping[str, Any]) -> float | None:
-        if resolution is None:
-            return None
-        turn = math.radians(screen["angle"])
-        dots_per_inch = math.hypot(resolution[0] * math.cos(turn), resolution[1] * math.sin(turn))
-        return round(float(screen["frequency"]) * dots_per_inch, 1)
-
-    screens = [{**screen, "lines_per_inch": ruling(screen)} for screen in stage.found["screens"]]
-    return replace(stage, found={**stage.found, "screens": screens})
-
-
-def _doubts(name: str, results: Sequence[Restoration]) -> list[str]:
-    steps = (step for result in results for step in result.filter.steps)
-    guesses = dict.fromkeys(step.blur for step in steps if isinstance(step, Knowledge) and step.sure is False)
-    return [f"{name}: unsure of the blur; {guess} was used, but others fit nearly as well" for guess in guesses]
-
-
-def _record(results: Sequence[Restoration]) -> Record:
-    stages = [
-        {"ax": stage.ax, "ay": stage.ay, "theta1": stage.theta1, "theta2": stage.theta2, "kind": stage.kind}
-        | dict(stage.found)
-        | ({"page": page} if len(results) > 1 else {})
-        for page, result in enumerate(results, 1)
-        for stage in result.stages
-    ]
-    suspects = [
-        asdict(suspect) | ({"page": page} if len(results) > 1 else {})
-        for page, result in enumerate(results, 1)
-        for suspect in result.suspects
-    ]
-    first = results[0]
-    record = {"mode": first.mode, "method": first.method, "changed": bool(stages), "stages": stages}
-    record["suspects"] = suspects
-    if first.mse_before is None:
-        return record
-    return record | {key: np.mean([getattr(result, key) for result in results]) for key in ("mse_before", "mse_after")}
+            save_figure(path, report_figure(pixels, result))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from frftool.search import ErrorGrid
 
 ERRORS = {"reference": "error", "model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
+WITHOUT_DOMAIN = "deblur", "denoise", "dark", "flats", "shared pattern"
 AXES = {0: "along the rows", 90: "down the columns"}
 
 
@@ -33,7 +34,7 @@ def _describe_restoration(result: Restoration) -> list[str]:
         lines = [f"restored in {count} stage{'s' if count > 1 else ''}"]
     for number, stage in enumerate(result.stages, 1):
         lines.append(f"  {number}. {_appearance(stage, result)}")
-        if stage.kind not in ("deblur", "denoise"):
+        if stage.kind not in WITHOUT_DOMAIN:
             lines.append(f"     {_domain(stage)}")
     for suspect in result.suspects:
         region = ",".join(map(str, suspect.region))
@@ -67,6 +68,12 @@ def _appearance(stage: Stage, result: Restoration) -> str:
     facts = [stage.kind]
     if blur := found.get("blur"):
         facts.append(blur + {None: "", True: " (found)", False: " (a guess)"}[found.get("sure")])
+    if stage.kind == "flats":
+        return _flats(found)
+    if frames := found.get("frames"):
+        facts.append(f"learned from {frames} frames")
+    if (level := found.get("level")) is not None:
+        facts.append(f"mean level {level:.3g}")
     if (noise := found.get("noise")) is not None:
         facts.append(f"noise {noise:.3g}")
     if (centre := found.get("centre")) is not None:
@@ -87,6 +94,15 @@ def _appearance(stage: Stage, result: Restoration) -> str:
     if (region := found.get("region")) and region[2:] != [*result.image.shape[1::-1]]:
         facts.append(f"in the region {','.join(map(str, region))}")
     return ", ".join(facts)
+
+
+def _flats(found: Mapping[str, Any]) -> str:
+    counts = (f"{found[key]} {key if found[key] > 1 else key[:-1]}" for key in ("components", "flats"))
+    words = f"{found['flat_mode']}, by {' of '.join(counts)}"
+    if not found["empty"]:
+        return words
+    sizes = f"residual {found['residual']:.3g} beside noise {found['noise']:.3g}"
+    return f"{words}; in the empty {found['empty']:.0%} of the frame, {sizes}"
 
 
 def _stripes(found: Mapping[str, Any]) -> list[str]:

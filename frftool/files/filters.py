@@ -13,6 +13,10 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.controls import as_kinds
+from frftool.artefacts.frames.beam import Beam
+from frftool.artefacts.frames.flats import MODES, FlatField
+from frftool.artefacts.frames.learning import SharedPattern
+from frftool.artefacts.frames.series import Dark
 from frftool.artefacts.gain import Gain
 from frftool.artefacts.loop import SearchAgain
 from frftool.artefacts.mosaic import MosaicStep, planes_shape
@@ -32,7 +36,7 @@ from frftool.transforms.oblique import as_angles
 
 KIND = "frftool filter"
 # A file has the lowest version that knows all its steps, so that older releases open what they can.
-VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2, "search": 2}
+VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2, "search": 2, "dark": 2, "flats": 2, "shared": 2}
 
 Entry = dict[str, Any]
 
@@ -93,6 +97,19 @@ def _entry(step: Step) -> Entry:
         return {"step": "filters", "arrangement": step.bank.arrangement, "filters": filters}
     if isinstance(step, SearchAgain):
         return {"step": "search", "kinds": sorted(step.kinds)}
+    if isinstance(step, Dark):
+        return {"step": "dark", "level": step.level}
+    if isinstance(step, FlatField):
+        beams = [{"unit": beam.unit, "planes": beam.planes} for beam in step.beams]
+        return {
+            "step": "flats",
+            "mode": step.mode,
+            "count": step.count,
+            "beams": beams,
+            "dark": step.dark and step.dark.level,
+        }
+    if isinstance(step, SharedPattern):
+        return {"step": "shared", **vars(step)}
     if isinstance(step, MosaicStep):
         return {"step": "mosaic", "steps": list(map(_entry, step.steps))}
     assert isinstance(step, StoredPatterns)
@@ -116,6 +133,12 @@ def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
         return BankStep(Bank(entry["arrangement"], filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
     if kind == "search":
         return SearchAgain(as_kinds(entry["kinds"]))
+    if kind == "dark":
+        return Dark(_planes(archive, entry["level"], shape))
+    if kind == "flats":
+        return _flat_field(entry, archive, shape)
+    if kind == "shared":
+        return SharedPattern(_planes(archive, entry["pattern"], shape), bool(entry["is_gain"]), int(entry["count"]))
     if kind == "mosaic":
         return MosaicStep(tuple(_step(one, archive, planes_shape(shape)) for one in entry["steps"]))
     if kind != "fringes":
@@ -126,6 +149,21 @@ def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
             for one in entry["systems"]
         )
     )
+
+
+def _planes(archive: Archive, name: str, shape: tuple[int | None, ...]) -> Array:
+    return archive.numbers(name, shape, "f").astype(np.float32, copy=False)
+
+
+def _flat_field(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> FlatField:
+    if entry["mode"] not in MODES or len(entry["beams"]) != shape[2]:
+        raise ValueError("the flats have an unknown mode, or another number of channels")
+    beams = tuple(
+        Beam(_planes(archive, one["unit"], shape[:2]), _planes(archive, one["planes"], (None, *shape[:2])))
+        for one in entry["beams"]
+    )
+    dark = Dark(_planes(archive, entry["dark"], shape)) if entry["dark"] else None
+    return FlatField(entry["mode"], beams, int(entry["count"]), dark)
 
 
 def _finite(values: Iterable[float]) -> list[float]:

@@ -13,13 +13,21 @@ from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.access import FileError, reading, stamp, writing
 from frftool.files.conversion import Conversion
-from frftool.files.formats import DNG, GIF, NPY, PNG, WEBP, Format, Names, format_of_suffix
+from frftool.files.formats import DNG, GIF, NPY, PNG, TIFF, WEBP, Format, Names, format_of_suffix
 from frftool.files.picture import Picture, Source
+from frftool.files.raster import Raster
+from frftool.files.spool import spooled
 
 
 def target_of(path: str | Path, page: Picture) -> Format:
     """Without a known suffix, as on standard output, the format stays the input's."""
     return format_of_suffix(Path(path)) or page.format
+
+
+def is_streamed(path: str | Path) -> bool:
+    """Whether the format takes pages one at a time, so that a stack of any length fits in memory."""
+    target = format_of_suffix(Path(path))
+    return target is not None and (target.can_hold("parts") or target is NPY)
 
 
 def is_rewritten(path: str | Path, page: Picture) -> bool:
@@ -79,11 +87,20 @@ def write_pages(
         rasters = (None if page.is_as_read else conversion.as_read(page) for page in chain([first], pages))
         with _reopened(source) as original, _encoding(path, target) as handle:
             remarks = target.codec.rewrite(original, handle, rasters, target.name, names)
+    elif target in (TIFF, NPY):
+
+        def each() -> Iterator[Raster]:
+            for page in chain([first], pages):
+                check_fits(path, [page])
+                yield conversion.converted(page)
+
+        with _encoding(path, target) as handle, spooled(each()) as stack:
+            conversion.losses += target.codec.encode(handle, stack, target.name)
     else:
         everything = [first, *pages]
         is_unchanged = all(page.is_as_read for page in everything)
-        # Encoding a JPEG again would alter it. NPY is never copied, since it must hold scaled values.
-        if source and is_unchanged and target is first.format and target is not NPY:
+        # Encoding a JPEG again would alter it.
+        if source and is_unchanged and target is first.format:
             with _reopened(source) as original, writing(path) as handle:
                 shutil.copyfileobj(original, handle)
             return []

@@ -1,22 +1,27 @@
 """Picks the method from what the user knows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frftool.arrays import Array, as_picture, size_in_words
+from frftool.arrays import Array, as_picture
 from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_kinds, as_mask
+from frftool.artefacts.frames.flats import MODES, FlatField
+from frftool.artefacts.frames.series import Dark, Series, as_series
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
-from frftool.errors import FrftoolError, OptionError
+from frftool.errors import OptionError
 from frftool.filters import as_reference
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import calibration, methods
 from frftool.restoration.request import Request, as_domain
-from frftool.result import LearnedFilter, Restoration
+from frftool.result import LearnedFilter, Outcome, Restoration
+
+Frames = ArrayLike | Iterable[ArrayLike] | Series
 
 
 def restore(
@@ -38,6 +43,9 @@ def restore(
     region: ArrayLike | None = None,
     remove: str | Sequence[str] | None = None,
     keep: str | Sequence[str] | None = None,
+    flats: Frames | None = None,
+    dark: Frames | None = None,
+    flat_mode: str | None = None,
     progress: Progress = silent,
 ) -> Restoration:
     """Restore a picture of shape (H, W) or (H, W, C), real or complex. Pixels that are not finite stay as they are.
@@ -54,6 +62,10 @@ def restore(
     `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
     `remove` names kinds of artefact, such as "fringes", that are there for sure: they go without proof, and no others.
     `keep` names kinds to leave alone.
+
+    `flats` are frames without the subject, which `mask` or `region` may mark. The picture is fitted as a combination of
+    them, and `flat_mode` is "divide" for its transmission, "density" for minus the logarithm of that, or "subtract".
+    `dark`, one frame or several, is first taken off the picture and the flats.
     """
     picture = as_picture(image)
     request = _request(
@@ -77,6 +89,14 @@ def restore(
     knowledge, controls = request.knowledge, request.controls
     clean = None if reference is None else as_reference(reference, picture)
 
+    _check_frames(request, filter is not None, flats, dark, flat_mode)
+    shape, mode = calibration.frame_shape(picture), request.mode if filter is None else "filter"
+    level = None if dark is None else Dark.of(as_series(dark, "dark", picture.shape), progress, shape)
+    if flats is not None:
+        series = as_series(flats, "flat", picture.shape)
+        filter, level = calibration.from_flats(series, level, flat_mode or "divide", progress, shape), None
+    start = Outcome(picture) if level is None else level.apply(picture, progress)
+
     if filter is not None:
         if not isinstance(filter, LearnedFilter):
             raise OptionError(f"the filter is one that restore, learn_filter or load_filter gave, not {filter!r}")
@@ -84,49 +104,72 @@ def restore(
             raise OptionError("a saved filter already has its orders, method, blur and noise")
         if controls.remove or controls.keep:
             raise OptionError("a saved filter already says what to remove and what to keep")
-        outcome, method = calibration.apply_filter(filter, picture, progress), filter.method
+        outcome, method = calibration.apply_filter(filter, picture, controls, progress), filter.method
     elif clean is not None:
-        outcome = methods.with_reference(picture, clean, request, progress)
+        outcome = methods.with_reference(start.image, clean, request, progress)
     elif knowledge.is_given:
-        outcome = methods.with_model(picture, request, progress)
+        outcome = methods.with_model(start.image, request, progress)
     else:
-        outcome = methods.blind(picture, request, progress)
+        outcome = methods.blind(start.image, request, progress)
 
     # The caller's own array must not come back as the result.
-    restored = controls.confine(picture, outcome.image) if outcome.stages else picture.copy()
-    learned = LearnedFilter(calibration.frame_shape(picture), method, outcome.steps)
+    outcome = start.then(outcome)
+    if any(isinstance(step, FlatField) for step in outcome.steps):
+        restored, mode = outcome.image, "flats"
+    else:
+        restored = controls.confine(picture, outcome.image) if outcome.stages else picture.copy()
+    learned = LearnedFilter(shape, method, outcome.steps, filter.remarks if filter else ())
     before, after = (None if clean is None else mean_squared_error(one, clean) for one in (picture, restored))
-    mode = request.mode if filter is None else "filter"
     return Restoration(restored, outcome.stages, mode, method, learned, before, after, outcome.suspects)
 
 
 def learn_filter(
-    images: Sequence[ArrayLike],
+    images: Iterable[ArrayLike] | Series = (),
     *,
     references: Sequence[ArrayLike] | None = None,
+    flats: Frames | None = None,
+    dark: Frames | None = None,
+    flat_mode: str | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> LearnedFilter:
-    """One filter from several pictures of one size, each with its clean copy if `references` are given.
+    """One filter from `flats`, or from pictures of one size, each with its clean copy if `references` are given.
 
-    The `options` are those of `restore`.
+    Flats, and pictures without references, are read one at a time, so they may come from a generator. The `options`
+    are those of `restore`.
     """
-    pictures = [as_picture(image) for image in images]
-    if not pictures or (references is not None and len(references) != len(pictures)):
-        raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
-    if len(sizes := {size_in_words(picture.shape) for picture in pictures}) > 1:
-        raise FrftoolError(f"one filter needs pictures of one size, not {' and '.join(sorted(sizes))}")
-    if len(pictures) == 1:
-        reference = None if references is None else references[0]
-        return restore(pictures[0], reference=reference, progress=progress, **options).filter
-    pictures = [np.reshape(picture, pictures[0].shape) for picture in pictures]
-    request = _request(pictures[0], references is not None, **options)
+    shape: tuple[int, ...] | None = None
+    series = as_series(images, "picture")
+    blank: dict[str, Any] = {**options, "mask": None, "region": None}
+    _check_frames(_request(np.zeros((1, 1)), references is not None, **blank), False, flats, dark, flat_mode)
+    if flats is not None:
+        shape = next((frame.pixels.shape for frame in series.read(silent, "")), None)
+    level = None if dark is None else Dark.of(as_series(dark, "dark", shape or ()), progress, shape)
+    if flats is not None:
+        return calibration.from_flats(
+            as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape
+        )
     if references is None:
-        steps = calibration.from_pictures(pictures, request, progress)
-    else:
-        pairs = [(picture, as_reference(clean, picture)) for picture, clean in zip(pictures, references, strict=True)]
-        steps = calibration.from_pairs(pairs, request, progress)
+        return calibration.from_series(series, level, partial(_request, has_reference=False, **options), progress)
+    pictures = [calibration.as_given(frame.pixels) for frame in series.read(silent, "")]
+    if not pictures or len(references) != len(pictures):
+        raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
+    if len(pictures) == 1:
+        return restore(pictures[0], reference=references[0], progress=progress, **options).filter
+    request = _request(pictures[0], True, **options)
+    pairs = [(picture, as_reference(clean, picture)) for picture, clean in zip(pictures, references, strict=True)]
+    steps = calibration.from_pairs(pairs, request, progress)
     return LearnedFilter(calibration.frame_shape(pictures[0]), request.method, steps)
+
+
+def _check_frames(request: Request, has_filter: bool, flats: object, dark: object, flat_mode: str | None) -> None:
+    if flat_mode is not None and (flats is None or flat_mode not in MODES):
+        raise OptionError(f"the flat mode goes with flats, and is one of {', '.join(MODES)}")
+    if (has_filter or request.has_reference) and not (flats is None and dark is None):
+        raise OptionError("flats and a dark go with neither a saved filter nor a reference")
+    controls = request.controls
+    if flats is not None and (request.knowledge.is_given or not request.is_free or controls.remove or controls.keep):
+        raise OptionError("flats say all that is to be removed, so they take no blur, noise, order, method or kinds")
 
 
 def _request(

@@ -33,16 +33,16 @@ def _next_page(handle: BinaryIO, shape: tuple[int, ...], kind: np.dtype[Any]) ->
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    array = pages[0].samples
-    if len(pages) > 1:
+    if len(pages) == 1:
+        np.save(handle, pages[0].samples, allow_pickle=False)
+        return []
+    shapes, kinds = zip(*((np.atleast_3d(page.samples).shape, page.samples.dtype) for page in pages), strict=True)
+    shape, kind = np.max(shapes, 0).tolist(), np.result_type(*set(kinds))
+    header = {"descr": np.lib.format.dtype_to_descr(kind), "fortran_order": False, "shape": (len(pages), *shape)}
+    np.lib.format.write_array_header_1_0(handle, header)
+    for page in pages:
         # Smaller pages are filled up with missing pixels.
-        layers = [np.atleast_3d(page.samples) for page in pages]
-        array = np.full(
-            (len(pages), *np.max([layer.shape for layer in layers], 0)),
-            np.nan,
-            np.result_type(*{layer.dtype for layer in layers}),
-        )
-        for whole, layer in zip(array, layers, strict=True):
-            whole[: len(layer), : layer.shape[1], : None if layer.shape[2] == 1 else layer.shape[2]] = layer
-    np.save(handle, array, allow_pickle=False)
+        layer, whole = np.atleast_3d(page.samples), np.full(shape, np.nan, kind)
+        whole[: len(layer), : layer.shape[1], : None if layer.shape[2] == 1 else layer.shape[2]] = layer
+        handle.write(whole.data)
     return []

@@ -1,0 +1,71 @@
+"""What `frftool restore` keeps of a result: its record for --json, and its warnings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from frftool.cli.terminal import Record
+from frftool.deblurring.knowledge import Knowledge
+from frftool.result import Restoration, Stage
+
+COUNTED = {
+    "saturated": "are saturated, so their true values are higher",
+    "undefined": "have no light in the flats, or none left for a density, and became NaN",
+}
+
+
+def without_pixels(result: Restoration, resolution: tuple[float, float] | None) -> Restoration:
+    """As small as its findings, since a stack may have thousands."""
+    stages = tuple(_with_rulings(stage, resolution) for stage in result.stages)
+    blank = np.broadcast_to(np.float32(0), result.image.shape)
+    return replace(result, image=blank, stages=stages, filter=replace(result.filter, steps=()))
+
+
+def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage:
+    """The engine knows only pixels. A file's dots per inch, which may differ along x and y, give lines per inch."""
+    if "screens" not in stage.found:
+        return stage
+
+    def ruling(screen: Mapping[str, Any]) -> float | None:
+        if resolution is None:
+            return None
+        turn = math.radians(screen["angle"])
+        dots_per_inch = math.hypot(resolution[0] * math.cos(turn), resolution[1] * math.sin(turn))
+        return round(float(screen["frequency"]) * dots_per_inch, 1)
+
+    screens = [{**screen, "lines_per_inch": ruling(screen)} for screen in stage.found["screens"]]
+    return replace(stage, found={**stage.found, "screens": screens})
+
+
+def doubts(name: str, result: Restoration) -> list[str]:
+    guesses = (step.blur for step in result.filter.steps if isinstance(step, Knowledge) and step.sure is False)
+    remarks = [f"unsure of the blur; {guess} was used, but others fit nearly as well" for guess in guesses]
+    for found in (stage.found for stage in result.stages if stage.kind == "flats"):
+        remarks += [f"{found[key]} values {meaning}" for key, meaning in COUNTED.items() if found[key]]
+        if not found["empty"] and found["flat_mode"] != "subtract":
+            remarks.append("no empty field was found, so the light is taken to be as bright as in the flats")
+    return [f"{name}: {remark}" for remark in remarks]
+
+
+def record_of(results: Sequence[Restoration]) -> Record:
+    stages = [
+        {"ax": stage.ax, "ay": stage.ay, "theta1": stage.theta1, "theta2": stage.theta2, "kind": stage.kind}
+        | dict(stage.found)
+        | ({"page": page} if len(results) > 1 else {})
+        for page, result in enumerate(results, 1)
+        for stage in result.stages
+    ]
+    suspects = [
+        asdict(suspect) | ({"page": page} if len(results) > 1 else {})
+        for page, result in enumerate(results, 1)
+        for suspect in result.suspects
+    ]
+    first = results[0]
+    record = {"mode": first.mode, "method": first.method, "changed": bool(stages), "stages": stages}
+    record |= {"suspects": suspects} | ({"remarks": list(first.filter.remarks)} if first.filter.remarks else {})
+    if first.mse_before is None:
+        return record
+    return record | {key: np.mean([getattr(result, key) for result in results]) for key in ("mse_before", "mse_after")}

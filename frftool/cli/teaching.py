@@ -1,0 +1,92 @@
+"""Learning once, before a batch: from flats and darks, or from what the inputs share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frftool.artefacts.frames.series import Dark, Frame, Series
+from frftool.cli.inputs import read_with_reference
+from frftool.cli.outputs import Location
+from frftool.cli.planning import Task
+from frftool.errors import FrftoolError
+from frftool.files import FileError, stream_pages
+from frftool.files.formats import NPY
+from frftool.progress import Progress
+from frftool.restoration import learn_filter
+from frftool.result import LearnedFilter
+
+
+@dataclass(frozen=True)
+class _Pages:
+    """Every page of some files, read anew each time. A `.npy` array of (N, H, W) is a stack if (H, W) is `like`."""
+
+    paths: Sequence[Location]
+    max_pixels: int
+    like: tuple[int, ...] = ()
+
+    def __iter__(self) -> Iterator[Frame]:
+        for path in self.paths:
+            for number, page in enumerate(stream_pages(path, max_pixels=self.max_pixels), 1):
+                shape = page.pixels.shape
+                if page.format is NPY and shape[1:] == self.like[:2] and shape != self.like:
+                    yield from (Frame(f"{path}, plane {n}", plane) for n, plane in enumerate(page.pixels, 1))
+                else:
+                    yield Frame(f"{path}, page {number}" if number > 1 else str(path), page.colours)
+
+    @property
+    def series(self) -> Series:
+        return Series(self, len(self.paths) if len(self.paths) > 1 else 0)
+
+
+def _frame_shape(tasks: Sequence[Task], max_pixels: int) -> tuple[int, ...]:
+    """Of the first input that opens. The others fail in their own turn."""
+    for task in tasks:
+        with suppress(FileError):
+            return np.atleast_3d(next(iter(_Pages([task.source], max_pixels))).pixels).shape
+    return ()
+
+
+def from_frames(
+    flats: Sequence[Path],
+    darks: Sequence[Path],
+    mode: str | None,
+    tasks: Sequence[Task],
+    max_pixels: int,
+    progress: Progress,
+) -> dict[str, Any]:
+    """The keywords of `frftool.restore` that stand for these files."""
+    like = _frame_shape(tasks, max_pixels)
+    # In a batch it may be the first input that has the wrong size.
+    shape = like if like and len(tasks) == 1 else None
+    dark = Dark.of(_Pages(darks, max_pixels, like).series, progress, shape).level if darks else None
+    if not flats:
+        return {"dark": dark}
+    first = [np.broadcast_to(np.float32(0), shape)] if shape else []
+    series = _Pages(flats, max_pixels, like).series
+    return {
+        "filter": learn_filter(
+            first, flats=series, dark=None if dark is None else [dark], flat_mode=mode, progress=progress
+        )
+    }
+
+
+def from_inputs(
+    tasks: Sequence[Task], settings: Mapping[str, Any], max_pixels: int, progress: Progress
+) -> LearnedFilter:
+    if tasks[0].reference is None:
+        return learn_filter(_Pages([task.source for task in tasks], max_pixels).series, progress=progress, **settings)
+    frames, cleans = [], []
+    for task in tasks:
+        try:
+            for page in read_with_reference(task.source, task.reference, max_pixels):
+                frames.append(Frame(task.name, page.picture.colours))
+                cleans.append(np.asarray(page.clean))
+        except FileError:
+            raise
+        except FrftoolError as error:
+            raise FileError(f"{task.name}: {error}") from error
+    return learn_filter(Series(frames), references=cleans, progress=progress, **settings)
