@@ -31,8 +31,18 @@ from training.judge import measured, refit
 from training.pictures import as_captured
 from training.sources import scene_sources
 
-STRIPES, AXIAL, CLEAN = "stripes", "axial fringes", "clean"
-SHARES = {STRIPES: 10, CLEAN: 7, AXIAL: 3.5, "regular": 0.4, "screen": 0.4, "laser": 0.3, "film": 0.2, "dots": 0.2}
+STRIPES, CURTAINS, AXIAL, CLEAN = "stripes", "curtains", "axial fringes", "clean"
+SHARES = {
+    STRIPES: 10,
+    CURTAINS: 4,
+    CLEAN: 7,
+    AXIAL: 3.5,
+    "regular": 0.4,
+    "screen": 0.4,
+    "laser": 0.3,
+    "film": 0.2,
+    "dots": 0.2,
+}
 SIDES = 128, 128, 160, 192, 192, 256, 256, 320, 384, 512
 COLOUR_SHARE = 0.12  # evidence comes from one channel, and each of the others costs a fit
 LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
@@ -69,8 +79,20 @@ class StripeRecipe(Recipe):
 
     @property
     def striping(self) -> Striping | None:
-        shape = self.side, self.side
-        return Striping.random(np.random.default_rng([self.seed, 1]), shape) if self.fringes == STRIPES else None
+        rng = np.random.default_rng([self.seed, 1])
+        if self.fringes != CURTAINS:
+            return Striping.random(rng, (self.side, self.side)) if self.fringes == STRIPES else None
+        # Behind an ion beam they are a little off an axis, and far stronger behind some grains than elsewhere.
+        return Striping(
+            shadows=rng.random() < 0.6,
+            angle=90 * int(rng.integers(2)) + rng.normal(0, 4),
+            offset=0,
+            gain=log_uniform(rng, 0.025, 0.2),
+            width=log_uniform(rng, 0.5, 1.5),
+            tails=rng.uniform(0, 1),
+            length=self.side * log_uniform(rng, 0.25, 3),
+            uneven=rng.uniform(0, 1),
+        )
 
     def make(self) -> Pair:
         rng = np.random.default_rng(self.seed)
@@ -165,13 +187,14 @@ def main() -> None:
     parser.add_argument("--examples", type=int, default=1800)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
+    parser.add_argument("--only", nargs="+", choices=SHARES, default=SHARES, help="add examples of these kinds")
     args = parser.parse_args()
     sources = scene_sources(args.folders)
     sources += LINED * round(LINED_SHARE * len(sources))
     rng = np.random.default_rng(args.seed)
     recipes = [
         StripeRecipe(**vars(replace(recipe, colour=rng.random() < COLOUR_SHARE)))
-        for recipe in draw_recipes(sources, SHARES, args.examples, SIDES, args.seed)
+        for recipe in draw_recipes(sources, {kind: SHARES[kind] for kind in args.only}, args.examples, SIDES, args.seed)
     ]
     with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
         cases = measured(pool, cases_of, recipes, args.keep and args.keep / f"{args.seed}.pickle")

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from frftool.arrays import Array
 from frftool.artefacts.content import detail_floor, neighbourhood_sum
 from frftool.artefacts.patch import interpolate, sample_rows
-from frftool.artefacts.stripes.slopes import Slopes, band_height, median_profile, trust
+from frftool.artefacts.stripes.slopes import Slopes, band_height, inside_frame, median_profile, trust
 from frftool.artefacts.stripes.spectrum import Spectrum, padded_width, transformed
 
 STEPS, SOLVED = 25, 1e-4  # of conjugate gradients, and the share of the residual's energy at which they end
@@ -26,6 +26,7 @@ GAIN_SEEN = 4.0  # standard deviations
 
 class StripeFit:
     def __init__(self, plane: Array, known: Array | None) -> None:
+        known = inside_frame(plane, known)
         self.plane, self.known, self.band = plane, known, band_height(len(plane))
         self.curve = np.ones_like(KNOTS)
         self.pivot, self.gain_variance = float(np.median(plane[::5, ::7])), 0.0

@@ -11,6 +11,7 @@ from frftool.artefacts.patch import strips, with_halo
 from frftool.threads import parallel_map
 
 ALONG = 0.5  # weight of the slopes along the stripes in the measure of detail; stripes leave those alone
+BORDER, BORDER_STEP = 3, 6.0  # lines, and times the usual step between lines
 SAMPLED_ROWS = 96  # for a median
 
 Factors = Callable[[Array], Sequence[Array]]
@@ -37,6 +38,18 @@ def median_profile(plane: Array, known: Array | None) -> Array:
     valid = known[rows, 1:] & known[rows, :-1]
     counts, ordered = valid.sum(0), np.sort(np.where(valid, slopes, np.inf), 0)
     return np.where(counts > len(slopes) / 8, np.take_along_axis(ordered, counts[None] // 2 % len(slopes), 0)[0], 0)
+
+
+def inside_frame(plane: Array, known: Array | None) -> Array | None:
+    """Lines at the rim that step far more than the others are a border, which is the picture's own."""
+    steps = np.abs(median_profile(plane, known))
+    is_border = steps > BORDER_STEP * np.percentile(steps, 68)
+    left, right = (np.max(np.flatnonzero(end[:BORDER]) + 1, initial=0) for end in (is_border, is_border[::-1]))
+    if not left + right:
+        return known
+    inside = np.ones(plane.shape, bool) if known is None else known.copy()
+    inside[:, :left], inside[:, plane.shape[1] - right :] = False, False
+    return inside
 
 
 def trust(clean: Array, known: Array | None, floor: float) -> Array:
