@@ -15,6 +15,8 @@ bench: $(VENV)/.has-dev-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" python benchmarks/speed.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/stripes.py
+	$(BIN)/python benchmarks/halftone.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" python benchmarks/holograms.py
 
 # One BLAS thread each, so that the two workers do not fight over the cores.
 test: $(VENV)/.has-dev-tools

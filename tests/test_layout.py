@@ -15,6 +15,7 @@ LAYERS = [
     "plots",
     "files",
     "restoration",
+    "holograms",
     "search",
     "artefacts",
     "deblurring",
@@ -26,6 +27,7 @@ LAYERS = [
     "arrays",
     "threads",
     "progress",
+    "lengths",
     "limits",
     "errors",
 ]

@@ -9,6 +9,7 @@ from frftool import __version__
 from frftool.cli.compare import compare
 from frftool.cli.degrade import degrade
 from frftool.cli.inspect import inspect
+from frftool.cli.refocus import refocus
 from frftool.cli.restore import restore
 from frftool.cli.search import search
 from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output
@@ -34,7 +35,7 @@ Exit status:
 
 
 @click.group(
-    commands=[compare, degrade, inspect, restore, search, transform],
+    commands=[compare, degrade, inspect, refocus, restore, search, transform],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -72,6 +72,12 @@ For --halftone:
   misregistration, stretch, grain   faults of the plates and the paper
   blur=S           the scanner's, in pixels
   contrast=0       even ink, with no dots
+\b
+For --hologram:
+  order=A          or distance=L,wavelength=L,pitch=L, with units
+  absorption=V     of the amplitude where the picture is black, 0 to 1
+  delay=R          radians by which black delays the wave
+  carrier=F        off axis: cycles per pixel, in the direction angle=T
 
 \b
 Examples:
@@ -95,6 +101,7 @@ Examples:
 @click.option("--laser", metavar="SPEC", help="Simulate stray reflections and dust in laser light.")
 @click.option("--halftone", metavar="SPEC", help="Simulate a scan of halftone print.")
 @click.option("--stripes", metavar="SPEC", help="Simulate a sensor's columns and rows, or shadows in a beam.")
+@click.option("--hologram", metavar="SPEC", help="Record a hologram, with the picture as its object.")
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="Add Gaussian noise of this standard deviation.")
 @click.option("--snr", type=float, metavar="RATIO", help="Add Gaussian noise: the picture's energy over the noise's.")
@@ -112,8 +119,8 @@ def degrade(
     """Blur each IN, then add patterns, then add noise. Values are on a scale where white is 1."""
     if psf is None and all(value in (None, ()) for key, value in settings.items() if key != "seed"):
         raise click.UsageError(
-            "say what to add: --chirp, --rings, --film, --screen, --laser, --halftone, --stripes, --blur, --psf, "
-            "--noise or --snr (--noise 0 only copies)"
+            "say what to add: --chirp, --rings, --film, --screen, --laser, --halftone, --stripes, --hologram, "
+            "--blur, --psf, --noise or --snr (--noise 0 only copies)"
         )
     tasks = destination.plan(sources, inputs=[psf])
 

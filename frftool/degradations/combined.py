@@ -11,6 +11,7 @@ from scipy import ndimage
 from frftool.arrays import Array, as_picture
 from frftool.degradations.chirps import line_chirp, ring_chirp
 from frftool.degradations.film import Film
+from frftool.degradations.hologram import Hologram
 from frftool.degradations.laser import Laser
 from frftool.degradations.model import make_blur
 from frftool.degradations.noise import check_sigma, energy, unit_noise
@@ -33,6 +34,7 @@ def degrade(
     laser: str | None = None,
     halftone: str | None = None,
     stripes: str | None = None,
+    hologram: str | None = None,
     blur: str | None = None,
     psf: ArrayLike | None = None,
     noise: float | None = None,
@@ -48,6 +50,7 @@ def degrade(
     `film`, `screen` and `laser` take SPEC strings too, and simulate Newton's rings in a scan, moiré in a photograph of
     a display, and fringes in laser light. So do `halftone`, for a scan of print, and `stripes`, for a sensor's lines or
     the shadows in a beam. An empty string gives the defaults. Their shapes follow `seed`.
+    `hologram` records the picture as the object of one.
     """
     _check_noise(noise, snr, seed)
     original = as_picture(image)
@@ -63,6 +66,8 @@ def degrade(
 
     # Each has a stream of its own, so that adding one changes neither the others nor the noise.
     for_film, for_screen, for_laser, for_press, for_stripes = np.random.default_rng(seed).spawn(5)
+    if hologram is not None:
+        result = Hologram.parse(hologram, picture.shape).apply(_filled(result, missing))
     if halftone is not None:
         result = Press.parse(halftone).apply(_filled(result, missing), for_press)
     if film is not None:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NoReturn
 
-from frftool.errors import OptionError
+from frftool.errors import OptionError, named
+from frftool.lengths import as_metres
 
 # Far beyond any useful length, angle or amplitude, yet its square still fits single precision.
 LARGEST_VALUE = 1e12
@@ -57,6 +58,13 @@ class Spec:
         if value != int(value):
             self.refuse(f"{key} must be a whole number")
         return int(value)
+
+    def length(self, key: str) -> float:
+        """In metres. The key is required."""
+        if key not in self:
+            self.refuse(f"{key} is missing")
+        with named(self._context):
+            return as_metres(self._values[key], key)
 
     def nonzero(self, key: str) -> float:
         value = self.number(key)

@@ -9,9 +9,9 @@ from frftool.arrays import Array, size_in_words
 from frftool.artefacts import Controls, remove_artefacts
 from frftool.artefacts.frames.flats import FlatField, learn_flats
 from frftool.artefacts.frames.learning import Sample, learn_shared
-from frftool.artefacts.frames.series import Dark, Series, named
+from frftool.artefacts.frames.series import Dark, Series
 from frftool.artefacts.loop import SearchAgain
-from frftool.errors import FrftoolError
+from frftool.errors import FrftoolError, named
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import methods

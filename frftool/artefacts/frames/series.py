@@ -1,7 +1,6 @@
 """Named frames, read one at a time, and the dark level under them."""
 
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,15 +20,6 @@ PILE_UP, LEAST_PILE = 1e-4, 8  # share and number of pixels at the highest value
 class Frame(NamedTuple):
     name: str
     pixels: Array
-
-
-@contextmanager
-def named(name: str) -> Iterator[None]:
-    """An error inside is this frame's."""
-    try:
-        yield
-    except FrftoolError as error:
-        raise FrftoolError(f"{name}: {error}") from None
 
 
 @dataclass(frozen=True)

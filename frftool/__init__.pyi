@@ -1,0 +1,36 @@
+from .degradations import degrade as degrade
+from .errors import FrftoolError as FrftoolError
+from .errors import OptionError as OptionError
+from .files.filters import load_filter as load_filter
+from .files.filters import save_filter as save_filter
+from .holograms import Depth as Depth
+from .holograms import Refocusing as Refocusing
+from .holograms import refocus as refocus
+from .metrics import Comparison as Comparison
+from .metrics import compare as compare
+from .restoration import learn_filter as learn_filter
+from .restoration import restore as restore
+from .result import LearnedFilter as LearnedFilter
+from .result import Restoration as Restoration
+from .result import Stage as Stage
+from .result import Suspect as Suspect
+from .search import ErrorGrid as ErrorGrid
+from .search import error_grid as error_grid
+from .transforms import frft as frft
+from .transforms import frft2 as frft2
+from .transforms import ifrft as ifrft
+from .transforms import ifrft2 as ifrft2
+from .transforms import ilct as ilct
+from .transforms import ilct2 as ilct2
+from .transforms import lct as lct
+from .transforms import lct2 as lct2
+from .transforms import view as view
+from .transforms.convolution import fractional_convolve as fractional_convolve
+from .transforms.decomposition import decompose as decompose
+from .transforms.optics import optical_system as optical_system
+from .transforms.phase_space import ambiguity as ambiguity
+from .transforms.phase_space import order_representation as order_representation
+from .transforms.phase_space import polar_representation as polar_representation
+from .transforms.phase_space import wigner as wigner
+
+__version__: str
