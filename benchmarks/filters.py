@@ -8,7 +8,12 @@ from skimage import color, data
 
 from frftool import degrade, restore
 from frftool.degradations.model import Model, Spectrum, make_blur
-from frftool.search.banks import bank_from_model, bank_from_pairs
+from frftool.filters import fitting
+from frftool.filters.circuit import Wiring
+from frftool.filters.references import pooled
+from frftool.filters.single import Filter
+from frftool.filters.smooth.simulation import Simulation
+from frftool.progress import silent
 
 CASES = {
     "Complex chirp": {"rings": "order=-0.63,order2=0.77,amplitude=0.2,form=complex"},
@@ -21,7 +26,7 @@ WAYS = {
     "Best single domain": {"method": "single"},
     "`auto`": {},
 }
-BANKS = ("series", 1), ("series", 2), ("series", 4), ("parallel", 2), ("parallel", 4)
+CIRCUITS = "f", "f*f", "f*f*f*f", "f+f", "f+f+f+f", "f*f+f*f"
 OTHER_PICTURES = "astronaut", "coffee", "chelsea", "coins", "rocket", "brick", "moon", "immunohistochemistry"
 # Typical of a photograph; it is not fitted to the picture.
 SPECTRUM = Spectrum(level=1e-3, slope=2.4, knee=0.01)
@@ -44,23 +49,23 @@ def learned_elsewhere(clean):
 
     def from_pairs(degradation, count):
         pairs = [(degrade(picture, **degradation, seed=seed + 1), picture) for seed, picture in enumerate(pictures)]
-        return degradation, partial(bank_from_pairs, pairs[:count])
+        return degradation, partial(fitting.from_pair, pooled(pairs[:count]))
 
     model = Model(make_blur(blur["blur"], None, clean.shape), blur["noise"], SPECTRUM)
     sources = {
-        "Motion blur, model": (blur, partial(bank_from_model, model)),
+        "Motion blur, model": (blur, partial(fitting.from_model, Simulation(model, True))),
         "Motion blur, 1 pair": from_pairs(blur, 1),
         "Motion blur, 8 pairs": from_pairs(blur, 8),
         "Two real chirps, 8 pairs": from_pairs(rings, 8),
     }
-    print("| Learned from | Degraded |", " | ".join(f"{way} {stages}" for way, stages in BANKS), "|")
+    print("| Learned from | Degraded |", " | ".join(f"`{expression}`" for expression in CIRCUITS), "|")
     for name, (degradation, design) in sources.items():
         observed = degrade(clean, **degradation, seed=0)
         cells = [f"{psnr(observed, clean):.1f}"]
-        for arrangement, stages in BANKS:
+        for expression in CIRCUITS:
             start = time.perf_counter()
-            bank = design(arrangement=arrangement, stages=stages).bank
-            cells.append(f"{psnr(bank.apply(observed), clean):.1f} ({time.perf_counter() - start:.0f} s)")
+            restored = design(Wiring.parse(expression), None, silent).circuit.run(observed, Filter.apply)
+            cells.append(f"{psnr(restored, clean):.1f} ({time.perf_counter() - start:.0f} s)")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 

@@ -16,6 +16,7 @@ from PIL import Image
 SIDE = 256
 PHOTO = np.asarray(Image.open(Path(__file__).with_name("photo.png")).convert("L"))[20:276, 90:346] / 255
 MOTION = "--blur motion:start=2,end=16"
+MIXED = "f", "f*f", "(f+f)*f", "f*f+f*f", "(f*f+f*f)*f"
 
 
 def axis(size):
@@ -91,6 +92,34 @@ def restorations(clean, damage, knowledge, nonseparable=False):
     return [observed, *singles, through("restore", observed, knowledge)]
 
 
+def crossed_chirps(snr):
+    """Equation 42 of the 1998 paper."""
+    size = f"snr={2 * snr},form=complex"
+    return f"--chirp rate=1.6,angle=15,offset=7.3,{size} --chirp rate=1.4,angle=120,offset=-7.3,{size}"
+
+
+def circuits():
+    np.save("clean.npy", PHOTO)
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    cases = {
+        "Crossed chirps": (crossed_chirps(1), "--reference clean.npy"),
+        "Motion blur": (f"{MOTION} --noise 0.01", MOTION),
+    }
+    counts = range(1, len(MIXED) + 1)
+    print("\n| Experiment | Circuit |", " | ".join(map(str, counts)), "|\n|" + " --- |" * (len(counts) + 2))
+    for panel, (name, (damage, knowledge)) in zip(figure.subplots(1, 2), cases.items(), strict=True):
+        observed = through("degrade", PHOTO, damage)
+        ways = {way: [joint.join("f" * n) for n in counts] for way, joint in (("series", "*"), ("parallel", "+"))}
+        for way, expressions in (ways | {"mixed": MIXED}).items():
+            results = (through("restore", observed, f"{knowledge} --circuit {one}") for one in expressions)
+            errors = [1000 * np.mean(np.abs(result - PHOTO) ** 2) for result in results]
+            print(f"| {name} | {way} |", " | ".join(f"{error:.2f}" for error in errors), "|", flush=True)
+            panel.plot(counts, errors, "o-", label=way)
+        panel.set(title=name, xlabel="Filters", ylabel="1000 MSE", xticks=counts)
+    panel.legend()
+    figure.savefig("papers-circuits.png", dpi=80)
+
+
 def main():
     os.chdir(sys.argv[1] if len(sys.argv) > 1 else ".")
     transforms()
@@ -120,14 +149,13 @@ def main():
     print("\n| SNR | Paper, separable | Paper, nonseparable | Fourier | Best separable | Best nonseparable | Default |")
     print("|" + " --- |" * 7)
     for snr, paper in (1, "0.029 | 0.0084"), (0.1, "0.101 | 0.020"):
-        size = f"snr={2 * snr},form=complex"
-        chirps = f"--chirp rate=1.6,angle=15,offset=7.3,{size} --chirp rate=1.4,angle=120,offset=-7.3,{size}"
-        pictures = restorations(PHOTO, chirps, "", nonseparable=True)
+        pictures = restorations(PHOTO, crossed_chirps(snr), "", nonseparable=True)
         errors = (np.sum(np.abs(picture - PHOTO) ** 2) / np.sum(PHOTO**2) for picture in pictures[1:])
         print(f"| {snr} | {paper} |", " | ".join(f"{error:.2g}" for error in errors), "|")
         shown.append([pictures[index] for index in (0, 1, 3, 4)])
     sheet = np.block([shown[index] for index in (0, 3, 4, 5)]).real
     Image.fromarray(np.uint8(255 * sheet.clip(0, 1))).save("papers-restorations.jpg", quality=80)
+    circuits()
 
 
 if __name__ == "__main__":

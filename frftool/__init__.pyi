@@ -10,12 +10,12 @@ from .metrics import Comparison as Comparison
 from .metrics import compare as compare
 from .restoration import learn_filter as learn_filter
 from .restoration import restore as restore
+from .restoration.grids import ErrorGrid as ErrorGrid
+from .restoration.grids import error_grid as error_grid
 from .result import LearnedFilter as LearnedFilter
 from .result import Restoration as Restoration
 from .result import Stage as Stage
 from .result import Suspect as Suspect
-from .search import ErrorGrid as ErrorGrid
-from .search import error_grid as error_grid
 from .transforms import frft as frft
 from .transforms import frft2 as frft2
 from .transforms import ifrft as ifrft

@@ -5,12 +5,11 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 from skimage import data
 
 from frftool import FrftoolError, OptionError, error_grid, restore
-from frftool.filters import Pair
-from frftool.filters.focus import find_foci
+from frftool.filters.optimal import Pair
+from frftool.filters.search.foci import find_foci
 from frftool.filters.statistics import window_size, window_sum
 from frftool.restoration import methods
 from frftool.result import Outcome, Stage
-from frftool.search import estimate
 from frftool.transforms import Domain
 from frftool.transforms.plan import coordinates
 
@@ -20,8 +19,7 @@ OTHER = data.coins()[::2, ::2][:128, :112] / 255
 
 @pytest.fixture(autouse=True)
 def filters_alone(monkeypatch):
-    for module in methods, estimate:
-        monkeypatch.setattr(module, "remove_artefacts", lambda image, *_: Outcome(image))
+    monkeypatch.setattr(methods, "remove_artefacts", lambda image, *_: Outcome(image))
 
 
 def chirp(ax, ay, shape=CLEAN.shape):

@@ -16,7 +16,6 @@ LAYERS = [
     "files",
     "restoration",
     "holograms",
-    "search",
     "artefacts",
     "deblurring",
     "filters",

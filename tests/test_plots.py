@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 from frftool import ErrorGrid, Restoration, Stage
+from frftool.filters.search.valleys import Valley
 from frftool.plots import heat_map, report_figure, save_figure
 from frftool.plots.focus import focus_position, focused_magnitude
-from frftool.search import Valley
 
 
 def test_an_oblique_aliased_chirp_focuses_where_it_is_marked():

@@ -53,10 +53,10 @@ class InspectJob:
         import numpy as np
 
         from frftool.files import read_pages
+        from frftool.filters.search.line import sharpest_order
         from frftool.filters.statistics import variation
         from frftool.plots import save_figure
         from frftool.plots.phase_space import phase_space_figure
-        from frftool.search.line import sharpest_order
 
         assert isinstance(task.output, Path)
         pixels = read_pages(task.source, max_pixels=self.max_pixels)[0].pixels

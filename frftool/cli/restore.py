@@ -68,6 +68,9 @@ METHODS = "auto", "single", "series", "parallel", "linear"
     help="auto, the default, makes the best picture. The others are the classical optimal filters.",
 )
 @click.option("--stages", type=int, metavar="M", help="Filters in series or parallel; 3 by default.")
+@click.option(
+    "--circuit", metavar="EXPR", help="Filters f, joined in series by * and in parallel by +, as in '(f+f)*f'."
+)
 @options.order_option(help="Filter in this domain instead of searching.")
 @options.angles_option
 @click.option("--filter", "saved", type=FILE, metavar="FILE", help="Apply a saved filter instead of searching.")

@@ -24,8 +24,8 @@ from frftool.files.grids import write_grid
 from frftool.files.saving import check_fits, is_streamed, target_of, write_layers
 from frftool.progress import Progress
 from frftool.restoration import restore
+from frftool.restoration.grids import error_grid
 from frftool.result import LearnedFilter, Restoration
-from frftool.search import error_grid
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class SearchJob:
     def __call__(self, task: Task, progress: Progress) -> Report:
         from frftool.cli.inputs import read_with_reference
         from frftool.files.grids import write_angles, write_grid
-        from frftool.search import error_grid
+        from frftool.restoration.grids import error_grid
 
         first, *others = read_with_reference(task.source, task.reference, self.max_pixels)
         errors = error_grid(first.picture.colours, reference=first.clean, progress=progress, **self.settings)

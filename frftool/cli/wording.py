@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from frftool.cli.terminal import Table
 
 if TYPE_CHECKING:
+    from frftool.restoration.grids import ErrorGrid
     from frftool.result import Restoration, Stage
-    from frftool.search import ErrorGrid
 
 ERRORS = {"reference": "error", "model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
 WITHOUT_DOMAIN = "deblur", "denoise", "dark", "flats", "shared pattern"
@@ -32,6 +32,8 @@ def _describe_restoration(result: Restoration) -> list[str]:
     else:
         count = len(result.stages)
         lines = [f"restored in {count} stage{'s' if count > 1 else ''}"]
+        if result.method == "circuit":
+            lines[0] += f", as the circuit {result.stages[-1].found.get('circuit')}"
     for number, stage in enumerate(result.stages, 1):
         lines.append(f"  {number}. {_appearance(stage, result)}")
         if stage.kind not in WITHOUT_DOMAIN:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, astuple
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +26,28 @@ from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
 from frftool.files.archive import Archive
-from frftool.filters import Filter
-from frftool.filters.bank import Arrangement, Bank
+from frftool.filters.circuit import Circuit, Wiring
+from frftool.filters.single import Filter
 from frftool.limits import MAX_PIXELS
-from frftool.restoration.methods import BankStep
+from frftool.restoration.methods import CircuitStep
+from frftool.restoration.request import JOINTS
 from frftool.result import LearnedFilter, Stage, Step
 from frftool.transforms import Domain
 from frftool.transforms.oblique import as_angles
 
 KIND = "frftool filter"
 # A file has the lowest version that knows all its steps, so that older releases open what they can.
-VERSIONS = {"fringes": 1, "filters": 1, "deblur": 1, "mosaic": 2, "search": 2, "dark": 2, "flats": 2, "shared": 2}
+VERSIONS = {
+    "fringes": 1,
+    "filters": 1,
+    "deblur": 1,
+    "mosaic": 2,
+    "search": 2,
+    "dark": 2,
+    "flats": 2,
+    "shared": 2,
+    "circuit": 2,
+}
 
 Entry = dict[str, Any]
 
@@ -89,12 +100,15 @@ def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
 def _entry(step: Step) -> Entry:
     if isinstance(step, Knowledge):
         return {"step": "deblur", **vars(step)}
-    if isinstance(step, BankStep):
+    if isinstance(step, CircuitStep):
         filters = [
             {"domain": asdict(one.domain), "gain": one.gain, "offset": one.offset, "stage": asdict(stage)}
-            for one, stage in zip(step.bank.filters, step.stages, strict=True)
+            for one, stage in zip(step.circuit.filters.values(), step.stages, strict=True)
         ]
-        return {"step": "filters", "arrangement": step.bank.arrangement, "filters": filters}
+        wiring = step.circuit.wiring
+        if any(part.parts for part in wiring.parts):
+            return {"step": "circuit", "circuit": str(wiring), "filters": filters}
+        return {"step": "filters", "arrangement": "parallel" if wiring.joint == "+" else "series", "filters": filters}
     if isinstance(step, SearchAgain):
         return {"step": "search", "kinds": sorted(step.kinds)}
     if isinstance(step, Dark):
@@ -126,11 +140,16 @@ def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
     if kind == "deblur":
         entry["psf"] = entry["psf"] and as_psf_grid(archive.numbers(entry["psf"]))
         return Knowledge(**entry)
-    if kind == "filters":
-        if entry["arrangement"] not in get_args(Arrangement):
+    if kind in ("filters", "circuit"):
+        filters = dict(enumerate(_filter(one, archive, shape) for one in entry["filters"]))
+        if kind == "filters" and entry["arrangement"] not in JOINTS:
             raise ValueError(f"no arrangement is called {entry['arrangement']!r}")
-        filters = tuple(_filter(one, archive, shape) for one in entry["filters"])
-        return BankStep(Bank(entry["arrangement"], filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
+        plan = Wiring.parse(
+            entry["circuit"] if kind == "circuit" else JOINTS[entry["arrangement"]].join("f" * len(filters)) or "f"
+        )
+        if len(plan.places) != max(len(filters), 1):
+            raise ValueError("its circuit has another number of filters")
+        return CircuitStep(Circuit(plan, filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
     if kind == "search":
         return SearchAgain(as_kinds(entry["kinds"]))
     if kind == "dark":

@@ -13,7 +13,7 @@ from frftool.arrays import Array
 from frftool.files.access import FileError, reading, writing
 from frftool.files.archive import Archive
 from frftool.limits import MAX_PIXELS
-from frftool.search import ErrorGrid
+from frftool.restoration.grids import ErrorGrid
 
 FORMAT_VERSION = 1
 COLUMNS = "ax", "ay", "mse"

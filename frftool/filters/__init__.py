@@ -1,7 +1,6 @@
-"""Multiplicative filters in fractional domains, and the statistics that they are learned from."""
+"""Multiplicative filters in fractional domains, and circuits of them. docs/filters.md has the method.
 
-from frftool.filters.blind import blind_pair
-from frftool.filters.multiplicative import Filter
-from frftool.filters.optimal import Pair, as_reference
-
-__all__ = ["Filter", "Pair", "as_reference", "blind_pair"]
+A `single` filter has a domain and a gain. `optimal` learns the gain from a pair of pictures by one of the `gains`, with
+averaged `statistics`; the pair comes from `references`, or `blind` from the picture alone. A `circuit` joins filters in
+series and in parallel, and `fitting` grows one, with domains from `search`. For a blur the gains are `smooth`.
+"""

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import laplace, uniform_filter
 
 from frftool.arrays import Array
-from frftool.filters.focus import aligned, find_foci
+from frftool.filters.gains import additive
 from frftool.filters.optimal import Pair
-from frftool.filters.rules import additive
+from frftool.filters.search.foci import aligned, find_foci
 from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import LEAST_DECHIRP_ORDER, principal_order

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError
-from frftool.filters.focus import aligned, find_foci, strongest_plane
-from frftool.filters.multiplicative import Filter, without_seams
-from frftool.filters.rules import Rule, additive, fitting_rule, near_focus, notch, transfer
+from frftool.filters.gains import Rule, additive, fitting_rule, near_focus, notch, regression, transfer
+from frftool.filters.search.foci import aligned, find_foci, strongest_plane
+from frftool.filters.single import Filter, without_seams
 from frftool.filters.statistics import ONE_PAIR, Pool, can_average, power, single_precision, variation, with_channels
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
@@ -51,22 +51,22 @@ class Pair:
     ) -> None:
         self.image, self.target, self.least_share = image, target, least_share
         self.shape: tuple[int, ...] = image.shape
-        self._pool = pool
+        self.pool = pool
         self.is_real = image.dtype.kind != "c"
         known = with_channels(np.isfinite(image) & np.isfinite(target))
         self._known = None if known.all() else known
         counts = known.sum((0, 1))
         excess = np.zeros(known.shape, np.result_type(image, np.float64))
         np.subtract(with_channels(image), with_channels(target), out=excess, where=known)
-        self._bias = pool.mean(excess.sum((0, 1))) / np.maximum(pool.mean(counts), 1 / pool.pairs)
+        self._bias: Array = pool.mean(excess.sum((0, 1))) / np.maximum(pool.mean(counts), 1 / pool.pairs)
         self._count = max(int(counts.sum()), 1)
         self.error_before = float(power(excess).sum()) / self._count
         np.subtract(excess, self._bias, out=excess, where=known)
         observed = variation(image)
         self.is_settled = not (can_average(image) and observed.any() and self.error_before)
         """Whether it is plain that no filter will change the picture."""
-        self._scale = float(max(np.abs(observed).max(), np.abs(excess).max())) or 1.0
-        self._varying, self.excess = (single_precision(array / self._scale) for array in (observed, excess))
+        self.scale = float(max(np.abs(observed).max(), np.abs(excess).max())) or 1.0
+        self._varying, self.excess = (single_precision(array / self.scale) for array in (observed, excess))
         self.rule = rule or (additive if self.is_settled else fitting_rule(self._varying, self.excess))
         self._observed = self._source()
 
@@ -77,9 +77,34 @@ class Pair:
         other._observed = other._source()
         return other
 
+    def of(self, image: Array) -> "Pair":
+        """Another picture for the same target."""
+        return Pair(image, self.target, self.rule, self.least_share, self.pool)
+
+    def within(self, branch: Array, least_share: float) -> "Pair":
+        """For a filter that acts only on this part of the picture, while the error stays that of the whole."""
+        return Pair(branch, branch - (self.image - self.target), regression, least_share, self.pool)
+
+    @property
+    def offset(self) -> Array:
+        """What each channel lacks on average."""
+        return -self.pool.one(self._bias)
+
+    def through(self, one: Filter, image: Array, carries: bool) -> Array:
+        """A filter at work on all the pairs side by side."""
+        gain, offset = (part if part.shape[-1] == 1 else self.pool.for_each(part) for part in (one.gain, one.offset))
+        return Filter(one.domain, gain, offset).apply(image, carries)
+
+    def as_branch(self, one: Filter, source: Array) -> Filter:
+        """The parallel branch that takes from its `source` what this filter would take from the picture."""
+        fed, left = (one.domain.forward(single_precision(v)) for v in (variation(source) / self.scale, self._varying))
+        cross, total = (self.pool.sum(array) for array in ((left * fed.conj()).real, power(fed)))
+        share_left = np.divide(cross, total, out=np.zeros_like(total), where=total > 0).clip(0, 1)
+        return Filter(one.domain, (one.gain - 1) * self.pool.one(share_left), one.offset)
+
     def sample(self) -> "Pair":
         """Enough of the pairs to choose a domain by."""
-        pool = self._pool
+        pool = self.pool
         pairs = max(1, MOST_SEARCHED_SAMPLES * pool.pairs // self.image.size)
         if pairs >= pool.pairs:
             return self
@@ -109,7 +134,7 @@ class Pair:
         if error >= self.error_before:
             return None
         precision = np.result_type(self.image.real, np.complex64 if self.rule is transfer else loss)
-        return Filter(domain, 1 - boost * self._pool.one(loss).astype(precision), -self._pool.one(self._bias))
+        return Filter(domain, 1 - boost * self.pool.one(loss).astype(precision), self.offset)
 
     def _source(self) -> Array:
         """What the filter will act on; under the transfer rule its gain is of complex type."""
@@ -122,10 +147,10 @@ class Pair:
     def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Fit:
         plan = axis_plan(self.excess.shape[1], domain.upright.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
-        losses = [self.rule(observed, excess, domain, self._pool)]
+        losses = [self.rule(observed, excess, domain, self.pool)]
         if self.rule is transfer:
-            losses.append(additive(observed, excess, domain, self._pool))
-        near = None if self.rule is notch else near_focus(excess, self._pool)
+            losses.append(additive(observed, excess, domain, self.pool))
+        near = None if self.rule in (notch, regression) else near_focus(excess, self.pool)
         # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
         if near is not None and self.is_real:
             losses.append(losses[-1] * near)
@@ -138,7 +163,7 @@ class Pair:
         """A window would lose the picture all around a sharp focus. Moved onto one sample, it costs only that one."""
         domain = aligned(strongest_plane(self.excess), domain)
         observed = domain.forward(self._observed)
-        return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain, self._pool))
+        return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain, self.pool))
 
     def _try(self, domain: Domain, observed: Array, loss: Array) -> _Fit:
         removed = domain.inverse(observed * loss)
@@ -151,7 +176,7 @@ class Pair:
             boost = min(max(fitted, 0), LARGEST_REAL_BOOST)
             removed *= boost
         removed -= self.excess
-        error = float(power(removed).sum()) * self._scale**2 / self._count
+        error = float(power(removed).sum()) * self.scale**2 / self._count
         helps = error < (1 - self.least_share) * self.error_before
         return _Fit(error if helps else self.error_before, domain, loss, boost)
 

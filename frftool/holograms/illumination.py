@@ -30,7 +30,7 @@ def intensity(image: Array) -> Array:
         levels = np.array([np.nanmean(colour) for colour in colours])
         for colour, level in zip(colours, levels, strict=True):
             colour *= levels.max() / level if level > DIM * levels.max() else np.nan
-    return plane
+    return np.asarray(plane)
 
 
 def filled(plane: Array) -> Array:

@@ -31,7 +31,7 @@ class Steepness:
 
     def _squares(self, spread: float) -> Array:
         slopes = fft.ifft2(self.slopes * phasor(spread * self.delay), overwrite_x=True, workers=thread_count())
-        return np.asarray(np.sum(np.abs(slopes[(..., *self.inside)]) ** 2, 0), float)
+        return np.asarray(np.sum(np.abs(slopes[:, self.inside[0], self.inside[1]]) ** 2, 0), float)
 
     def __call__(self, spread: float) -> float:
         return float(np.log(np.mean(self._squares(spread) ** 2) + 1e-300)) / 4
@@ -39,5 +39,5 @@ class Steepness:
     def place(self, spread: float) -> tuple[int, int]:
         """The steepest pixel (x, y)."""
         squares = self._squares(spread)
-        y, x = np.unravel_index(squares.argmax(), squares.shape) * self.step + self.rim
+        y, x = self.step * np.array(np.unravel_index(squares.argmax(), squares.shape)) + self.rim
         return int(x), int(y)

@@ -5,7 +5,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from frftool.arrays import Array
-from frftool.search import ErrorGrid
+from frftool.restoration.grids import ErrorGrid
 
 # Errors that span more than this ratio get a logarithmic scale.
 LOG_SCALE_RATIO = 10

@@ -14,7 +14,7 @@ from frftool.artefacts.frames.series import Dark, Series, as_series
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import OptionError
-from frftool.filters import as_reference
+from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import calibration, methods
@@ -36,6 +36,7 @@ def restore(
     angles: tuple[float, float] | None = None,
     method: str = "auto",
     stages: int | None = None,
+    circuit: str | None = None,
     strength: float = 1.0,
     sensitivity: float = 1.0,
     max_components: int = MAX_COMPONENTS,
@@ -55,8 +56,8 @@ def restore(
     `filter` is an earlier result's, applied without a search.
 
     `method` is "auto" for the best that can be done, "single" for one optimal multiplicative filter, "series" or
-    "parallel" for `stages` of them, or "linear" for the general linear optimum. `order`, a number or (ax, ay), fixes
-    the first filter's domain, on oblique axes if `angles` are given.
+    "parallel" for `stages` of them, or "linear" for the general linear optimum. `circuit` mixes them, as in "(f+f)*f".
+    `order`, a number or (ax, ay), fixes the first filter's domain, on oblique axes if `angles` are given.
     A `strength` above 1 smooths more when deblurring, and one below 1 keeps more grain.
     A higher `sensitivity` accepts fringes on less evidence, up to `max_components` systems.
     `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
@@ -78,6 +79,7 @@ def restore(
         angles=angles,
         method=method,
         stages=stages,
+        circuit=circuit,
         strength=strength,
         sensitivity=sensitivity,
         max_components=max_components,
@@ -86,7 +88,7 @@ def restore(
         remove=remove,
         keep=keep,
     )
-    knowledge, controls = request.knowledge, request.controls
+    knowledge, controls, method = request.knowledge, request.controls, request.method
     clean = None if reference is None else as_reference(reference, picture)
 
     _check_frames(request, filter is not None, flats, dark, flat_mode)
@@ -182,6 +184,7 @@ def _request(
     angles: object = None,
     method: str = "auto",
     stages: int | None = None,
+    circuit: str | None = None,
     strength: float = 1.0,
     sensitivity: float = 1.0,
     max_components: int = MAX_COMPONENTS,
@@ -194,4 +197,5 @@ def _request(
     controls = Controls(
         sensitivity, max_components, as_mask(mask, region, picture.shape), as_kinds(remove), as_kinds(keep)
     )
-    return Request(method, as_domain(order, angles), stages, knowledge, controls, has_reference)
+    method = "circuit" if circuit is not None and method == "auto" else method
+    return Request(method, as_domain(order, angles), stages, knowledge, controls, has_reference, circuit)

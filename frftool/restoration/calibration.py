@@ -12,10 +12,11 @@ from frftool.artefacts.frames.learning import Sample, learn_shared
 from frftool.artefacts.frames.series import Dark, Series
 from frftool.artefacts.loop import SearchAgain
 from frftool.errors import FrftoolError, named
+from frftool.filters.references import pooled
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import methods
-from frftool.restoration.request import DEFAULT_STAGES, Request
+from frftool.restoration.request import Request
 from frftool.result import LearnedFilter, Outcome, Step
 
 
@@ -102,5 +103,5 @@ def from_pairs(pairs: Sequence[tuple[Array, Array]], request: Request, progress:
             mean_squared_error(*pair) for pair in pairs
         ):
             steps, pairs = found, fewer
-    bank = methods.designed_on(pairs, request, DEFAULT_STAGES if request.is_free else request.filter_count, progress)
-    return (*steps, bank) if bank.stages else steps
+    step = methods.designed_on(pooled(pairs), request, progress)
+    return (*steps, step) if step.stages else steps

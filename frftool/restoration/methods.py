@@ -1,51 +1,63 @@
 """The ways to restore one picture, by what is known of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 from frftool.arrays import Array
-from frftool.artefacts import remove_artefacts
+from frftool.artefacts import DEFAULTS, Controls, remove_artefacts
+from frftool.deblurring.knowledge import Knowledge
 from frftool.deblurring.planes import Planes
-from frftool.filters import Pair
-from frftool.filters.bank import Bank
-from frftool.filters.chain import LEAST_LINK_SHARE, Chain
+from frftool.filters import fitting
+from frftool.filters.blind import blind_pair
+from frftool.filters.circuit import Circuit
+from frftool.filters.optimal import Pair
+from frftool.filters.single import Filter
+from frftool.filters.smooth.simulation import Simulation
 from frftool.filters.statistics import can_average, mean_squared_error
-from frftool.progress import Progress
+from frftool.progress import Progress, silent
 from frftool.restoration.request import Request
 from frftool.result import Outcome, Stage
-from frftool.search.banks import Design, bank_from_model, bank_from_pairs
-from frftool.search.choice import best_link, best_single
-from frftool.search.estimate import estimated_pair
+from frftool.transforms import Domain
 
 
 @dataclass(frozen=True, eq=False)
-class BankStep:
-    bank: Bank
+class CircuitStep:
+    """It has a stage for each filter, from left to right."""
+
+    circuit: Circuit[Filter]
     stages: tuple[Stage, ...]
 
     @classmethod
-    def of(cls, bank: Bank, shares: Sequence[float], facts: Mapping[str, object] | None = None) -> "BankStep":
-        """`shares` are of the error before each filter, as removed by it."""
+    def of(cls, design: fitting.Design, facts: Mapping[str, object] | None = None) -> "CircuitStep":
+        common = {"circuit": str(design.circuit.wiring), **(facts or {})}
+        domains = (one.domain for one in design.circuit.filters.values())
         stages = (
-            Stage(
-                one.domain.ax,
-                one.domain.ay,
-                one.domain.theta1,
-                one.domain.theta2,
-                found={"error_removed": share, **(facts or {})},
-            )
-            for one, share in zip(bank.filters, shares, strict=True)
+            Stage(one.ax, one.ay, one.theta1, one.theta2, found={"error_removed": 1 - after / before, **common})
+            for one, (before, after) in zip(domains, pairwise(design.errors), strict=True)
         )
-        return cls(bank, tuple(stages))
-
-    @classmethod
-    def designed(cls, design: Design, facts: Mapping[str, object] | None = None) -> "BankStep":
-        return cls.of(design.bank, [1 - after / before for before, after in pairwise(design.errors)], facts)
+        return cls(design.circuit, tuple(stages))
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
-        return Outcome(self.bank.apply(image), self.stages, (self,)) if self.stages else Outcome(image)
+        return Outcome(self.circuit.run(image, Filter.apply), self.stages, (self,)) if self.stages else Outcome(image)
+
+
+def estimated_pair(
+    picture: Array, hint: Domain | None = None, progress: Progress = silent, controls: Controls = DEFAULTS
+) -> Pair:
+    """The picture beside itself without fringes or foci. `hint` is one more domain to look for a focus in.
+
+    Oblique and bent fringes focus in no separable domain, so only the fringe finder can put them into the estimate.
+    """
+    return blind_pair(picture, hint, remove_artefacts(picture, controls, progress).image)
+
+
+def simulated(picture: Array, knowledge: Knowledge, progress: Progress) -> tuple[Simulation | None, dict[str, object]]:
+    """And the facts of the model. There is none if there is nothing to undo."""
+    knowledge = knowledge.completed(planes := Planes(picture), progress)
+    if (model := knowledge.model(planes)) is None or not can_average(picture):
+        return None, {}
+    return Simulation(model, picture.dtype.kind != "c"), knowledge.facts(model.noise / knowledge.strength)
 
 
 def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
@@ -55,18 +67,17 @@ def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
 
 
 def with_reference(picture: Array, clean: Array, request: Request, progress: Progress) -> Outcome:
-    """If free, a chain of filters, after blind fringe removal if the end result is better for it."""
+    """If free, filters in series, after blind fringe removal if the end result is better for it."""
     pair = Pair(picture, clean)
-    if not request.is_free:
-        return _filtered(pair, request, progress)
     if pair.is_settled:
         return Outcome(picture)
-    outcomes = [_in_any_domains(pair, progress)]
+    outcomes = [_filtered(pair, request, progress)]
+    if not request.is_free:
+        return outcomes[0]
     fringes = remove_artefacts(picture, request.controls, progress)
     if fringes.stages and mean_squared_error(fringes.image, clean) < pair.error_before:
-        outcomes.append(
-            fringes.then(_in_any_domains(Pair(fringes.image, clean, pair.rule, LEAST_LINK_SHARE), progress))
-        )
+        rest = Pair(fringes.image, clean, pair.rule, fitting.LEAST_LINK_SHARE)
+        outcomes.append(fringes.then(_filtered(rest, request, progress)))
     best = min(outcomes, key=lambda outcome: mean_squared_error(outcome.image, clean))
     return replace(best, suspects=fringes.suspects)
 
@@ -76,49 +87,18 @@ def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
     if request.is_free or request.method == "linear":
         start = remove_artefacts(picture, request.controls, progress) if request.is_free else Outcome(picture)
         return start.then(replace(request.knowledge, linear=not request.is_free).apply(start.image, progress))
-    planes = Planes(picture)
-    knowledge = request.knowledge.completed(planes, progress)
-    model = knowledge.model(planes)
-    if model is None or not can_average(picture):
+    simulation, facts = simulated(picture, request.knowledge, progress)
+    if simulation is None:
         return Outcome(picture)
-    design = bank_from_model(
-        model,
-        arrangement=request.arrangement,
-        stages=request.filter_count,
-        domain=request.domain,
-        progress=progress,
-        is_real=picture.dtype.kind != "c",
-    )
-    return BankStep.designed(design, knowledge.facts(model.noise / knowledge.strength)).apply(picture, progress)
+    design = fitting.from_model(simulation, request.wiring, request.domain, progress)
+    return CircuitStep.of(design, facts).apply(picture, progress)
 
 
-def designed_on(pairs: Sequence[tuple[Array, Array]], request: Request, count: int, progress: Progress) -> BankStep:
-    arrangement, domain = request.arrangement, request.domain
-    return BankStep.designed(
-        bank_from_pairs(pairs, arrangement=arrangement, stages=count, domain=domain, progress=progress)
-    )
+def designed_on(pair: Pair, request: Request, progress: Progress) -> CircuitStep:
+    return CircuitStep.of(fitting.from_pair(pair, request.wiring, request.domain, progress))
 
 
 def _filtered(pair: Pair, request: Request, progress: Progress) -> Outcome:
-    if request.is_bank:
-        return designed_on([(pair.image, pair.target)], request, request.filter_count, progress).apply(
-            pair.image, progress
-        )
-    chosen, chain = request.domain or best_single(pair, progress), Chain(pair)
     if request.method == "auto":
-        chain.add_notches(chosen)
-    chain.add_broad_links(lambda _: chosen, most=1)
-    return _outcome(chain)
-
-
-def _in_any_domains(pair: Pair, progress: Progress) -> Outcome:
-    chain = Chain(pair)
-    chain.add_notches()
-    chain.add_broad_links(partial(best_link, progress=progress))
-    return _outcome(chain)
-
-
-def _outcome(chain: Chain) -> Outcome:
-    bank = Bank("series", tuple(link.filter for link in chain.links))
-    step = BankStep.of(bank, [link.share_removed for link in chain.links])
-    return Outcome(chain.image, step.stages, (step,) if chain.links else ())
+        return CircuitStep.of(fitting.open_series(pair, request.domain, progress)).apply(pair.image, progress)
+    return designed_on(pair, request, progress).apply(pair.image, progress)

@@ -8,14 +8,14 @@ import numpy as np
 from frftool.artefacts.controls import Controls
 from frftool.deblurring.knowledge import Knowledge
 from frftool.errors import OptionError
-from frftool.filters.bank import Arrangement
+from frftool.filters.circuit import MOST_FILTERS, Wiring
 from frftool.transforms import Domain
 from frftool.transforms.fast import as_order
 from frftool.transforms.oblique import as_angles
 
 METHODS = ("auto", "single", "series", "parallel", "linear")
 DEFAULT_STAGES = 3
-MOST_STAGES = 32  # each one is optimised with all the others, and gains end long before
+JOINTS = {"series": "*", "parallel": "+"}
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,19 @@ class Request:
     knowledge: Knowledge
     controls: Controls
     has_reference: bool
+    circuit: str | None = None
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
+        if self.circuit is not None:
+            Wiring.parse(self.circuit)
+            if self.method != "circuit":
+                raise OptionError("a circuit is a method of its own, so give only one of them")
+        elif self.method not in METHODS:
             raise OptionError(f"the method is one of {', '.join(METHODS)}, not {self.method!r}")
-        if self.stages is not None and not self.is_bank:
+        if self.stages is not None and self.method not in JOINTS:
             raise OptionError("only the methods series and parallel have a number of stages")
-        if self.stages is not None and not (isinstance(self.stages, Integral) and 1 <= self.stages <= MOST_STAGES):
-            raise OptionError(f"the number of stages is from 1 to {MOST_STAGES}, not {self.stages!r}")
+        if self.stages is not None and not (isinstance(self.stages, Integral) and 1 <= self.stages <= MOST_FILTERS):
+            raise OptionError(f"the number of stages is from 1 to {MOST_FILTERS}, not {self.stages!r}")
         if self.has_reference and self.knowledge.is_given:
             raise OptionError("statistics come from a reference or from a blur and noise, not from both")
         if self.method == "linear" and (self.domain is not None or not self.knowledge.is_given):
@@ -46,21 +51,15 @@ class Request:
         return "reference" if self.has_reference else "model" if self.knowledge.is_given else "blind"
 
     @property
-    def is_bank(self) -> bool:
-        return self.method in ("series", "parallel")
-
-    @property
     def is_free(self) -> bool:
         """Whether any means will do."""
         return self.method == "auto" and self.domain is None
 
     @property
-    def arrangement(self) -> Arrangement:
-        return "parallel" if self.method == "parallel" else "series"
-
-    @property
-    def filter_count(self) -> int:
-        return self.stages or (DEFAULT_STAGES if self.is_bank else 1)
+    def wiring(self) -> Wiring:
+        """Single, series and parallel are circuits too. What is learned freely from many pairs is a series."""
+        count = self.stages or (DEFAULT_STAGES if self.method in JOINTS or self.is_free else 1)
+        return Wiring.parse(JOINTS.get(self.method, "*").join("f" * count) if self.circuit is None else self.circuit)
 
 
 def as_domain(order: object, angles: object) -> Domain | None:

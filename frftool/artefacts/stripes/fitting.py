@@ -64,7 +64,7 @@ class StripeFit:
     def _envelope(self) -> Array:
         """Above 1 where the stripes have proved stronger than elsewhere, as curtains are behind a hard grain."""
         if not self.fields[0].any():
-            return np.ones_like(self.fields[0])
+            return np.ones(self.fields[0].shape, self.fields[0].dtype)
         bends = np.diff(self.slopes[0], axis=1) ** 2
         local = ndimage.gaussian_filter(bends, (len(bends) / PATCHES, PATCH_COLUMNS), truncate=2)
         envelope: Array = np.sqrt(np.maximum(UNEVEN * local / (local.mean() + 1e-20), 1))

@@ -60,6 +60,11 @@ def notch(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR)
     return np.asarray(1 - np.divide(clean, total, out=np.ones_like(total), where=stands_out))
 
 
+def regression(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
+    """Inside a parallel branch, which holds a correction and not the picture: the best real gain from 0 to 2."""
+    return np.asarray((pool.sum((excess * observed.conj()).real) / _expected(power(observed), pool)).clip(-1, 1))
+
+
 def near_focus(excess: Array, pool: Pool = ONE_PAIR) -> Array | None:
     """Where the excess is gathered around a focus, or None if it has no focus."""
     error = pool.one(pool.mean(power(excess)))

@@ -11,8 +11,8 @@ from scipy import fft
 from frftool.arrays import Array
 from frftool.degradations.blur import Blur
 from frftool.degradations.model import Model, Spectrum
-from frftool.filters.examples import Examples
-from frftool.filters.joint import Lesson
+from frftool.filters.smooth.examples import Examples
+from frftool.filters.smooth.learning import Lesson
 from frftool.filters.statistics import power, single_precision
 from frftool.transforms import Domain
 from frftool.transforms.domain import principal_order
@@ -37,7 +37,7 @@ class Simulation:
     """Draws examples from a model, on a frame of bounded size. They are in units of `scale`."""
 
     def __init__(self, model: Model, is_real: bool) -> None:
-        self._model, self._is_real, self._is_uniform = model, is_real, model.blur.is_uniform
+        self.model, self._is_real, self._is_uniform = model, is_real, model.blur.is_uniform
         self._blur = _shrunk(model.blur)
         self._shape = _draw_shape(self._blur)
         spectrum = _sampled(model.spectrum, self._shape)
@@ -63,13 +63,13 @@ class Simulation:
         signs = principal_order(domain.ay), principal_order(domain.ax)
         if not self._is_uniform or min(map(abs, signs)) != 1 or domain.shift_x or domain.shift_y:
             return None
-        return lru_cache(1)(partial(_wiener_less_one, self._model, signs))
+        return lru_cache(1)(partial(_wiener_less_one, self.model, signs))
 
     def _one(self) -> tuple[Array, Array]:
         blur = self._blur
         field = fft.ifft2(fft.fft2(self._white(self._shape)) * self._amplitude)
         scene = (field.real if self._is_real else field)[: blur.scene_shape[0], : blur.scene_shape[1]]
-        observed = blur.look(scene) + float(self._model.noise / self.scale) * self._white(blur.shape)
+        observed = blur.look(scene) + float(self.model.noise / self.scale) * self._white(blur.shape)
         return observed, observed - scene[blur.frame]
 
     def _white(self, shape: tuple[int, ...]) -> Array:

@@ -2,26 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations, product
 
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts import remove_artefacts
+from frftool.filters.search.grid import Landscape
+from frftool.filters.search.valleys import Valley
 from frftool.progress import Progress
-from frftool.search.landscape import Landscape
-from frftool.search.valleys import Valley
 from frftool.threads import parallel_map
 from frftool.transforms import Domain
 from frftool.transforms.oblique import are_open
 
 PARAMETERS = "ax", "ay", "theta1", "theta2"
-MOST_CHIRPS = 4
 MOST_MOVES = 30
 HALVINGS = 5
 BROAD_STRIDE = 0.08  # of an order; an angle's stride is as many quarter turns
 SWEEP = np.arange(-30.0, 31)  # degrees around the optimum
-LINE_CHIRP = 0.05  # ratio of a curvature's eigenvalues below which it has one direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +35,11 @@ class ObliqueOptimum:
         return replace(self, mse=self.mse * unit, sweeps=self.sweeps * [1, 1, unit])
 
 
-def best_oblique(landscape: Landscape, upright: Valley, excess: Array | None, progress: Progress) -> ObliqueOptimum:
-    """From the best separable domain, and from the chirps in `excess`, whose valleys no descent could find."""
+def best_oblique(landscape: Landscape, upright: Valley, starts: list[Domain], progress: Progress) -> ObliqueOptimum:
+    """From the best separable domain, and from the best of the `starts`, whose valleys no descent could find."""
     progress("Searching angles", 0)
     ends = [_descend(landscape, Domain(upright.ax, upright.ay), BROAD_STRIDE)]
-    if starts := [] if excess is None else _chirp_domains(excess):
+    if starts:
         ends.append(_descend(landscape, min(starts, key=landscape.error), 1 / max(landscape.shape[:2])))
     error, best = min(ends, key=lambda end: end[0])
     progress("Searching angles", 0.7)
@@ -69,22 +65,3 @@ def _descend(landscape: Landscape, best: Domain, stride: float) -> tuple[float, 
         elif (stride := stride / 2) <= finest:
             break
     return error, best
-
-
-def _chirp_domains(excess: Array) -> list[Domain]:
-    """Each chirp's own domain, and for two line chirps the domain that has one along each axis."""
-    stages = [stage for stage in remove_artefacts(excess).stages if any(stage.found["curvature"] or ())][:MOST_CHIRPS]
-    domains = [Domain(s * one.ax, s * one.ay, one.theta1, one.theta2) for one in stages for s in (1, -1)]
-    roots, lines = np.sqrt(excess.shape[1::-1]), []
-    for stage in stages:
-        rates, axes = np.linalg.eigh(np.array(stage.found["curvature"])[[[0, 1], [1, 2]]] * np.outer(roots, roots))
-        weak, strong = np.argsort(np.abs(rates))
-        if abs(rates[weak]) < LINE_CHIRP * abs(rates[strong]):
-            angle = math.remainder(math.degrees(math.atan2(*axes[::-1, strong])), 180)
-            lines.append((angle, math.atan(1 / abs(rates[strong])) * 2 / math.pi))
-    for (first, ax), (second, ay) in combinations(sorted(lines, key=lambda line: abs(line[0])), 2):
-        if are_open(first, second - 90):
-            domains += [
-                Domain(s * ax, t * ay, first, math.remainder(second - 90, 180)) for s, t in product((1, -1), repeat=2)
-            ]
-    return domains

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from frftool.arrays import Array
-from frftool.filters.focus import same_domain
+from frftool.filters.search.foci import same_domain
+from frftool.filters.search.grid import DEFAULT_STEP, FULL_RANGE, Landscape, grid_errors, grid_orders
 from frftool.progress import Progress
-from frftool.search.landscape import Landscape
 from frftool.threads import parallel_map
 from frftool.transforms import Domain
 
@@ -18,6 +18,11 @@ HALVINGS = 4
 MOST_MOVES = 12
 # Domains closer than this share one valley.
 DISTINCT = 0.05
+VALLEYS_LISTED = 5
+# Foci are found directly, so the grid only has to land in the broad valleys of noise and blur.
+CHAIN_STEP = 0.25
+# The valley of a blur can lie within a few hundredths of order 1.
+BLUR_STRIDE = 0.02
 
 
 @dataclass(frozen=True)
@@ -95,3 +100,26 @@ def descend(landscape: Landscape, best: Valley, stride: float, low: float, high:
         nearby = min([best, *tried], key=lambda valley: valley.mse)
         best, stride = nearby, stride / 2 if nearby is best else stride
     return best
+
+
+def best_single(landscape: Landscape, progress: Progress) -> Domain:
+    """The first domain that the default error grid lists."""
+    return _deepest(landscape, DEFAULT_STEP, VALLEYS_LISTED, progress)
+
+
+def best_link(landscape: Landscape, progress: Progress) -> Domain:
+    """A quicker search, for the many filters of a circuit."""
+    return _deepest(landscape, CHAIN_STEP, 1, progress)
+
+
+def best_refined(landscape: Landscape, progress: Progress) -> Domain:
+    """The quicker search, and then a finer descent."""
+    rough = _deepest(landscape, CHAIN_STEP, 1, progress)
+    best = descend(landscape, Valley(rough.ax, rough.ay, landscape.error(rough)), BLUR_STRIDE, *FULL_RANGE)
+    return Domain(best.ax, best.ay)
+
+
+def _deepest(landscape: Landscape, step: float, valleys: int, progress: Progress) -> Domain:
+    orders = grid_orders(step, FULL_RANGE)
+    best = best_valleys(landscape, orders, grid_errors(landscape, orders, progress), valleys, progress)[0]
+    return Domain(best.ax, best.ay)

@@ -1,15 +1,31 @@
 """Gains that are linear between a few knots. They need far fewer samples than free ones, and suit any frame size."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.transforms import Domain
 
 # Of the mean power at a knot. Anything weaker is single-precision rounding, which must not be amplified.
 POWER_FLOOR = 1e-9
 # Conjugate-gradient steps of a fit. Knots overlap only their neighbours, so a few reach the optimum.
 FIT_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothFilter:
+    """Adds to a picture its coefficients times a factor: `values` at knots, on top of any `exact` function of shape."""
+
+    domain: Domain
+    values: Array
+    exact: Callable[[tuple[int, ...]], Array] | None = None
+
+    def factor(self, shape: tuple[int, ...]) -> Array:
+        factor = spread(self.values, shape)
+        return factor if self.exact is None else np.asarray(factor + self.exact(shape).astype(factor.dtype))
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,6 @@
 """Learns smooth complex gains from examples. Such gains could memorise them, so only held-out examples judge."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -8,12 +8,14 @@ import numpy as np
 import scipy
 
 from frftool.arrays import Array
-from frftool.filters.bank import Arrangement
-from frftool.filters.examples import Examples, SmoothFilter, mean_power
-from frftool.filters.knots import fit_ratio, knot_power, spread
+from frftool.filters.circuit import Circuit, Wiring
 from frftool.filters.optimal import LEAST_MEASURABLE_SHARE
-from frftool.filters.seams import seamless
+from frftool.filters.search.valleys import best_refined
+from frftool.filters.single import seamless
+from frftool.filters.smooth.examples import Examples, mean_power
+from frftool.filters.smooth.gains import SmoothFilter, fit_ratio, knot_power, spread
 from frftool.filters.statistics import WINDOW_SAMPLES, power
+from frftool.progress import Progress
 from frftool.transforms import Domain
 
 # Odd, so that a knot sits on zero frequency.
@@ -21,6 +23,7 @@ KNOT_COUNTS = (3, 9, 17, 33, 65, 129, 257)
 # Joint steps after each new filter. The later ones also refine the earlier filters, so few are needed each time.
 JOINT_STEPS = 20
 STEPS_BETWEEN_CHECKS = 4
+LEAST_STAGE_SHARE = 0.005  # of the held-out error; a filter that removes less (0.02 dB) is not worth its time
 
 Exact = Callable[[Domain], Callable[[tuple[int, ...]], Array] | None]
 """For a domain, the closed form of the optimal gain less one as a function of shape, if there is one."""
@@ -54,17 +57,14 @@ class Lesson:
 
 
 class NextFilter:
-    """The best filter to add to a bank in any domain, and the held-out error that it leaves."""
+    """The best filter for a circuit's opening in any domain, and the held-out error that it leaves."""
 
-    def __init__(
-        self, lesson: Lesson, filters: Sequence[SmoothFilter], arrangement: Arrangement, exact: Exact | None = None
-    ) -> None:
-        def source_and_excess(examples: Examples) -> tuple[Array, Array]:
-            change = examples.run(filters, arrangement)[0]
-            return seamless(examples.observed + (change if arrangement == "series" else 0)), examples.left(change)
-
-        self._lesson, self._is_first, self._exact = lesson, not filters, exact
-        self._taught, self._held_out = source_and_excess(lesson.taught), source_and_excess(lesson.held_out)
+    def __init__(self, lesson: Lesson, circuit: Circuit[SmoothFilter], place: int, exact: Exact | None = None) -> None:
+        self._lesson, self._is_first, self._exact = lesson, not circuit.filters, exact
+        self._taught, self._held_out = (
+            (seamless(circuit.feed(place, examples.observed, examples.through)[0]), examples.left(circuit))
+            for examples in (lesson.taught, lesson.held_out)
+        )
         self.shape, self.is_real = (*lesson.taught.shape, len(lesson.taught.observed)), lesson.taught.is_real
         self.error_before = mean_power(self._held_out[1])
         self.is_settled = not self.error_before
@@ -109,42 +109,64 @@ class NextFilter:
         )
 
 
-def refine(lesson: Lesson, filters: list[SmoothFilter], arrangement: Arrangement) -> tuple[list[SmoothFilter], float]:
-    """Optimise all gains together. Returns those with the least held-out error on the way, and that error."""
-    taught = lesson.taught
-    change, taken = taught.run(filters, arrangement)
-    first_error = mean_power(taught.left(change)) or 1.0
-    # In these units every value bends the relative error about equally, whatever the power at its knot.
-    units = np.sqrt(first_error * change.size / np.array([knot_power(power(c).sum(0), lesson.knots) for c in taken]))
-    del change, taken
+def smooth_circuits(
+    opening: Lesson, lesson: Lesson, plan: Wiring, domain: Domain | None, exact: Exact | None, progress: Progress
+) -> Iterator[tuple[Circuit[SmoothFilter], float]]:
+    """Ever larger circuits with their held-out errors. After each new filter, all gains are optimised together.
 
-    def moved(point: Array) -> list[SmoothFilter]:
-        moves = (point.view(np.complex128).reshape(units.shape) * units).astype(np.complex64)
-        return [replace(smooth, values=smooth.values + move) for smooth, move in zip(filters, moves, strict=True)]
+    The first is that of the handbook's equation 14.102, from the `opening` lesson, and in `domain` if that is given.
+    """
+    circuit = Circuit[SmoothFilter](plan)
+    trial = NextFilter(opening, circuit, 0, exact)
+    first, error = trial.learn(domain or best_refined(trial, progress))
+    if first is None:
+        return
+    yield (circuit := circuit.including(0, first)), error
+    openings = circuit.openings()
+    while openings:
+        trial = NextFilter(lesson, circuit, place := openings.pop(0))
+        if added := trial.learn(best_refined(trial, progress))[0]:
+            progress("Optimising filters", place / len(plan.places))
+            larger, error = _refined(lesson, circuit.including(place, added))
+            if error < (1 - LEAST_STAGE_SHARE) * trial.error_before:
+                circuit, openings = larger, larger.openings()
+                yield circuit, error
+
+
+def _refined(lesson: Lesson, circuit: Circuit[SmoothFilter]) -> tuple[Circuit[SmoothFilter], float]:
+    """The gains with the least held-out error on the way, and that error."""
+    taught, taken = lesson.taught, list[Array]()
+    first_error = mean_power(taught.left(circuit, taken)) or 1.0
+    # In these units every value bends the relative error about equally, whatever the power at its knot.
+    units = np.sqrt(
+        first_error * taught.excess.size / np.array([knot_power(power(c).sum(0), lesson.knots) for c in taken])
+    )
+    taken.clear()
+
+    def moved(point: Array) -> Circuit[SmoothFilter]:
+        moves = zip(circuit.filters.items(), point.view(np.complex128).reshape(units.shape) * units, strict=True)
+        filters = {at: replace(one, values=one.values + move.astype(np.complex64)) for (at, one), move in moves}
+        return Circuit(circuit.plan, filters)
 
     def objective(point: Array) -> tuple[float, Array]:
-        error, slopes = taught.gradient(moved(point), arrangement)
+        error, slopes = taught.gradient(moved(point))
         return error / first_error, (np.array(slopes, np.complex128) * units / first_error).view(np.float64).ravel()
 
-    best, steps = (filters, lesson.held_out.error(filters, arrangement)), 0
+    best, steps = (circuit, mean_power(lesson.held_out.left(circuit))), 0
 
     def check(xk: Array) -> None:
         nonlocal best, steps
         steps += 1
         if steps % STEPS_BETWEEN_CHECKS == 0:
             trial = moved(xk)
-            error = lesson.held_out.error(trial, arrangement)
+            error = mean_power(lesson.held_out.left(trial))
             if not error < best[1]:
                 raise StopIteration
             best = trial, error
 
+    start = np.zeros(2 * units.size)
     scipy.optimize.minimize(
-        objective,
-        np.zeros(2 * units.size),
-        jac=True,
-        method="L-BFGS-B",
-        callback=check,
-        options={"maxiter": JOINT_STEPS},
+        objective, start, jac=True, method="L-BFGS-B", callback=check, options={"maxiter": JOINT_STEPS}
     )
     return best
 

@@ -1,0 +1,118 @@
+"""Filters in series, in parallel and in any mixture of the two (handbook figures 14.8 and 14.10)."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Generic, NoReturn, TypeVar
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.errors import OptionError
+
+MOST_FILTERS, DEEPEST = 32, 8  # each filter costs a search, and gains end long before
+Kind = TypeVar("Kind")
+Action = Callable[[Kind, Array, bool], Array]
+"""What a filter gives for an input. The flag says if it carries the picture, with what no gain acts on, as the mean.
+
+Only the first of parallel branches does.
+"""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """`parts` joined by "*" in series or by "+" in parallel, or else the one `place` of a filter."""
+
+    joint: str = "f"
+    parts: tuple["Wiring", ...] = ()
+    place: int = -1
+
+    @classmethod
+    def of(cls, joint: str, parts: Sequence["Wiring"]) -> "Wiring":
+        flat = [inner for part in parts for inner in (part.parts if part.joint == joint else [part])]
+        return flat[0] if len(flat) == 1 else cls(joint, tuple(flat))
+
+    @classmethod
+    def parse(cls, text: object) -> "Wiring":
+        if not isinstance(text, str):
+            raise OptionError(f"a circuit is text such as '(f+f)*f', not {text!r}")
+        rest, places = [(len(text), ""), *((n, c) for n, c in [*enumerate(text)][::-1] if not c.isspace())], count()
+
+        def refuse(cause: str) -> NoReturn:
+            at = rest[-1][0]
+            raise OptionError(f"the circuit has {cause} at character {at + 1}: {text[:at][-60:]} >>>{text[at:][:20]}")
+
+        def joined(joint: str, depth: int) -> Wiring:
+            parts: list[Wiring] = []
+            while not parts or (rest[-1][1] == joint and rest.pop()):
+                parts.append(joined("*", depth) if joint == "+" else one(depth))
+            return cls.of(joint, parts)
+
+        def one(depth: int) -> Wiring:
+            if rest[-1][1] == "(":
+                inner = joined("+", depth + 1) if depth < DEEPEST and rest.pop() else refuse(f"over {DEEPEST} levels")
+                return inner if rest[-1][1] == ")" and rest.pop() else refuse("no ), * or +")
+            place = next(places) if rest[-1][1] == "f" else refuse("no f or (")
+            return cls(place=place) if place < MOST_FILTERS and rest.pop() else refuse(f"over {MOST_FILTERS} filters")
+
+        wiring = joined("+", 0)
+        return wiring if len(rest) == 1 else refuse("no * or +")
+
+    def __str__(self) -> str:
+        return self.joint.join(f"({part})" if part.joint == "+" else str(part) for part in self.parts) or "f"
+
+    @property
+    def places(self) -> list[int]:
+        return [place for part in self.parts for place in part.places] if self.joint != "f" else [self.place]
+
+    def only(self, places: Collection[int]) -> "Wiring":
+        kept = [part.only(places) for part in self.parts if any(place in places for place in part.places)]
+        return self if self.joint == "f" else Wiring.of(self.joint, kept)
+
+    def run(self, source: Array, action: Action[int], carries: bool = True, backward: bool = False) -> Array:
+        """`backward`, with each action's adjoint, this is the adjoint of the whole."""
+        if self.joint == "f":
+            return action(self.place, source, carries)
+        parts = [(part, carries if not n else self.joint == "*") for n, part in enumerate(self.parts)]
+        if self.joint == "+":
+            return np.asarray(sum(part.run(source, action, own, backward) for part, own in parts))
+        for part, own in parts[:: -1 if backward else 1]:
+            source = part.run(source, action, own, backward)
+        return source
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit(Generic[Kind]):
+    """The places of a `plan` that have a filter so far. They are filled from the left, and some may stay empty."""
+
+    plan: Wiring
+    filters: Mapping[int, Kind] = field(default_factory=dict)
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.plan.only(self.filters)
+
+    def including(self, place: int, added: Kind) -> "Circuit[Kind]":
+        return Circuit(self.plan, {**self.filters, place: added})
+
+    def openings(self) -> list[int]:
+        """The places for a next filter, less those that would give the same circuit as an earlier one."""
+        later = [place for place in self.plan.places if place > max(self.filters, default=-1)]
+        return sorted({str(self.plan.only([*self.filters, place])): place for place in later[::-1]}.values())
+
+    def run(self, source: Array, action: Action[Kind]) -> Array:
+        if not self.filters:
+            return source.copy()
+        return self.wiring.run(source, lambda place, taken, carries: action(self.filters[place], taken, carries))
+
+    def feed(self, opening: int, source: Array, action: Action[Kind]) -> tuple[Array, bool]:
+        """What a filter would take in this place, and whether it would carry that."""
+        fed: list[tuple[Array, bool]] = []
+
+        def probe(place: int, taken: Array, carries: bool) -> Array:
+            if place == opening:
+                fed.append((taken, carries))
+            return taken if fed else action(self.filters[place], taken, carries)
+
+        self.plan.only([*self.filters, opening]).run(source, probe)
+        return fed[0]
