@@ -4,7 +4,7 @@ import tifffile
 from skimage import color, data
 
 import frftool
-from frftool.cli.findings import _with_rulings
+from frftool.cli.jobs.findings import _with_rulings
 from frftool.cli.wording import describe_pages
 
 COLOUR = (0.15 + 0.7 * data.chelsea()[20:212, 120:312] / 255).astype(np.float32)

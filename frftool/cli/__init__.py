@@ -6,14 +6,14 @@ import sys
 import click
 
 from frftool import __version__
-from frftool.cli.compare import compare
-from frftool.cli.degrade import degrade
-from frftool.cli.inspect import inspect
-from frftool.cli.refocus import refocus
-from frftool.cli.restore import restore
-from frftool.cli.search import search
+from frftool.cli.commands.compare import compare
+from frftool.cli.commands.degrade import degrade
+from frftool.cli.commands.inspect import inspect
+from frftool.cli.commands.refocus import refocus
+from frftool.cli.commands.restore import restore
+from frftool.cli.commands.search import search
+from frftool.cli.commands.transform import transform
 from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output
-from frftool.cli.transform import transform
 from frftool.errors import FrftoolError, OptionError
 
 FAILED = 1

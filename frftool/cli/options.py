@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from frftool.cli.batch import Runner
-from frftool.cli.outputs import STREAM
-from frftool.cli.planning import Destination
+from frftool.cli.batch.outputs import STREAM
+from frftool.cli.batch.planning import Destination
+from frftool.cli.batch.runner import Runner
 from frftool.limits import MAX_PIXELS
 
 Command = Callable[..., None]
@@ -190,6 +190,7 @@ def blur_options(command: Command) -> Command:
         command(**given)
 
     kinds = "motion:start=S,end=E[,angle=A], gaussian:sigma=S or defocus:radius=R, in pixels."
+    kinds += " To restore, motion:angle=auto finds the angle and the lengths."
     return _with(
         checked,
         click.option("--blur", metavar="SPEC", help=kinds),

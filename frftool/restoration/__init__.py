@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
+from inspect import signature
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from frftool.arrays import Array, as_picture
-from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_kinds, as_mask
+from frftool.arrays import as_picture
+from frftool.artefacts.controls import MAX_COMPONENTS
 from frftool.artefacts.frames.flats import MODES, FlatField
 from frftool.artefacts.frames.series import Dark, Series, as_series
-from frftool.deblurring.knowledge import Knowledge
-from frftool.degradations.psf import as_psf_grid
 from frftool.errors import OptionError
 from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import calibration, methods
-from frftool.restoration.request import Request, as_domain
+from frftool.restoration.request import Request
 from frftool.result import LearnedFilter, Outcome, Restoration
 
 Frames = ArrayLike | Iterable[ArrayLike] | Series
@@ -68,26 +66,9 @@ def restore(
     them, and `flat_mode` is "divide" for its transmission, "density" for minus the logarithm of that, or "subtract".
     `dark`, one frame or several, is first taken off the picture and the flats.
     """
+    arguments = dict(locals())
     picture = as_picture(image)
-    request = _request(
-        picture,
-        reference is not None,
-        blur=blur,
-        psf=psf,
-        noise=noise,
-        order=order,
-        angles=angles,
-        method=method,
-        stages=stages,
-        circuit=circuit,
-        strength=strength,
-        sensitivity=sensitivity,
-        max_components=max_components,
-        mask=mask,
-        region=region,
-        remove=remove,
-        keep=keep,
-    )
+    request = Request.of(picture.shape, reference is not None, arguments)
     knowledge, controls, method = request.knowledge, request.controls, request.method
     clean = None if reference is None else as_reference(reference, picture)
 
@@ -142,8 +123,13 @@ def learn_filter(
     """
     shape: tuple[int, ...] | None = None
     series = as_series(images, "picture")
-    blank: dict[str, Any] = {**options, "mask": None, "region": None}
-    _check_frames(_request(np.zeros((1, 1)), references is not None, **blank), False, flats, dark, flat_mode)
+    if "reference" in options or "filter" in options:
+        raise TypeError("learn_filter takes references, and neither a reference nor a filter")
+    arguments = signature(restore).bind_partial(**options)
+    arguments.apply_defaults()
+    request_for = partial(Request.of, has_reference=references is not None, options=arguments.arguments)
+    unmasked = request_for((1, 1), options=arguments.arguments | {"mask": None, "region": None})
+    _check_frames(unmasked, False, flats, dark, flat_mode)
     if flats is not None:
         shape = next((frame.pixels.shape for frame in series.read(silent, "")), None)
     level = None if dark is None else Dark.of(as_series(dark, "dark", shape or ()), progress, shape)
@@ -152,13 +138,13 @@ def learn_filter(
             as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape
         )
     if references is None:
-        return calibration.from_series(series, level, partial(_request, has_reference=False, **options), progress)
+        return calibration.from_series(series, level, request_for, progress)
     pictures = [calibration.as_given(frame.pixels) for frame in series.read(silent, "")]
     if not pictures or len(references) != len(pictures):
         raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
     if len(pictures) == 1:
         return restore(pictures[0], reference=references[0], progress=progress, **options).filter
-    request = _request(pictures[0], True, **options)
+    request = request_for(pictures[0].shape)
     pairs = [(picture, as_reference(clean, picture)) for picture, clean in zip(pictures, references, strict=True)]
     steps = calibration.from_pairs(pairs, request, progress)
     return LearnedFilter(calibration.frame_shape(pictures[0]), request.method, steps)
@@ -172,30 +158,3 @@ def _check_frames(request: Request, has_filter: bool, flats: object, dark: objec
     controls = request.controls
     if flats is not None and (request.knowledge.is_given or not request.is_free or controls.remove or controls.keep):
         raise OptionError("flats say all that is to be removed, so they take no blur, noise, order, method or kinds")
-
-
-def _request(
-    picture: Array,
-    has_reference: bool,
-    blur: str | None = None,
-    psf: ArrayLike | None = None,
-    noise: float | None = None,
-    order: object = None,
-    angles: object = None,
-    method: str = "auto",
-    stages: int | None = None,
-    circuit: str | None = None,
-    strength: float = 1.0,
-    sensitivity: float = 1.0,
-    max_components: int = MAX_COMPONENTS,
-    mask: ArrayLike | None = None,
-    region: ArrayLike | None = None,
-    remove: str | Sequence[str] | None = None,
-    keep: str | Sequence[str] | None = None,
-) -> Request:
-    knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise, strength)
-    controls = Controls(
-        sensitivity, max_components, as_mask(mask, region, picture.shape), as_kinds(remove), as_kinds(keep)
-    )
-    method = "circuit" if circuit is not None and method == "auto" else method
-    return Request(method, as_domain(order, angles), stages, knowledge, controls, has_reference, circuit)

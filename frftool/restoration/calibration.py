@@ -46,7 +46,7 @@ def from_flats(
 
 
 def from_series(
-    series: Series, dark: Dark | None, request_for: Callable[[Array], Request], progress: Progress
+    series: Series, dark: Dark | None, request_for: Callable[[tuple[int, ...]], Request], progress: Progress
 ) -> LearnedFilter:
     """Regular fringes are fitted by their model, which is the more exact. What else the frames share is free-form."""
 
@@ -58,7 +58,7 @@ def from_series(
 
     sample = Sample.of(frames("reading the frames"))
     first = as_given(sample.frames[0])
-    request, remarks = request_for(first), list[str]()
+    request, remarks = request_for(first.shape), list[str]()
     if request.knowledge.is_given:
         steps = methods.with_model(first, request, progress).steps
     else:

@@ -1,12 +1,16 @@
 """What a restoration was asked to do, checked before any work."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
-from frftool.artefacts.controls import Controls
+from frftool.artefacts.controls import Controls, as_kinds, as_mask
 from frftool.deblurring.knowledge import Knowledge
+from frftool.degradations.psf import as_psf_grid
 from frftool.errors import OptionError
 from frftool.filters.circuit import MOST_FILTERS, Wiring
 from frftool.transforms import Domain
@@ -27,6 +31,18 @@ class Request:
     controls: Controls
     has_reference: bool
     circuit: str | None = None
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], has_reference: bool, options: Mapping[str, Any]) -> "Request":
+        """From the arguments of `restore`, whose signature is the one list of the options and their defaults."""
+        given = SimpleNamespace(**options)
+        psf = None if given.psf is None else as_psf_grid(given.psf)
+        knowledge = Knowledge(given.blur, psf, given.noise, given.strength)
+        mask = as_mask(given.mask, given.region, shape)
+        controls = Controls(given.sensitivity, given.max_components, mask, as_kinds(given.remove), as_kinds(given.keep))
+        method = "circuit" if given.circuit is not None and given.method == "auto" else given.method
+        domain = as_domain(given.order, given.angles)
+        return cls(method, domain, given.stages, knowledge, controls, has_reference, given.circuit)
 
     def __post_init__(self) -> None:
         if self.circuit is not None:

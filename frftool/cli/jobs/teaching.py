@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from frftool.artefacts.frames.series import Dark, Frame, Series
-from frftool.cli.inputs import read_with_reference
-from frftool.cli.outputs import Location
-from frftool.cli.planning import Task
+from frftool.cli.batch.outputs import Location
+from frftool.cli.batch.planning import Task
+from frftool.cli.jobs.inputs import read_with_reference
 from frftool.errors import FrftoolError
 from frftool.files import FileError, stream_pages
 from frftool.files.formats import NPY

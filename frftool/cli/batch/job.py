@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
-from frftool.cli.outputs import check_folders
-from frftool.cli.planning import Task
+from frftool.cli.batch.outputs import check_folders
+from frftool.cli.batch.planning import Task
 from frftool.cli.terminal import Record, Table
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress, silent

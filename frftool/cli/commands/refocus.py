@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
+from frftool.cli.batch.planning import Destination
+from frftool.cli.batch.runner import Runner
 from frftool.cli.options import FILE
-from frftool.cli.planning import Destination
 
 EXAMPLES = """\b
 A length has its unit: 530nm, 2.2um, 1.5mm, 0.01m.
@@ -50,7 +50,7 @@ def refocus(
     **settings: Any,
 ) -> None:
     """Find the focus of each hologram IN, and write its object. With the optics, give its distance too."""
-    from frftool.cli.refocusing import RefocusJob
+    from frftool.cli.jobs.refocusing import RefocusJob
 
     job = RefocusJob.checked(settings, view, max_pixels)
     tasks = destination.plan(sources, extras={"report": report}, inputs=[background])

@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
-from frftool.cli.job import Report
-from frftool.cli.outputs import location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import location
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.runner import Runner
 from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
@@ -77,7 +77,7 @@ class PictureJob:
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         from frftool import metrics
-        from frftool.cli.inputs import read_with_reference
+        from frftool.cli.jobs.inputs import read_with_reference
 
         pages = read_with_reference(task.source, task.reference, self.max_pixels, double=True)
         peak = 1.0 if self.peak is None else self.peak

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from frftool.cli.outputs import STREAM, Location, check_outputs, location, resolved
+from frftool.cli.batch.outputs import STREAM, Location, check_outputs, location, resolved
 from frftool.errors import FrftoolError, OptionError
 
 FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")

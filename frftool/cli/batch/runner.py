@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from frftool.cli.job import Job, Report, attempt
-from frftool.cli.outputs import STREAM, Inputs, Location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Job, Report, attempt
+from frftool.cli.batch.outputs import STREAM, Inputs, Location
+from frftool.cli.batch.planning import Task
 from frftool.cli.terminal import complain, progress_bar, show, show_json
 from frftool.progress import Progress, part_of
 
@@ -67,11 +67,11 @@ class Runner:
 
     def _reports(self, job: Job, tasks: Sequence[Task], progress: Progress) -> Generator[Report, None, None]:
         if self.scheduler is not None:
-            from frftool.cli.cluster import on_cluster
+            from frftool.cli.batch.cluster import on_cluster
 
             return on_cluster(job, tasks, self.scheduler, self.worker_wait, progress)
         if self.jobs != 1 and len(tasks) > 1:
-            from frftool.cli.workers import in_processes
+            from frftool.cli.batch.workers import in_processes
 
             return in_processes(job, tasks, self.jobs, progress)
         return (attempt(job, task, part_of(progress, index, len(tasks), "file")) for index, task in enumerate(tasks))

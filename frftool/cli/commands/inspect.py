@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
-from frftool.cli.job import Report
-from frftool.cli.outputs import check_outputs, location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import check_outputs, location
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.runner import Runner
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
 

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
-from frftool.cli.job import Report
-from frftool.cli.planning import Destination, Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.planning import Destination, Task
+from frftool.cli.batch.runner import Runner
 from frftool.progress import Progress
 
 EXAMPLES = """\b
@@ -125,7 +125,7 @@ def degrade(
     tasks = destination.plan(sources, inputs=[psf])
 
     from frftool import degradations
-    from frftool.cli.inputs import read_psf
+    from frftool.cli.jobs.inputs import read_psf
 
     settings["psf"] = read_psf(psf, psf_grid, max_pixels)
     # A trial on one pixel shows a wrong call before anything is written.

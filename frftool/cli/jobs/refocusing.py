@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.cli.job import Report
-from frftool.cli.outputs import Location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import Location
+from frftool.cli.batch.planning import Task
 from frftool.errors import named
 from frftool.files import Picture, stream_pages, write_pages
 from frftool.files.formats import NPY

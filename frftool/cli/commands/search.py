@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
-from frftool.cli.job import Report
-from frftool.cli.outputs import check_outputs, location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import check_outputs, location
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.runner import Runner
 from frftool.cli.wording import describe_grid
 from frftool.progress import Progress
 
@@ -71,7 +71,7 @@ def search(
     task = Task(source, location(source), None, reference, extras)
     check_outputs(task.files, [task.source, reference, psf])
 
-    from frftool.cli.inputs import read_psf
+    from frftool.cli.jobs.inputs import read_psf
 
     runner.run(SearchJob(settings | {"psf": read_psf(psf, psf_grid, max_pixels)}, max_pixels), [task], [psf])
 
@@ -82,7 +82,7 @@ class SearchJob:
     max_pixels: int
 
     def __call__(self, task: Task, progress: Progress) -> Report:
-        from frftool.cli.inputs import read_with_reference
+        from frftool.cli.jobs.inputs import read_with_reference
         from frftool.files.grids import write_angles, write_grid
         from frftool.restoration.grids import error_grid
 

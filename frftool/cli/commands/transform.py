@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
-from frftool.cli.job import Report
-from frftool.cli.outputs import check_outputs, location
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import check_outputs, location
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.runner import Runner
 from frftool.progress import Progress
 
 EXAMPLES = """\b

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Runner
+from frftool.cli.batch.planning import Destination, listed
+from frftool.cli.batch.runner import Runner
 from frftool.cli.options import FILE
-from frftool.cli.planning import Destination, listed
 from frftool.cli.terminal import progress_bar
 
 EXAMPLES = """\b
@@ -119,8 +119,8 @@ def restore(
     also_read = [mask, psf, saved, *flat_files, *dark_files]
     tasks = destination.plan(sources, reference, extras, also_read, save_filter)
 
-    from frftool.cli.inputs import read_mask, read_psf
-    from frftool.cli.restoring import RestoreJob
+    from frftool.cli.jobs.inputs import read_mask, read_psf
+    from frftool.cli.jobs.restoring import RestoreJob
     from frftool.files.filters import load_filter
 
     learned = saved and load_filter(saved, max_pixels=max_pixels)

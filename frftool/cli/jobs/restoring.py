@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.cli import teaching
-from frftool.cli.findings import doubts, record_of, without_pixels
-from frftool.cli.inputs import Page, stream_with_reference
-from frftool.cli.job import Report
-from frftool.cli.outputs import Inputs, check_folders
-from frftool.cli.planning import Task
+from frftool.cli.batch.job import Report
+from frftool.cli.batch.outputs import Inputs, check_folders
+from frftool.cli.batch.planning import Task
+from frftool.cli.jobs import teaching
+from frftool.cli.jobs.findings import doubts, record_of, without_pixels
+from frftool.cli.jobs.inputs import Page, stream_with_reference
 from frftool.cli.terminal import complain
 from frftool.cli.wording import describe_pages
 from frftool.files import Picture, write_pages

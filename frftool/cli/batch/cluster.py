@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from frftool.cli.job import Job, Report, attempt
-from frftool.cli.planning import Task
-from frftool.cli.signals import uninterrupted
+from frftool.cli.batch.job import Job, Report, attempt
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.signals import uninterrupted
 from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress

@@ -15,9 +15,9 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import NoReturn
 
-from frftool.cli.job import Job, Report, attempt
-from frftool.cli.planning import Task
-from frftool.cli.signals import block, uninterrupted
+from frftool.cli.batch.job import Job, Report, attempt
+from frftool.cli.batch.planning import Task
+from frftool.cli.batch.signals import block, uninterrupted
 from frftool.errors import OptionError
 from frftool.progress import Progress
 from frftool.threads import limit_threads, thread_count
