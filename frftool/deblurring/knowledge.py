@@ -6,6 +6,7 @@ from numbers import Real
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
+from frftool.deblurring.angle import find_motion
 from frftool.deblurring.lengths import find_lengths
 from frftool.deblurring.noise import fine_noise, working_noise
 from frftool.deblurring.planes import Planes
@@ -24,7 +25,7 @@ STRENGTHS = 0.01, 100
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """A step that deblurs and denoises. `sure` is None unless the blur's lengths were searched for."""
+    """A step that deblurs and denoises. `sure` is None unless the blur's lengths or angle were searched for."""
 
     blur: str | None = None
     psf: Array | None = None
@@ -47,14 +48,18 @@ class Knowledge:
         return not (self.blur is None and self.psf is None and self.noise is None)
 
     def completed(self, planes: Planes, progress: Progress) -> "Knowledge":
-        """With the lengths of a motion blur found, if they were left out."""
-        if self.blur is None or (spec := parse_blur(self.blur)).start is not None:
+        """With the lengths and the angle of a motion blur found, if they were left open."""
+        if self.blur is None or ((spec := parse_blur(self.blur)).start is not None and spec.angle is not None):
             return self
         if not planes.scale:
-            return replace(self, blur=str(replace(spec, start=1, end=1)), sure=False)
+            return replace(self, blur=str(replace(spec, start=1, end=1, angle=spec.angle or 0)), sure=False)
         progress("finding the blur", 0)
         with threadpool_limits(1, "blas"):
-            found = find_lengths(planes.planes[0], fine_noise(planes, self.noise), spec.angle)
+            plane, sigma = planes.planes[0], fine_noise(planes, self.noise)
+            if spec.angle is None:
+                motion, sure = find_motion(plane, sigma, spec)
+                return replace(self, blur=str(motion), sure=sure)
+            found = find_lengths(plane, sigma, spec.angle)
         start, end = (found.start, found.end) if max(found.start, found.end) > SHARP else (1, 1)
         return replace(self, blur=str(replace(spec, start=start, end=end)), sure=found.sure)
 

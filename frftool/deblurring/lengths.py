@@ -94,6 +94,21 @@ def _likelihood(lines: Array, modes: list[tuple[Array, Array]]) -> float:
     return float(special.logsumexp(-np.hstack(terms) / 2, axis=1).sum(dtype=float))
 
 
+def _cost(stations: list[_Station], start: float, end: float, longest: float) -> float:
+    """Minus the log likelihood per stretch."""
+    total = 0.0
+    for station in stations:
+        lengths = np.clip(start + (end - start) * station.shares, 1, longest)
+        total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SLOPES])
+    return -total / sum(len(station.lines) for station in stations)
+
+
+def line_gain(plane: Array, angle: float, start: float, end: float, stretch: int) -> float:
+    """The log likelihood per stretch of this blur over none, for a plane in units of its noise."""
+    stations = _stations(plane, angle, stretch)
+    return _cost(stations, 1, 1, 1) - _cost(stations, start, end, max(start, end, 1)) if stations else 0
+
+
 def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
     """For a plane with white noise of deviation `sigma`."""
     cos, sin = direction(angle)
@@ -110,7 +125,6 @@ def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
 
 def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths:
     stations = _stations(plane, angle, stretch)
-    count = sum(len(station.lines) for station in stations)
     candidates = np.arange(1, longest + 0.1, 0.5)
     table = np.empty((len(stations), len(candidates)))
     for index, length in enumerate(candidates):
@@ -122,11 +136,7 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
         rough += np.interp(pairs @ [1 - station.shares.mean(), station.shares.mean()], candidates, row)
 
     def cost(pair: Array) -> float:
-        total = 0.0
-        for station in stations:
-            lengths = np.clip(pair[0] + (pair[1] - pair[0]) * station.shares, 1, 2 * longest)
-            total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SLOPES])
-        return -total / count
+        return _cost(stations, pair[0], pair[1], 2 * longest)
 
     # The table takes each stretch's length as constant, so its best few answers are judged again exactly.
     guesses: list[Array] = []

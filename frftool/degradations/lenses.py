@@ -24,21 +24,25 @@ DISC_SAMPLES = 16  # per pixel, for the share of it that the disc covers
 class BlurSpec:
     """The size runs from `start` to `end` along `angle`, or if `radial` from the frame's centre to its corners.
 
-    The sizes are None for a motion whose lengths are to be found.
+    The sizes are None for a motion whose lengths are to be found, and so is an angle that is to be found.
     """
 
     kind: str
     start: float | None
     end: float | None
-    angle: float = 0.0
+    angle: float | None = 0.0
     radial: bool = False
 
     def __str__(self) -> str:
         if self.radial:
             return f"{self.kind}:centre={self.start:g},corner={self.end:g}"
-        return f"{self.kind}:start={self.start:g},end={self.end:g}" + (f",angle={self.angle:g}" if self.angle else "")
+        sizes = [] if self.start is None else [f"start={self.start:g},end={self.end:g}"]
+        angle = ["angle=auto"] if self.angle is None else [f"angle={self.angle:g}"] if self.angle else []
+        return f"{self.kind}:{','.join(sizes + angle)}"
 
     def blur(self, shape: tuple[int, ...]) -> Blur:
+        if self.angle is None:
+            raise OptionError("angle=auto is only for restoring; give the motion's angle in degrees")
         if self.start is None or self.end is None:
             raise OptionError("the motion blur needs its lengths: motion:start=S,end=E")
         start, end, share = self.start, self.end, frame_share(shape, self.angle, self.radial)
@@ -62,14 +66,17 @@ def parse_blur(text: str) -> BlurSpec:
     )
     form = spec.one_of(uniform, "start", "centre") or spec.one_of("end", "corner")
     spec.one_of(uniform, "end", "corner")
+    angle = None if spec.is_auto("angle") else spec.number("angle", 0)
+    if angle is None and kind != "motion":
+        spec.refuse("angle=auto is only for a motion blur; give the angle in degrees")
     if form is None and kind == "motion":
-        return BlurSpec(kind, None, None, spec.number("angle", 0))
+        return BlurSpec(kind, None, None, angle)
     radial = form in ("centre", "corner")
     keys = ("centre", "corner") if radial else ("start", "end") if form in ("start", "end") else (uniform, uniform)
     start, end = (spec.number(key) for key in keys)
     if min(start, end) < 0 or max(start, end) > largest:
         spec.refuse(f"the {uniform} must be from 0 to {largest} pixels")
-    return BlurSpec(kind, start, end, spec.number("angle", 0), radial)
+    return BlurSpec(kind, start, end, angle, radial)
 
 
 def direction(angle: float) -> tuple[float, float]:

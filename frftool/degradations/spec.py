@@ -32,6 +32,10 @@ class Spec:
     def __contains__(self, key: str) -> bool:
         return key in self._values
 
+    def is_auto(self, key: str) -> bool:
+        """Whether the value is left to be found."""
+        return self._values.get(key) == "auto"
+
     def refuse(self, cause: str) -> NoReturn:
         raise OptionError(f"{self._context}: {cause}")
 
