@@ -35,13 +35,13 @@ def _describe_restoration(result: Restoration) -> list[str]:
         if result.method == "circuit":
             lines[0] += f", as the circuit {result.stages[-1].found.get('circuit')}"
     for number, stage in enumerate(result.stages, 1):
-        lines.append(f"  {number}. {_appearance(stage, result)}")
+        lines.append(f"  {number}. {appearance(stage, result)}")
         if stage.kind not in WITHOUT_DOMAIN:
             lines.append(f"     {_domain(stage)}")
     for suspect in result.suspects:
         region = ",".join(map(str, suspect.region))
         lines.append(
-            f"  left alone: perhaps {suspect.kind} in the region {region}; confidence {_percent(suspect.confidence)}"
+            f"  left alone: perhaps {suspect.kind} in the region {region}; confidence {percent(suspect.confidence)}"
         )
         lines.append(f"     to take them out, add: --remove {suspect.kind} --region {region}")
     if result.mse_before is not None:
@@ -65,7 +65,7 @@ def describe_grid(grid: ErrorGrid) -> list[str | Table]:
     return parts
 
 
-def _appearance(stage: Stage, result: Restoration) -> str:
+def appearance(stage: Stage, result: Restoration) -> str:
     found = stage.found
     facts = [stage.kind]
     if blur := found.get("blur"):
@@ -131,10 +131,10 @@ def _domain(stage: Stage) -> str:
     if stage.theta1 or stage.theta2:
         words += f" on axes at {stage.theta1:.1f}, {stage.theta2:.1f} degrees"
     if (confidence := stage.found.get("confidence")) is not None:
-        words += f"; confidence {_percent(confidence)}"
+        words += f"; confidence {percent(confidence)}"
     return words
 
 
-def _percent(confidence: float) -> str:
+def percent(confidence: float) -> str:
     """Rounded down, so that it never claims certainty."""
     return f"{int(100 * confidence)}%"

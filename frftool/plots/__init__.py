@@ -1,8 +1,5 @@
-"""Figures. Importing this loads matplotlib, so commands do it only when a figure is asked for."""
+"""Figures, and the review page. The figures need matplotlib, so each loads on first use."""
 
-from frftool.plots.heatmap import heat_map
-from frftool.plots.hologram import hologram_figure
-from frftool.plots.report import report_figure
-from frftool.plots.saving import save_figure
+import lazy_loader
 
-__all__ = ["heat_map", "hologram_figure", "report_figure", "save_figure"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

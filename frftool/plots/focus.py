@@ -1,5 +1,7 @@
 """The domain in which a stage's fringes come to a focus."""
 
+import math
+
 import numpy as np
 import scipy.fft
 
@@ -23,6 +25,15 @@ def focused_magnitude(picture: Array, stage: Stage) -> Array:
     for y, row in enumerate(dechirped, -(height // 2)):
         row *= np.exp(-1j * np.pi * (cxx * x**2 + 2 * cxy * x * y + cyy * y**2))
     return np.asarray(scipy.fft.fftshift(np.abs(scipy.fft.fft2(dechirped, norm="ortho", overwrite_x=True))))
+
+
+def domain_shades(picture: Array, stage: Stage, side: int) -> Array:
+    """That magnitude for the eye. A focus is one sample wide, so each of `side` blocks a side keeps its largest."""
+    magnitude = focused_magnitude(picture, stage)
+    for axis, size in enumerate(picture.shape):
+        magnitude = np.maximum.reduceat(magnitude, np.arange(0, size, math.ceil(size / side)), axis)
+    # Compressing only what stands above the typical level shows both the background and the focus.
+    return np.asarray(np.log1p(magnitude / (np.median(magnitude) or magnitude.max() or 1)))
 
 
 def focus_position(stage: Stage) -> tuple[float, float] | None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from frftool.arrays import Array
-from frftool.plots.focus import focus_position, focused_magnitude
+from frftool.plots.focus import domain_shades, focus_position
 from frftool.result import Restoration, Stage
 
 MOST_DOMAINS = 3
@@ -52,11 +52,7 @@ def _draw_picture(axes: Axes, title: str, shades: Array, shape: tuple[int, ...])
 
 
 def _draw_domain(axes: Axes, title: str, grey: Array, stage: Stage) -> None:
-    magnitude = focused_magnitude(grey, stage)
-    for axis, size in enumerate(grey.shape):
-        magnitude = np.maximum.reduceat(magnitude, _block_starts(size, DOMAIN_SIDE), axis)
-    # Compressing only what stands above the typical level shows both the background and the focus.
-    shades = np.log1p(magnitude / (np.median(magnitude) or magnitude.max() or 1))
+    shades = domain_shades(grey, stage, DOMAIN_SIDE)
     axes.imshow(shades, cmap="magma", extent=(-0.5, 0.5, 0.5, -0.5), aspect=grey.shape[0] / grey.shape[1])
     axes.set_title(title, fontsize="medium")
     if (position := focus_position(stage)) is None:
@@ -70,14 +66,10 @@ def _reduced(picture: Array) -> Array:
     """Grey or RGB, finite, and no larger than is worth drawing."""
     small = _finite(np.atleast_3d(picture))
     for axis, size in enumerate(picture.shape[:2]):
-        starts = _block_starts(size, PICTURE_SIDE)
+        starts = np.arange(0, size, math.ceil(size / PICTURE_SIDE))
         counts = np.diff(starts, append=size).astype(np.float32)
         small = np.add.reduceat(small, starts, axis) / counts.reshape(-1, *[1] * (2 - axis))
     return small if small.shape[2] == 3 else np.asarray(small.mean(axis=2))
-
-
-def _block_starts(size: int, most: int) -> Array:
-    return np.arange(0, size, math.ceil(size / most))
 
 
 def _finite(picture: Array) -> Array:

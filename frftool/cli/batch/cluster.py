@@ -1,6 +1,7 @@
 """A batch on a Dask cluster whose workers see the same files."""
 
 import logging
+import re
 import time
 from collections.abc import Generator, Sequence
 from contextlib import suppress
@@ -43,13 +44,15 @@ def on_cluster(
             progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
             _await(client, future, address, wait)
             try:
-                report = future.result()
+                report = _as_named(future.result(), task)
             except OptionError:
                 raise
             except distributed.KilledWorker:
                 report = Report.failure(task, "every worker that took it died, perhaps for lack of memory")
             except Exception as error:
                 report = Report.failure(task, f"the cluster could not run it ({error!r})")
+            # Or the workers would hold every report until the batch ends.
+            future.release()
             yield report
     finally:
         with uninterrupted():
@@ -79,6 +82,18 @@ def _absolute(task: Task) -> Task:
     """Workers have other working folders."""
     paths: dict[str, Any] = {key: path.absolute() for key, path in vars(task).items() if isinstance(path, Path)}
     return replace(task, **paths, extras={option: path.absolute() for option, path in task.extras.items()})
+
+
+def _as_named(report: Report, task: Task) -> Report:
+    """Its messages with the paths that the user gave, as they would be without a cluster."""
+    names = {str(path.absolute()): str(path) for path in (*task.inputs, *task.files) if isinstance(path, Path)}
+    pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+
+    def renamed(message: str) -> str:
+        return pattern.sub(lambda match: names[match[0]], message)
+
+    record = {key: renamed(value) if key == "error" else value for key, value in report.record.items()}
+    return replace(report, record=record, warnings=list(map(renamed, report.warnings)))
 
 
 def _attempt(job: Job, task: Task, caller: str) -> Report:

@@ -18,11 +18,15 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 @dataclass(frozen=True)
 class Report:
-    """`record` is for --json, and `summary` says the same to a person, after the files' names."""
+    """`record` is for --json, and `summary` says the same to a person, after the files' names.
+
+    `review` is for the task's review page, if it has one.
+    """
 
     record: Record
     summary: Sequence[str | Table] = ()
     warnings: Sequence[str] = ()
+    review: Record | None = None
 
     @classmethod
     def failure(cls, task: Task, cause: object) -> "Report":

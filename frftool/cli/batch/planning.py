@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from frftool.cli.batch.outputs import STREAM, Location, check_outputs, location, resolved
@@ -16,7 +16,8 @@ FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
 class Task:
     """`name` is the input as the user gave it. `extras` are its further outputs, by option.
 
-    `renamed` tells, of a file beside the input, where its output lies from this task's.
+    `renamed` tells, of a file beside the input, where its output lies from this task's. `page` is the review page that
+    lists it, perhaps with others.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Task:
     extras: Mapping[str, Path] = field(default_factory=dict)
     skip: bool = False
     renamed: Callable[[str], str | None] | None = None
+    page: Path | None = None
 
     @property
     def inputs(self) -> list[Location | None]:
@@ -59,8 +61,12 @@ class Destination:
         extras: Mapping[str, Path | None] | None = None,
         inputs: Iterable[Path | None] = (),
         shared: Path | None = None,
+        page: Path | None = None,
     ) -> list[Task]:
-        """`inputs` are the other files that are read, and `shared` is one that is written once for all tasks."""
+        """`inputs` are the other files that are read, and `shared` is one that is written once for all tasks.
+
+        Tasks for which `page` fills in to the same name share that review page.
+        """
         names = [name for source in sources for name in listed(source)]
         if self.output is not None and len(names) > 1:
             raise OptionError(f"-o names one file, but there are {len(names)} inputs; use --out-dir")
@@ -69,10 +75,12 @@ class Destination:
         wanted = {option: path for option, path in (extras or {}).items() if path is not None}
         cleans = listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
         tasks = [self._task(name, reference if cleans is None else _partner(name, cleans), wanted) for name in names]
+        if page is not None:
+            tasks = [replace(task, page=Path(_filled(str(page), task.name))) for task in tasks]
         read = [*inputs, *(path for task in tasks for path in task.inputs)]
-        check_outputs([shared, *(path for task in tasks for path in task.files)], read)
+        check_outputs([shared, *_written(tasks)], read)
         if self.out_dir is not None and not (self.overwrite or self.skip_existing):
-            for path in (path for task in tasks for path in task.files if isinstance(path, Path) and _exists(path)):
+            for path in (path for path in _written(tasks) if isinstance(path, Path) and _exists(path)):
                 raise OptionError(f"{path}: it exists; add --overwrite or --skip-existing")
         return tasks
 
@@ -85,12 +93,16 @@ class Destination:
         return Task(name, Path(name), output, reference, extras, done)
 
     def make_folders(self, tasks: Sequence[Task]) -> None:
-        paths = (path for task in tasks for path in task.files if isinstance(path, Path))
+        paths = (path for path in _written(tasks) if isinstance(path, Path))
         for folder in {path.parent for path in paths} if self.out_dir else ():
             try:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise FrftoolError(f"{folder}: cannot make this folder: {str(error.strerror).lower()}") from error
+
+
+def _written(tasks: Sequence[Task]) -> list[Location | None]:
+    return [*(path for task in tasks for path in task.files), *dict.fromkeys(task.page for task in tasks)]
 
 
 def _exists(path: Path) -> bool:

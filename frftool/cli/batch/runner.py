@@ -1,7 +1,7 @@
 """Runs a job over its tasks, and prints their reports in the order of the inputs."""
 
 import os
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from frftool.cli.batch.job import Job, Report, attempt
 from frftool.cli.batch.outputs import STREAM, Inputs, Location
 from frftool.cli.batch.planning import Task
 from frftool.cli.terminal import complain, progress_bar, show, show_json
+from frftool.errors import FrftoolError
 from frftool.progress import Progress, part_of
 
 SKIPPED = Report({"skipped": True}, ["skipped, since it exists"])
@@ -52,16 +53,31 @@ class Runner:
     scheduler: str | None = None
     worker_wait: float = 0
 
-    def run(self, job: Job, tasks: Sequence[Task], also_read: Iterable[Location | None] = ()) -> list[Report]:
-        """Exits with status 1 if any task failed. No output replaces the tasks' inputs, or the files `also_read`."""
-        job, reports = _Member.of(job, tasks, also_read), []
+    def run(
+        self,
+        job: Job,
+        tasks: Sequence[Task],
+        also_read: Iterable[Location | None] = (),
+        collect: Callable[[Task, Report], None] = lambda task, report: None,
+    ) -> list[Report]:
+        """Exits with status 1 if any task failed. No output replaces the tasks' inputs, or the files `also_read`.
+
+        `collect` gets each report in turn. Its review is large, and is not kept after that.
+        """
+        job, reports, has_failed = _Member.of(job, tasks, also_read), [], False
         pending = [task for task in tasks if not task.skip]
         with progress_bar(wanted=not self.quiet) as bar, closing(self._reports(job, pending, bar.advance)) as done:
             for task in tasks:
-                reports.append(SKIPPED if task.skip else next(done))
+                report = SKIPPED if task.skip else next(done)
                 bar.clear()
-                self._print(task, reports[-1])
-        if any("error" in report.record for report in reports):
+                self._print(task, report)
+                reports.append(replace(report, review=None))
+                try:
+                    collect(task, report)
+                except FrftoolError as error:
+                    complain("error", str(error))
+                    has_failed = True
+        if has_failed or any("error" in report.record for report in reports):
             raise click.exceptions.Exit(1)
         return reports
 

@@ -1,11 +1,13 @@
 """frftool restore"""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import click
 
 from frftool.cli import options
+from frftool.cli.batch.outputs import check_folders
 from frftool.cli.batch.planning import Destination, listed
 from frftool.cli.batch.runner import Runner
 from frftool.cli.options import FILE
@@ -18,6 +20,7 @@ Examples:
   frftool restore ringed.png --region 0,0,300,200 --save-pattern rings.npy -o out.png
   frftool restore ringed.png --remove fringes --region 0,0,300,200 -o out.png
   frftool restore ringed.png photo.png --out-dir clean --name {stem}.tif
+  frftool restore ringed.png photo.png --out-dir checked --report review.html
   frftool restore ringed.png --flats photo.png --flat-mode density -o density.tif
   frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
@@ -84,7 +87,14 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 @click.option(
     "--save-pattern", type=FILE, metavar="FILE", callback=options.picture_name, help="Write the removed layer."
 )
-@options.figure_option("--report", "Draw before, after, what was removed and the focused domain.")
+@click.option(
+    "--report",
+    type=FILE,
+    metavar="FILE",
+    callback=options.ending_in(".png", ".html"),
+    help="Show before, after, what was removed and the focused domain: in a .png figure, or for all the inputs in "
+    "one .html page, which lists the doubtful ones first.",
+)
 @options.grid_option
 @options.printing_options
 def restore(
@@ -112,12 +122,13 @@ def restore(
     """
     if search + (settings["order"] is not None) + (saved is not None) > 1:
         raise click.UsageError("--search, --order and --filter each say where to filter; use one of them")
-    extras = {"grid": grid, "report": report, "pattern": save_pattern}
+    page = report if report is not None and report.suffix.lower() == ".html" else None
+    extras = {"grid": grid, "report": None if page else report, "pattern": save_pattern}
     flat_files, dark_files = (
         [Path(name) for path in paths if path for name in listed(str(path))] for paths in (flats, [dark])
     )
     also_read = [mask, psf, saved, *flat_files, *dark_files]
-    tasks = destination.plan(sources, reference, extras, also_read, save_filter)
+    tasks = destination.plan(sources, reference, extras, also_read, save_filter, page)
 
     from frftool.cli.jobs.inputs import read_mask, read_psf
     from frftool.cli.jobs.restoring import RestoreJob
@@ -128,10 +139,18 @@ def restore(
     stand_ins = [name for name, given in {"reference": reference, "flats": flats, "dark": dark}.items() if given]
     job = RestoreJob.checked(settings, stand_ins, read_mask(mask, max_pixels), max_pixels)
     destination.make_folders(tasks)
+    check_folders(*(task.page for task in tasks))
     with progress_bar(wanted=not runner.quiet) as bar:
         if (flats or dark) and (save_filter or not all(task.skip for task in tasks)):
             job = job.with_frames(flat_files, dark_files, tasks, bar.advance)
         if save_filter is not None:
             is_kept = destination.skip_existing and save_filter.is_file()
             job = job.calibrated(tasks, None if is_kept else save_filter, also_read, bar.advance)
-    runner.run(job, tasks, also_read)
+    if page is None:
+        runner.run(job, tasks, also_read)
+        return
+
+    from frftool.cli.review.collector import Collector
+
+    with closing(Collector(tasks, also_read, max_pixels)) as collect:
+        runner.run(job, tasks, also_read, collect)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from frftool.progress import Progress
 from frftool.restoration import restore
 from frftool.restoration.grids import error_grid
 from frftool.result import LearnedFilter, Restoration
+
+if TYPE_CHECKING:
+    from frftool.cli.jobs.reviewing import Reviewer
 
 
 @dataclass(frozen=True)
@@ -89,12 +92,17 @@ class RestoreJob:
         ahead = list(islice(pages, 2 if is_streamed(task.output) else None))
         check_fits(task.output, [page.picture for page in ahead])
         run = _Run(self, task, progress, is_stack=len(ahead) > 1)
+        if task.page is not None:
+            from frftool.cli.jobs.reviewing import Reviewer
+
+            run.reviewer = Reviewer()
         if run.is_stack and self.filter_file is not None and "filter" not in self.settings:
             learned = teaching.from_inputs([task], self.settings, self.max_pixels, progress)
             run.job, run.warnings = self.using(learned), [f"{task.name}: {remark}" for remark in learned.remarks]
         losses = write_pages(task.output, run.pictures(chain(ahead, pages)), task.renamed)
         warnings = dict.fromkeys([*run.warnings, *losses])
-        return Report(record_of(run.results), describe_pages(run.results), list(warnings))
+        review = run.reviewer.review(run.results) if run.reviewer else None
+        return Report(record_of(run.results), describe_pages(run.results), list(warnings), review)
 
 
 @dataclass
@@ -107,6 +115,7 @@ class _Run:
     is_stack: bool
     results: list[Restoration] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    reviewer: "Reviewer | None" = None
 
     def pictures(self, pages: Iterable[Page]) -> Iterator[Picture]:
         """The further outputs are written before this ends, so that once the picture exists, everything does."""
@@ -118,6 +127,8 @@ class _Run:
             result = restore(page.picture.colours, reference=page.clean, progress=self._advance, **self.job.settings)
             if not self.results:
                 self._write_extras(page, result)
+            if self.reviewer:
+                self.reviewer.see(len(self.results) + 1, page.picture, result)
             if "pattern" in self.task.extras:
                 layers.append((page.picture, result.image))
             self.warnings += doubts(self.task.name, result)

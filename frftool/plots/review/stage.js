@@ -1,0 +1,146 @@
+// Draws the four views of a picture, with the slider, the suspects' outlines and the box.
+
+const HEIGHT_SHARE = 0.68; // of the window, which leaves room for the name above and the slider below
+const THINNEST = 64; // screen pixels; a thinner picture is stretched, or no box could be drawn on it
+const BLOCKY = 3; // from this magnification on, smoothing would only look like blur
+const LABEL_SHARE = 0.1; // of the frame's height, which is room for a label even on a phone
+const PLACES = { removed: "Where most was removed", suspect: "At the likeliest suspect", middle: "In the middle" };
+
+const byId = (id) => document.getElementById(id);
+
+// `shown` is the part of the picture that fills the frame.
+const stage = { picture: null, view: "compare", zoom: 0, shown: null };
+
+// Strings among the children become text, never markup.
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function capitalised(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+function showView(view) {
+  const { picture } = stage;
+  const zoom = picture.zooms[stage.zoom];
+  stage.view = view;
+  stage.shown = view === "zoom" ? zoom.window : [0, 0, ...picture.size];
+  for (const tab of byId("tabs").children) {
+    const isChosen = tab.dataset.view === view;
+    tab.setAttribute("aria-selected", isChosen);
+    tab.tabIndex = isChosen ? 0 : -1;
+  }
+  byId("view").setAttribute("aria-labelledby", `tab-${view}`);
+  byId("stage").hidden = view === "domain" || (view === "removed" && !picture.removed);
+  byId("domains").hidden = view !== "domain";
+  byId("places").hidden = view !== "zoom" || picture.zooms.length < 2;
+  [...byId("places").children].forEach((button, index) => button.setAttribute("aria-pressed", index === stage.zoom));
+
+  const { before, after } = view === "zoom" ? zoom : picture;
+  const layer = view === "removed" && picture.removed?.image;
+  byId("under").src = layer || after || before;
+  byId("under").alt = layer ? "The removed layer" : after ? "After" : "The unchanged picture";
+  byId("over").src = before;
+  for (const id of ["over", "divider", "sides", "slider"]) byId(id).hidden = Boolean(layer) || !after;
+  byId("outlines").replaceChildren(...picture.suspects.map(outline));
+  fitFrame();
+}
+
+function showPicture(picture) {
+  Object.assign(stage, { picture, zoom: 0 });
+  if (!picture) return;
+  byId("domains").replaceChildren(...picture.domains.map(domainFigure));
+  byId("places").replaceChildren(...picture.zooms.map(({ place }) => element("button", {}, PLACES[place])));
+  showView(stage.view);
+}
+
+// Real pixels are magnified by a whole number, so that all have one size.
+function fitFrame() {
+  if (!stage.picture) return;
+  const [, , width, height] = stage.shown;
+  const room = Math.min(byId("view").clientWidth / width, (HEIGHT_SHARE * innerHeight) / height);
+  const scale = stage.view === "zoom" && room >= 1 ? Math.floor(room) : room;
+  const sides = [width, height].map((side) => Math.max(side * scale, THINNEST));
+  byId("stage").style.setProperty("--width", `${sides[0]}px`);
+  byId("stage").style.setProperty("--height", `${sides[1]}px`);
+  byId("frame").classList.toggle("blocky", scale >= (stage.view === "zoom" ? 1 : BLOCKY));
+  const isStretched = !byId("stage").hidden && Math.min(width, height) * scale < THINNEST;
+  byId("caption").textContent = caption(scale) + (isStretched ? " It is so thin that it is drawn stretched." : "");
+}
+
+function caption(scale) {
+  const { picture, view } = stage;
+  if (view === "domain") {
+    return picture.domains[0].kind
+      ? "The original without its broad shading, transformed so that the pattern gathers in a bright spot or line."
+      : "No pattern was brought to a focus, so this is the original's ordinary Fourier transform.";
+  }
+  if (view === "removed") {
+    if (!picture.removed) return "Nothing was removed.";
+    const { limit, isTooFine } = picture.removed;
+    return isTooFine
+      ? `The pattern is too fine for this size, so this shows its strength: black is none, and white is ${limit}.`
+      : `Grey is no change, and black and white are ±${limit}. It should show the pattern and none of the scene.`;
+  }
+  const unchanged = picture.after ? [] : ["The picture is unchanged."];
+  if (view === "compare") {
+    const outlined = picture.suspects.length ? ["Dashed outlines mark what was suspected and left."] : [];
+    return [...unchanged, ...outlined, ...picture.notes].join(" ");
+  }
+  const [x, y, width, height] = stage.shown;
+  const size = scale >= 1 ? `at ${100 * scale}%` : "reduced to fit this window";
+  const place = PLACES[picture.zooms[stage.zoom].place];
+  return [`${place}: ${width} × ${height} pixels from x=${x} y=${y}, ${size}.`, ...unchanged].join(" ");
+}
+
+function placeOnFrame(node, [x, y, width, height]) {
+  const [left, top, across, down] = stage.shown;
+  Object.assign(node.style, {
+    left: `${(100 * (x - left)) / across}%`,
+    top: `${(100 * (y - top)) / down}%`,
+    width: `${(100 * width) / across}%`,
+    height: `${(100 * height) / down}%`,
+  });
+  return node;
+}
+
+function outline({ kind, region, confidence }, index) {
+  const label = element("span", {}, `${index + 1}. ${kind}? ${confidence}`);
+  label.dataset.suspect = index;
+  // The label lies outside the region where there is room, and grows toward the middle.
+  const [left, top, across, down] = stage.shown;
+  const [above, below] = [region[1] - top, top + down - region[1] - region[3]];
+  if (Math.max(above, below) > LABEL_SHARE * down) label.style[above > below ? "bottom" : "top"] = "calc(100% + 3px)";
+  label.style[region[0] - left > across / 2 ? "right" : "left"] = "-2px";
+  return placeOnFrame(element("div", { className: "outline" }, label), region);
+}
+
+function domainFigure({ image, kind, orders, focus, part }) {
+  const plot = element("div", {}, element("img", { src: image, alt: `The transform at orders ${orders}` }));
+  if (focus) {
+    plot.append(element("span", { className: "focus" }));
+    Object.assign(plot.lastChild.style, { left: `${100 * focus[0]}%`, top: `${100 * focus[1]}%` });
+  }
+  const words = `${capitalised(kind) || "Fourier domain"}, at orders ${orders}`;
+  const where = part ? `, in the region ${part.join(",")}` : "";
+  const ring = focus ? " The circle is its expected focus." : "";
+  return element("figure", {}, plot, element("figcaption", {}, `${words}${where}.${ring}`));
+}
+
+// Where the pointer is, in pixels of the whole picture, and no further out than the frame's edge.
+function pointAt(event) {
+  const frame = byId("frame").getBoundingClientRect();
+  const [left, top, across, down] = stage.shown;
+  return [
+    left + across * clamp((event.clientX - frame.left) / frame.width, 0, 1),
+    top + down * clamp((event.clientY - frame.top) / frame.height, 0, 1),
+  ];
+}
+
+function drawSplit() {
+  const share = byId("slider").value;
+  byId("frame").style.setProperty("--split", `${share}%`);
+  byId("slider").setAttribute("aria-valuetext", `${share}% before, ${100 - share}% after`);
+}
