@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
+import frftool
 from frftool.artefacts import Controls
 from frftool.artefacts.halftone import is_print
 from frftool.artefacts.loop import remove_artefacts
@@ -101,3 +102,10 @@ def test_print_is_told_from_a_mosaic():
     assert is_print(scanned(GREY, "ruling=133,dpi=300,blur=0.45")[0])
     assert not is_print(COLOUR[y, x, y % 2 + x % 2])
     assert not is_print(scan[y, x, y % 2 + x % 2])
+
+
+def test_strong_crossed_chirps_are_no_screen():
+    photo = data.astronaut()[:256, 100:356].mean(2) / 255
+    size = "snr=0.2,form=complex"
+    chirps = [f"rate=1.6,angle=15,offset=7.3,{size}", f"rate=1.4,angle=120,offset=-7.3,{size}"]
+    assert not frftool.restore(frftool.degrade(photo, chirps=chirps), keep=["stripes", "fringes"]).changed

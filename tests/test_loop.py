@@ -68,8 +68,9 @@ def test_iridescence_is_the_sine_of_the_phase_between_planes(shift):
     assert iridescence(layer)[4:-4, 4:-4] == pytest.approx(np.sin(shift), abs=0.05)
 
 
-def test_the_judge_is_the_sum_that_its_file_spells_out():
-    for name, entry in json.loads((files("frftool.artefacts") / "judge.json").read_text()).items():
+@pytest.mark.parametrize("kind", ["fringes", "stripes", "halftone"])
+def test_the_judge_is_the_sum_that_its_file_spells_out(kind):
+    for name, entry in json.loads((files("frftool.artefacts") / kind / "judge.json").read_text()).items():
         values = {key: np.mean(ends) for key, ends in entry["ranges"].items()}
         hidden = entry["weights"]["offset"] + sum(np.multiply(entry["weights"][key], v) for key, v in values.items())
         log_odds = np.clip(np.maximum(hidden, 0) @ entry["output"][:-1] + entry["output"][-1], -7, 7)
@@ -88,7 +89,7 @@ def test_a_hopeless_candidate_is_not_measured_further(monkeypatch, first, expect
                 yield Evidence("any", {"p": value}, final)
 
     monkeypatch.setattr(judge, "probability", lambda evidence: evidence.measurements["p"])
-    assert judge.judge(candidate := Staged()) == expected
+    assert judge.judge(candidate := Staged(), 0.75) == expected
     assert candidate.asked == asked
 
 

@@ -77,9 +77,10 @@ def test_a_mast_a_horizon_and_stars_stay():
     scene[70:130, 60:62] = 0.6
     stars = rng.integers(0, 60, 25), rng.integers(0, 192, 25)
     scene[stars] = 0.8
-    result = destriped(frftool.degrade(scene, stripes="offset=0.02,gain=0", noise=0.004))
-    restored = result.image
-    assert found(result, "runs") == [90]
+    results = [destriped(frftool.degrade(scene, stripes="offset=0.02,gain=0", noise=0.004, seed=n)) for n in range(4)]
+    # What stays of the stripes differs from run to run, while a loss of the mast would not.
+    restored = np.mean([result.image for result in results], 0)
+    assert all(found(result, "runs") == [90] for result in results)
     assert restored[75:125, 60:62].mean() - restored[75:125, [58, 63]].mean() == pytest.approx(0.3, rel=0.05)
     assert restored[127].mean() - restored[132].mean() == pytest.approx(0.15, rel=0.05)
     assert restored[stars].mean() == pytest.approx(0.8, abs=0.01)
@@ -141,3 +142,9 @@ def test_a_screens_ruling_follows_the_files_resolution(resolution, size):
     screens = [{"frequency": 0.25, "period": 4.0, "angle": 90.0, "ink": "black"}]
     stage = _with_rulings(frftool.Stage(1, 1, kind="halftone", found={"screens": screens}), resolution)
     assert f"halftone, black screen of {size}" in described(stage)
+
+
+def test_a_drawn_grid_is_no_dead_line():
+    ruled = PHOTO.copy()
+    ruled[24::24], ruled[:, 24::24] = 1, 1
+    assert not frftool.restore(ruled).changed

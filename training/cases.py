@@ -36,7 +36,7 @@ class Case:
 def _is_hopeless(evidence: Evidence) -> bool:
     """By the judge that is being replaced, with room to spare, so that the time goes to the hard cases."""
     try:
-        return probability(evidence) < HOPELESS / 2
+        return probability(evidence) < HOPELESS / 16
     except (KeyError, FileNotFoundError):
         return False
 
@@ -82,7 +82,7 @@ def cases_of(recipe: Recipe, with_tracks: bool = True) -> list[Case]:
             area += np.sum(weights[box.slices][np.abs(layer) > 0.1 * layer.std()])
         return bool(true >= GENUINE * claimed and claimed / area > FAINTEST**2)
 
-    def oracle(candidate: Candidate) -> float:
+    def oracle(candidate: Candidate, _: float) -> float:
         gathered = []
         for evidence in candidate.evidence():
             gathered.append(evidence)

@@ -37,6 +37,7 @@ SHARES = {
     "screen": 1,
     "periodic": 0.8,
     "crossed": 0.3,
+    "square chirps": 3,
     "regular": 0.3,
 }
 PRINTS = "print", "page"
@@ -76,11 +77,26 @@ def meshed(scene: Array, rng: Generator) -> Array:
     return np.asarray((scene.T + rng.uniform(0.3, 1) * cover.T * (shade - scene.T)).T)
 
 
+def square_chirps(scene: Array, rng: Generator) -> Array:
+    """Two chirps at about a right angle, which may dwarf the scene. Where they alias, some tiles show a lattice."""
+    y, x = np.indices(scene.shape[:2], dtype=np.float32) - len(scene) / 2
+    angle, rate, pattern = rng.uniform(0, 7), log_uniform(rng, 0.1, 2.5), np.zeros(scene.shape[:2])
+    for turn in 0, np.pi / 2 + rng.normal(0, 0.2):
+        along = turned(x, y, angle + turn)[0] + rng.uniform(-1, 1) * len(scene)
+        pattern += np.cos(np.pi * rate * rng.uniform(0.8, 1.25) / len(scene) * along**2 + rng.uniform(0, 7))
+    pattern = (pattern + 2) * log_uniform(rng, 0.05, 2)
+    return np.asarray((scene.T + pattern.T).T / (1 + pattern.max()))
+
+
+LOOKALIKES = {"mesh": meshed, "square chirps": square_chirps}
+
+
 def example(recipe: Recipe) -> Array:
-    if recipe.fringes not in (*PRINTS, "mesh"):
+    if recipe.fringes not in (*PRINTS, *LOOKALIKES):
         return recipe.make()[0]
     scene, rng = replace(recipe, fringes="clean").make()[0], np.random.default_rng([recipe.seed, 1])
-    made = meshed(scene, rng) if recipe.fringes == "mesh" else printed(scene, rng, recipe.fringes == "page")
+    lookalike = LOOKALIKES.get(recipe.fringes)
+    made = lookalike(scene, rng) if lookalike else printed(scene, rng, recipe.fringes == "page")
     return as_captured((made, made), rng)[0]
 
 
@@ -98,7 +114,7 @@ def cases_of(recipe: Recipe) -> list[Case]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--examples", type=int, default=3000)
+    parser.add_argument("--examples", type=int, default=3200)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     recipes = draw_recipes(scene_sources(args.folders), SHARES, args.examples, SIDES, args.seed)

@@ -103,7 +103,8 @@ def print_rates(cases: Sequence[Case], confidences: Array, recipes: Sequence[Rec
     for band in range(len(BANDS) - 1):
         chosen = final & (np.digitize(confidences, BANDS[1:-1]) == band)
         print(f"| {BANDS[band]:.0%} to {BANDS[band + 1]:.0%} | {chosen.sum()} | {labels[chosen].mean():.1%} |")
-    print(f"\nArtefacts rejected early: {np.mean(confidences[~final & labels] < judge.HOPELESS):.1%}")
+    early = confidences[~final & labels] < judge.HOPELESS * DEFAULTS.threshold()
+    print(f"\nArtefacts rejected early: {early.mean():.1%}")
     accepted = [case for case, p in zip(cases, confidences, strict=True) if case.final and p >= DEFAULTS.threshold()]
     hits, alarms = {case.recipe for case in accepted if case.is_artefact}, {case.recipe for case in accepted}
     print("\n| Examples | Number | Found in colour | Found in grey |\n| --- | --- | --- | --- |")

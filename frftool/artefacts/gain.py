@@ -7,6 +7,7 @@ import numpy as np
 from frftool.arrays import Array
 
 LARGEST_GAIN = 4.0
+LEAST_GAIN = 0.1  # under it a layer is too faint to tell its own slope
 LEAST_TRANSMISSION = 0.6  # dividing by a darker fringe would mostly amplify its noise
 
 
@@ -28,6 +29,11 @@ class Gain:
     def __call__(self, brightness: Array) -> Array:
         offset = brightness - self.pivot
         return np.asarray(np.clip(1 + offset * (self.slope + self.arch * offset), 0, LARGEST_GAIN))
+
+    def relative_slope(self, brightness: Array) -> Array:
+        """The share by which the amplitude grows for a unit of brightness."""
+        gain, slope = self(brightness), self.slope + 2 * self.arch * (brightness - self.pivot)
+        return np.asarray(slope / np.maximum(gain, LEAST_GAIN) * (gain < LARGEST_GAIN))
 
     def in_units(self, zero: float, unit: float) -> "Gain":
         """The same gain for a brightness that is measured from this zero, in this unit."""

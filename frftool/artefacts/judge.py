@@ -15,7 +15,9 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Candidate, Evidence
 from frftool.artefacts.network import Network
 
-HOPELESS = 0.01  # confidence at which costlier evidence is not worth gathering
+# Of the confidence that is asked for. Under it costlier evidence is not worth gathering: most of a facade's tracks end
+# here, and fringes that prove true seldom start so low.
+HOPELESS = 0.08
 SUREST = 7.0  # log odds; a few thousand examples cannot vouch for more than 999 in 1000
 
 
@@ -44,12 +46,15 @@ def probability(evidence: Evidence) -> float:
     return float(1 / (1 + np.exp(-log_odds(evidence.entry, evidence.measurements))))
 
 
-def judge(candidate: Candidate) -> float:
-    """The confidence that it is an artefact, and that taking it out brings the picture nearer to the truth."""
+def judge(candidate: Candidate, threshold: float) -> float:
+    """The confidence that it is an artefact, and that taking it out brings the picture nearer to the truth.
+
+    It is 0 if early evidence falls far short of the `threshold`.
+    """
     for evidence in candidate.evidence():
         confidence = probability(evidence)
         if evidence.final:
             return confidence
-        if confidence < HOPELESS:
+        if confidence < HOPELESS * threshold:
             break
     return 0.0

@@ -10,9 +10,11 @@ from frftool.arrays import Array
 from frftool.artefacts import fringes, halftone, stripes
 from frftool.artefacts.candidate import Candidate, Removal, Search
 from frftool.artefacts.controls import DEFAULTS, Controls
+from frftool.artefacts.enlarged import Enlarged, subtract_enlarged
+from frftool.artefacts.fringes import resolution
 from frftool.artefacts.judge import judge
 from frftool.artefacts.mosaic import as_planes, is_mosaic, on_planes
-from frftool.artefacts.patch import SMALLEST_LEVEL
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box
 from frftool.artefacts.stored import StoredPatterns, Wave
 from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
 from frftool.artefacts.verify import is_visible, verify
@@ -32,7 +34,7 @@ def run_loop(
     working: WorkingCopy,
     controls: Controls,
     progress: Progress = silent,
-    judge: Callable[[Candidate], float] = judge,
+    judge: Callable[[Candidate, float], float] = judge,
     kinds: Mapping[str, Sequence[type[Search]]] = SEARCHES,
 ) -> tuple[list[Removal], list[Suspect]]:
     """Subtract the artefacts from the working copy. Returns them, and what was suspected and left."""
@@ -45,8 +47,9 @@ def run_loop(
             progress(f"finding {kind}", (number + tried / (tried + 10)) / len(searches))
             if sum(bool(removal.layers) for removal in removals) >= controls.max_components:
                 break
-            confidence = judge(candidate)
-            if confidence >= controls.threshold(any(one.is_piece for one in removals)) or candidate.is_vouched_for:
+            threshold = controls.threshold(any(one.is_piece for one in removals))
+            confidence = judge(candidate, threshold)
+            if confidence >= threshold or candidate.is_vouched_for:
                 removal = candidate.remove()
                 removal.kind, removal.confidence = kind, confidence
                 if not (removals or controls.remove or is_visible(removal, working)):
@@ -59,6 +62,24 @@ def run_loop(
         # Settling refits this search's removals, so each must pass again as it now is.
         removals[earlier:] = [removal for removal in removals[earlier:] if verify(removal, working)]
     return removals, worth_naming(suspects, [working.region_of(removal.box) for removal in removals])
+
+
+def run_reduced(working: WorkingCopy, controls: Controls, progress: Progress) -> tuple[list[Removal], list[Suspect]]:
+    """The loop for a large picture. Its fringes are sought on the coarsest pyramid level that holds them."""
+    others, kinds = dict(SEARCHES), {"fringes": SEARCHES["fringes"]}
+    del others["fringes"]
+    removals, suspects = run_loop(working, controls, silent, kinds=others)
+    controls = replace(controls, max_components=max(controls.max_components - len(removals), 0))
+    step = resolution.first_step(working)
+    while step > 1:
+        found, left = run_loop(reduced := working.reduced(step), controls, progress, kinds=kinds)
+        if (step := resolution.needed_step(working, step, found)) == reduced.step:
+            boxes = (Box(y, y + height, x, x + width) for x, y, width, height in (one.region for one in left))
+            regions = (working.region_of(box.enlarged(step, working.shape)) for box in boxes)
+            suspects += [replace(one, region=region) for one, region in zip(left, regions, strict=True)]
+            return [*removals, *(Enlarged.of(removal, reduced, working) for removal in found)], suspects
+    found, left = run_loop(working, controls, progress, kinds=kinds)
+    return removals + found, suspects + left
 
 
 def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Progress = silent) -> Outcome:
@@ -76,7 +97,8 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
         return Outcome(image)
     # The matrices are too small to gain from threads, and one thread makes the sums repeatable.
     with threadpool_limits(1, "blas"):
-        removals, suspects = run_loop(working, controls, progress)
+        is_large = controls.wants("fringes") and resolution.is_worth_reducing(working)
+        removals, suspects = (run_reduced if is_large else run_loop)(working, controls, progress)
         stages = tuple(_stage(removal, working) for removal in removals)
     if not removals:
         return Outcome(image, suspects=tuple(suspects))
@@ -88,9 +110,10 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
     )
     steps: list[Step] = [SearchAgain(sought)] * bool(sought)
     steps += [StoredPatterns(systems)] * bool(systems)
-    layers = [layer for removal in removals for layer in removal.layers]
+    layers = [layer for removal in removals if not isinstance(removal, Enlarged) for layer in removal.layers]
+    enlarged = subtract_enlarged([removal for removal in removals if isinstance(removal, Enlarged)], working)
     filled = [(layer.channel, layer.filled) for layer in layers if layer.filled is not None]
-    restored = working.without([(layer.channel, layer.box, layer.pixels) for layer in layers], filled)
+    restored = working.without([*((layer.channel, layer.box, layer.pixels) for layer in layers), *enlarged], filled)
     return Outcome(restored, stages, tuple(steps), tuple(suspects))
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from frftool.arrays import Array
+from frftool.threads import parallel_map
 
 STRIP = 1 << 17  # pixels
 HALO = 3
+FEW_CELLS = 100  # a side, up to which two matrix products are quicker than a filter
 SAMPLE_SIZE = 200_000  # pixels
 SMALLEST_LEVEL = 24  # pixels on the shorter side; fewer cannot hold enough fringes to tell them from content
 
@@ -43,6 +45,12 @@ class Box(NamedTuple):
     @property
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def enlarged(self, step: int, shape: tuple[int, ...]) -> "Box":
+        """From a pyramid level to the picture of this shape."""
+        return Box(
+            self.top * step, min(self.bottom * step, shape[0]), self.left * step, min(self.right * step, shape[1])
+        )
 
     def overlaps(self, other: "Box") -> bool:
         apart = self.top >= other.bottom or other.top >= self.bottom
@@ -94,9 +102,11 @@ class Patch:
 
     def lookup(self, marked: Array, y: Array, x: Array) -> Array:
         """Whether the cells at these pixel rows and columns are marked; beyond the box they are not."""
-        rows = np.clip((y - self.box.top) // self.pitch + 1, 0, marked.shape[0] + 1).astype(int)
-        columns = np.clip((x - self.box.left) // self.pitch + 1, 0, marked.shape[1] + 1).astype(int)
-        return np.asarray(np.pad(marked, 1)[np.ix_(rows, columns)])
+        rows = ((y - self.box.top) // self.pitch + 1).astype(int)
+        columns = ((x - self.box.left) // self.pitch + 1).astype(int)
+        framed = np.zeros((marked.shape[0] + 2, marked.shape[1] + 2), marked.dtype)
+        framed[1:-1, 1:-1] = marked
+        return np.asarray(framed.take(columns, 1, mode="clip").take(rows, 0, mode="clip"))
 
 
 def strips(shape: tuple[int, ...], multiple: int = 1) -> list[slice]:
@@ -120,16 +130,37 @@ def pool(samples: Array, size: int) -> Array:
     """Sums over square blocks; those at the far edges may be incomplete."""
     if size == 1:
         return samples
-    rows = samples[::size].copy()
-    for offset in range(1, size):
-        part = samples[offset::size]
-        rows[: len(part)] += part
-    return np.add.reduceat(rows, np.arange(0, rows.shape[1], size), axis=1)
+    if size == 2:
+        rows = _pool_rows(samples, 2)
+        sums = rows[:, ::2].copy()
+        sums[:, : rows.shape[1] // 2] += rows[:, 1::2]
+        return sums
+    return np.ascontiguousarray(_pool_rows(np.ascontiguousarray(_pool_rows(samples, size).T), size).T)
+
+
+def _pool_rows(samples: Array, size: int) -> Array:
+    whole, rest = divmod(len(samples), size)
+    sums = np.empty((whole + bool(rest), *samples.shape[1:]), samples.dtype)
+    np.add.reduce(samples[: whole * size].reshape(whole, size, *samples.shape[1:]), 1, out=sums[:whole])
+    if rest:
+        np.add.reduce(samples[whole * size :], 0, out=sums[whole])
+    return sums
 
 
 def smooth(cells: Array, sigma: float) -> Array:
     """Gaussian smoothing with nothing beyond the border."""
-    return ndimage.gaussian_filter(cells, sigma, mode="constant", truncate=3)
+    if max(cells.shape) > FEW_CELLS or cells.ndim != 2 or cells.dtype.kind not in "fc":
+        return ndimage.gaussian_filter(cells, sigma, mode="constant", truncate=3)
+    down, across = (_gaussian_matrix(n, float(sigma)).astype(cells.real.dtype) for n in cells.shape)
+    return np.asarray(down @ cells @ across)
+
+
+@lru_cache(maxsize=32)
+def _gaussian_matrix(size: int, sigma: float) -> Array:
+    reach = int(3 * sigma + 0.5)
+    weights = np.exp(-0.5 * (np.arange(reach + 1) / max(sigma, 1e-9)) ** 2)
+    weights = np.append(weights / (2 * weights.sum() - 1), 0)
+    return np.asarray(weights.take(np.abs(np.arange(size) - np.arange(size)[:, None]), mode="clip"))
 
 
 def smoothed_variance(variance: Array, sigma: float) -> Array:
@@ -138,7 +169,13 @@ def smoothed_variance(variance: Array, sigma: float) -> Array:
 
 
 def _cubic(positions: Array, length: int) -> sparse.csr_array:
-    positions = np.clip(positions, 0, length - 1)
+    return _kept_cubic(positions.astype(float, copy=False).tobytes(), length)
+
+
+@lru_cache(maxsize=256)
+def _kept_cubic(packed: bytes, length: int) -> sparse.csr_array:
+    """A fit spreads its cells over the same rows and columns again and again."""
+    positions = np.frombuffer(packed).clip(0, length - 1)
     taps = np.floor(positions)[:, None] + np.arange(-1, 3)
     d = np.abs(positions[:, None] - taps)
     weights = np.where(d <= 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2).astype(np.float32)
@@ -156,11 +193,28 @@ def interpolate(grid: Array, rows: Array, columns: Array) -> Array:
 
 def halve(picture: Array) -> Array:
     """Every second pixel after a half-band filter, whose flat passband keeps the fringes' amplitude."""
-    for _ in range(2):
-        rows, count = np.pad(picture, ((3, 4), (0, 0)), mode="reflect"), len(picture)
-        near, far = rows[2 : count + 2 : 2] + rows[4 : count + 4 : 2], rows[:count:2] + rows[6 : count + 6 : 2]
-        picture = np.ascontiguousarray((rows[3 : count + 3 : 2] / 2 + near * (9 / 32) - far / 32).T)
-    return picture
+    down, across = (np.pad(np.arange(n), (3, 4), mode="reflect") for n in picture.shape)
+    half = np.empty([-(-n // 2) for n in picture.shape], picture.dtype)
+
+    def reduce(rows: slice) -> None:
+        short = _half_band(picture[down[2 * rows.start : 2 * rows.stop + 5]])
+        padded = np.concatenate([short[:, across[:3]], short, short[:, across[-4:]]], 1)
+        half[rows] = _half_band(padded[:, : 2 * half.shape[1] + 5].T).T
+
+    parallel_map(reduce, strips((len(half), 2 * picture.shape[1])))
+    return half
+
+
+def _half_band(rows: Array) -> Array:
+    """Of rows that have three more at either end."""
+    near = rows[2:-4:2] + rows[4:-2:2]
+    near *= 9
+    near -= rows[:-6:2]
+    near -= rows[6::2]
+    near *= 1 / 16
+    near += rows[3:-3:2]
+    near *= 0.5
+    return np.asarray(near)
 
 
 def shrink(picture: Array, step: int) -> Array:

@@ -1,6 +1,7 @@
 """The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +56,9 @@ class WorkingCopy:
     def __init__(self, image: Array, mask: Array | None, *, whole: bool = False) -> None:
         self.image = image
         self.box = Box(0, len(image), 0, image.shape[1]) if whole else _inside_margins(image)
+        self.step = 1
         self._levels: dict[tuple[int, int], Array] = {}
+        self._stretch: np.float32 | None = None
         if mask is not None and mask.any():
             rows, columns = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
             # A narrow region needs some room around it, though nothing there is known.
@@ -64,7 +67,11 @@ class WorkingCopy:
         self.mask = None if mask is None else mask[self.box.slices]
         self.shape = self.box.shape
         parts = self._parts(image)
-        self.grey = all(np.array_equal(parts[0], part, equal_nan=True) for part in parts[1:])
+        self.grey = all(
+            np.array_equal(parts[0][::stride], part[::stride], equal_nan=True)
+            for stride in (64, 1)
+            for part in parts[1:]
+        )
         parts = parts[:1] if self.grey else parts
         known = np.ones(self.shape, bool) if self.mask is None else self.mask > 0
         for part in parts:
@@ -96,6 +103,21 @@ class WorkingCopy:
         ends = [(end - self.low) / self.scale for end in (0, 1)]
         self.clippings = [Clipping.find(channel, limits, self.quantum, ends) for channel in self.channels]
 
+    def reduced(self, step: int) -> "WorkingCopy":
+        """A copy of one pyramid level. Its `image` only stands in for a picture of that size."""
+        other, every = copy(self), np.s_[::step, ::step]
+        other.channels = [self.level(index, step).copy() for index in range(len(self.channels))]
+        other.shape, other.step, other._levels, other._stretch = other.channels[0].shape, step, {}, None
+        other.box, other.image = other.whole, np.broadcast_to(self.image.flat[0], other.shape)
+        other.mask, other.known = (None if one is None else one[every] for one in (self.mask, self.known))
+        other.area, other.lit_area = max(self.area // step**2, 1), self.lit_area / step**2
+        places = [None if one is None else one.where[every] for one in self.clippings]
+        other.clippings = [
+            None if where is None or not where.any() else Clipping(where, channel[where])
+            for where, channel in zip(places, other.channels, strict=True)
+        ]
+        return other
+
     @property
     def whole(self) -> Box:
         """All of the copy, in its own coordinates."""
@@ -122,10 +144,12 @@ class WorkingCopy:
 
         The fitted models know content and fringes by their size too, and dwarfed content would look like fringes.
         """
-        stride = max(1, int(np.sqrt(np.prod(self.shape) / SAMPLES))) | 1
-        samples = np.array([channel[::stride, ::stride] for channel in self.channels])
-        left = np.ptp(np.percentile(samples, [OUTLIERS, 100 - OUTLIERS]))
-        return np.float32(1 / max(left, LEAST_RANGE) if left < DWARFED else 1)
+        if self._stretch is None:
+            stride = max(1, int(np.sqrt(np.prod(self.shape) / SAMPLES))) | 1
+            samples = np.array([channel[::stride, ::stride] for channel in self.channels])
+            left = np.ptp(np.percentile(samples, [OUTLIERS, 100 - OUTLIERS]))
+            self._stretch = np.float32(1 / max(left, LEAST_RANGE) if left < DWARFED else 1)
+        return self._stretch
 
     def region_of(self, box: Box) -> Region:
         """A box of the copy, in the picture."""
@@ -153,6 +177,7 @@ class WorkingCopy:
 
     def subtract(self, index: int, box: Box, layer: Array) -> None:
         self._levels = {key: level for key, level in self._levels.items() if key[0] != index}
+        self._stretch = None
         self.channels[index][box.slices] -= layer
         if clipping := self.clippings[index]:
             clipping.inpaint(self.channels[index])
@@ -169,8 +194,15 @@ class WorkingCopy:
     def without(self, layers: list[tuple[int, Box, Array]], filled: Sequence[tuple[int, Array]] = ()) -> Array:
         """The original picture less these layers, each given with its channel and box. Other pixels keep every bit.
 
-        `filled` marks pixels of a channel that take the copy's value, whatever they were.
+        `filled` marks pixels of a channel that take the copy's value, whatever they were. The copy is used up, so that
+        the result can have its memory.
         """
+        values = [self.channels[channel][where] * self.scale + self.low for channel, where in filled]
+        inpainted = [
+            None if clipping is None else clipping.observed - channel[clipping.where]
+            for clipping, channel in zip(self.clippings, self.channels, strict=True)
+        ]
+        self.channels, self._levels = [], {}
         result = self.image.copy()
         parts = self._parts(result)
         for index, clipping in enumerate(self.clippings):
@@ -178,8 +210,7 @@ class WorkingCopy:
             for channel, box, layer in layers:
                 if channel == index:
                     total[box.slices] += layer
-            if clipping is not None:
-                removed = clipping.observed - self.channels[index][clipping.where]
+            if clipping is not None and (removed := inpainted[index]) is not None:
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
             if special := self.special[index]:
                 total[special.no_data], total[special.spikes] = 0, 0
@@ -187,6 +218,7 @@ class WorkingCopy:
             total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
             for part in parts if self.grey else parts[index : index + 1]:
                 part -= total
-                for where in (where for channel, where in filled if channel == index):
-                    part[where] = self.channels[index][where] * self.scale + self.low
+                for (channel, where), value in zip(filled, values, strict=True):
+                    if channel == index:
+                        part[where] = value
         return result

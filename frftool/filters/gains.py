@@ -33,8 +33,8 @@ LEAST_SPAN = 1 / 3
 
 def additive(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
     """For added noise or interference: the gain is <|clean|^2> / <|observed|^2>, at most 1."""
-    total = power(observed)
-    loss = pool.sum(total - power(observed - excess))
+    total, clean = power(observed), power(observed - excess)
+    loss = pool.sum(np.subtract(total, clean, out=clean))
     np.maximum(loss, 0, out=loss)
     loss /= _expected(total, pool)
     return loss

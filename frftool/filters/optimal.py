@@ -12,7 +12,16 @@ from frftool.errors import FrftoolError
 from frftool.filters.gains import Rule, additive, fitting_rule, near_focus, notch, regression, transfer
 from frftool.filters.search.foci import aligned, find_foci, strongest_plane
 from frftool.filters.single import Filter, without_seams
-from frftool.filters.statistics import ONE_PAIR, Pool, can_average, power, single_precision, variation, with_channels
+from frftool.filters.statistics import (
+    ONE_PAIR,
+    Pool,
+    can_average,
+    inner,
+    power,
+    single_precision,
+    variation,
+    with_channels,
+)
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
 
@@ -166,17 +175,16 @@ class Pair:
         return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain, self.pool))
 
     def _try(self, domain: Domain, observed: Array, loss: Array) -> _Fit:
-        removed = domain.inverse(observed * loss)
+        removed = domain.inverse(observed * loss, overwrite=True)
         if self._known is not None:
             removed *= self._known
         boost = 1.0
         if self.is_real:
             removed = np.ascontiguousarray(removed.real)
-            fitted = float((removed * self.excess).sum()) / (float(power(removed).sum()) or 1)
-            boost = min(max(fitted, 0), LARGEST_REAL_BOOST)
+            boost = min(max(inner(removed, self.excess) / (inner(removed, removed) or 1), 0), LARGEST_REAL_BOOST)
             removed *= boost
         removed -= self.excess
-        error = float(power(removed).sum()) * self.scale**2 / self._count
+        error = inner(removed, removed) * self.scale**2 / self._count
         helps = error < (1 - self.least_share) * self.error_before
         return _Fit(error if helps else self.error_before, domain, loss, boost)
 

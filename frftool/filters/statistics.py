@@ -17,6 +17,11 @@ def power(array: Array) -> Array:
     return np.asarray(np.square(np.abs(array)) if array.dtype.kind == "c" else np.square(array))
 
 
+def inner(one: Array, other: Array) -> float:
+    """The real part of the inner product. Rows are summed in their own precision, and their sums in double."""
+    return float(np.vecdot(one.reshape(len(one), -1), other.reshape(len(one), -1)).real.sum(dtype=float))
+
+
 def mean_squared_error(image: Array, reference: Array) -> float:
     """Over the pixels that both have; 0 if there are none."""
     known = np.isfinite(image) & np.isfinite(reference)
@@ -95,10 +100,16 @@ ONE_PAIR = Pool()
 
 def window_sum(array: Array, least_sides: tuple[int, int] = (1, 1), square: int = WINDOW_SIDE) -> Array:
     """Each sample's sum with its neighbours on the first two axes, which wrap around as a domain does."""
-    for axis, least in enumerate(least_sides):
-        side = max(_window_side(array, axis, square), least | 1)
-        array = _moving_sum(array.swapaxes(0, axis), side).swapaxes(0, axis)
-    return array
+    down, across = (max(_window_side(array, axis, square), least | 1) for axis, least in enumerate(least_sides))
+    (height, width), top, left = array.shape[:2], down // 2, across // 2
+    # Both axes are summed along one flat run of memory, which is twice as quick. The spare row completes the last.
+    padded = np.empty((height + 2 * top + 1, width + 2 * left, *array.shape[2:]), array.dtype)
+    middle = padded[:, left : left + width]
+    middle[:top], middle[top : top + height], middle[top + height : -1] = array[height - top :], array, array[:top]
+    middle[-1] = 0
+    padded[:, :left], padded[:, left + width :] = middle[:, width - left :], middle[:, :left]
+    sums = _moving_sum(_moving_sum(padded.ravel(), down, padded[0].size), across, padded[0, 0].size)
+    return sums[: height * padded[0].size].reshape(height, *padded.shape[1:])[:, :width]
 
 
 def window_size(array: Array, square: int = WINDOW_SIDE) -> int:
@@ -111,17 +122,14 @@ def _window_side(array: Array, axis: int, square: int) -> int:
     return int(min(odd_side, array.shape[axis]))
 
 
-def _moving_sum(array: Array, side: int) -> Array:
-    """Along axis 0, from sums of 1, 2, 4... samples. A running sum would lose weak samples after a strong focus."""
-    size, reach = len(array), side // 2
-    runs = np.empty_like(array, shape=(size + 2 * reach, *array.shape[1:]))
-    runs[:reach], runs[reach : reach + size], runs[reach + size :] = array[size - reach :], array, array[:reach]
-    total, length = None, 1
+def _moving_sum(runs: Array, side: int, stride: int) -> Array:
+    """From sums of 1, 2, 4... samples. A running sum would lose weak samples after a strong focus."""
+    size, total, length = len(runs) - (side - 1) * stride, None, 1
     while length <= side:
         if side & length:
-            part = runs[side % length :][:size]
+            part = runs[side % length * stride :][:size]
             total = part if total is None else total + part
         if 2 * length <= side:
-            runs = runs[:-length] + runs[length:]
+            runs = runs[: -length * stride] + runs[length * stride :]
         length *= 2
     return np.asarray(total)

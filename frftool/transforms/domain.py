@@ -52,9 +52,10 @@ class Domain:
         along_x, along_y = self._plans(image)
         return along_x.apply(along_y.apply(self.straightened(image), 0), 1, overwrite=True)
 
-    def inverse(self, coefficients: Array) -> Array:
+    def inverse(self, coefficients: Array, *, overwrite: bool = False) -> Array:
         along_x, along_y = self._plans(coefficients)
-        return self.slanted(along_y.inverse().apply(along_x.inverse().apply(coefficients, 1), 0, overwrite=True))
+        rows = along_x.inverse().apply(coefficients, 1, overwrite=overwrite)
+        return self.slanted(along_y.inverse().apply(rows, 0, overwrite=True))
 
     @property
     def is_oblique(self) -> bool:

@@ -98,7 +98,8 @@ def is_print(image: Array) -> bool:
     # A true mosaic's four planes differ in their means, even in a photograph of print.
     means = [working.channels[0][row::2, column::2].mean() for row, column in np.ndindex(2, 2)]
     is_mosaic = np.std(means) > FAINTEST_MOSAIC * lattices[0].power ** 0.5
-    return not is_mosaic and judge(HalftoneCandidate(working, lattices)) >= DEFAULTS.threshold()
+    threshold = DEFAULTS.threshold()
+    return not is_mosaic and judge(HalftoneCandidate(working, lattices), threshold) >= threshold
 
 
 class HalftoneSearch:

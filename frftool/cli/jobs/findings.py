@@ -42,7 +42,12 @@ def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage
 
 def doubts(name: str, result: Restoration) -> list[str]:
     guesses = (step.blur for step in result.filter.steps if isinstance(step, Knowledge) and step.sure is False)
-    remarks = [f"unsure of the blur; {guess} was used, but others fit nearly as well" for guess in guesses]
+    remarks = [
+        "unsure of the blur; none was undone"
+        if not any(stage.kind == "deblur" for stage in result.stages)
+        else f"unsure of the blur; {guess} was used, but others fit nearly as well"
+        for guess in guesses
+    ]
     for found in (stage.found for stage in result.stages if stage.kind == "flats"):
         remarks += [f"{found[key]} values {meaning}" for key, meaning in COUNTED.items() if found[key]]
         if not found["empty"] and found["flat_mode"] != "subtract":

@@ -14,6 +14,8 @@ STATUSES = "failed", "doubtful", "restored", "unchanged", "skipped"  # in the or
 # Bytes of UTF-8 for a line and for a list, since a stack of a thousand pages must fit in 1 MB too.
 LONGEST_LINE, LONGEST_LIST = 2_000, 16_000
 WARNING = "Warning: "
+# Nearly every restoration clips some highlights, and under 1% is no reason to doubt it.
+SLIGHT_CLIPPING = re.compile(r": (0\.\d+|[\d.]+e-\d+)% of the values were clipped")
 ADDRESS = re.compile(r" at 0x[0-9a-f]+(?=>)")  # a decoder's message may hold one, which differs in each run
 
 
@@ -27,11 +29,13 @@ def entry_of(task: Task, report: Report) -> Entry:
         return entry | {"status": "failed", "headline": cause}
     review = report.review
     warnings = _lines(task, [*report.record.get("remarks", ()), *report.warnings])
+    harmless = [warning for warning in warnings if SLIGHT_CLIPPING.search(warning)]
+    warnings = [warning for warning in warnings if warning not in harmless]
     reasons = _lines(task, [*review["reasons"], *(WARNING + warning for warning in warnings)])
     return entry | {
         "status": "doubtful" if reasons else "restored" if report.record["changed"] else "unchanged",
         "headline": review["headline"] + ("; with a warning" if warnings and not review["reasons"] else ""),
-        "findings": _lines(task, review["findings"]),
+        "findings": _lines(task, [*review["findings"], *harmless]),
         "reasons": reasons,
         "picture": review["picture"],
     }

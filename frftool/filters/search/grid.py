@@ -71,7 +71,9 @@ def grid_errors(landscape: Landscape, orders: Array, progress: Progress) -> Arra
         rows.setdefault(ay, []).append(ax)
 
     errors: dict[tuple[float, float], float] = {}
-    pending, batch = list(rows), max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // math.prod(landscape.shape)))
+    # Rows of one length go together, so that no thread waits for another.
+    pending = sorted(rows, key=lambda ay: -len(rows[ay]))
+    batch = max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // math.prod(landscape.shape)))
     for start in range(0, len(pending), batch):
         progress("Searching domains", start / len(pending))
         some = pending[start : start + batch]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.local.filtering import LocalFilter
@@ -15,6 +16,19 @@ PROBE = 160  # samples a side
 NOTICEABLE = 0.04  # clarity on a probe's finest level, from which that level is worth filtering
 BLOCK = 1100  # samples a side that are filtered at a time, which bounds the memory
 OVERLAP = 48  # samples; the largest tile's reach
+QUARTERS = np.array([[0.3, 0.3], [0.3, 0.7], [0.7, 0.3], [0.7, 0.7]])  # places that sample a whole frame
+APART = 0.16  # of the picture's side, between the places that are sampled
+
+
+def clearest_places(cells: Array) -> Array:
+    """The four where this map is highest and that lie apart, as shares of the height and width."""
+    clarity = ndimage.gaussian_filter(cells, 2)
+    y, x = np.indices(clarity.shape)
+    places = []
+    for _ in range(4):
+        places.append(np.unravel_index(clarity.argmax(), clarity.shape))
+        clarity *= 1 - np.exp(-((y - places[-1][0]) ** 2 + (x - places[-1][1]) ** 2) / (APART**2 * clarity.size))
+    return np.asarray((np.array(places) + 0.5) / clarity.shape)
 
 
 def probe(planes: Sequence[Array], known: Array | None, places: Array) -> Survey:

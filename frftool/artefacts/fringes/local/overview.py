@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
-from frftool.artefacts.fringes.local.detail import fine_layers, shows_fringes
+from frftool.artefacts.fringes.local.detail import clearest_places, fine_layers, shows_fringes
 from frftool.artefacts.fringes.local.filtering import LocalFilter
 from frftool.artefacts.fringes.local.survey import Survey, resampled
 from frftool.artefacts.fringes.local.tint import is_iridescent, tinted_layers
@@ -17,16 +17,20 @@ from frftool.artefacts.working_copy import WorkingCopy
 
 OVERVIEW = 600_000  # samples; a larger picture is judged on a pyramid level of at most this size
 NEAR_A_PIECE = 1.0  # log odds; the cells' own odds were fitted on pictures from which nothing had been taken
-APART = 0.16  # of the picture's side, between the places that are sampled at full size
+
+
+def overview_step(shape: tuple[int, ...]) -> int:
+    step = 1
+    while np.prod(shape) > OVERVIEW * step**2 and min(shape) >= 2 * SMALLEST_LEVEL * step:
+        step *= 2
+    return step
 
 
 class Overview:
     """One group of channels on the pyramid level where it is judged. `covered` is how fully each cell is filtered."""
 
     def __init__(self, working: WorkingCopy, channels: list[int], vouched: bool) -> None:
-        self.working, self.channels, self.step = working, channels, 1
-        while np.prod(working.shape) > OVERVIEW * self.step**2 and min(working.shape) >= 2 * SMALLEST_LEVEL * self.step:
-            self.step *= 2
+        self.working, self.channels, self.step = working, channels, overview_step(working.shape)
         self.is_iridescent = False
         self.stretch = working.stretch()
         self.survey = Survey.of(LocalFilter(self.planes(self.step), self.known(self.step), vouched=vouched))
@@ -81,19 +85,14 @@ class Overview:
 
     def detail(self, weights: Array, surely: bool = False) -> tuple[Array, int] | None:
         """The layers of the levels finer than this one, and the step of the finest that shows fringes, if any does."""
+        places = clearest_places(self.clarity(self.covered))
         for octave in range(self.step.bit_length() - 1):
             step = 1 << octave
-            if surely or shows_fringes(self.planes(step), self.known(step), self._clearest_places()):
+            if surely or shows_fringes(self.planes(step), self.known(step), places):
                 wanted, levels = self.spread(weights, step) > 0, self.step.bit_length() - octave
                 return fine_layers(self.planes(step), self.known(step), wanted, levels, self.is_iridescent), step
         return None
 
-    def _clearest_places(self) -> Array:
-        """The four that have the clearest fine fringes and lie apart, as shares of the height and width."""
-        clarity = ndimage.gaussian_filter((self.survey.clarity[0] + 1e-3) * self.covered, 2)
-        y, x = np.indices(clarity.shape)
-        places = []
-        for _ in range(4):
-            places.append(np.unravel_index(clarity.argmax(), clarity.shape))
-            clarity *= 1 - np.exp(-((y - places[-1][0]) ** 2 + (x - places[-1][1]) ** 2) / (APART**2 * clarity.size))
-        return np.asarray((np.array(places) + 0.5) / clarity.shape)
+    def clarity(self, weights: Array) -> Array:
+        """Of the fine fringes in the cells that have these weights."""
+        return np.asarray((self.survey.clarity[0] + 1e-3) * weights)

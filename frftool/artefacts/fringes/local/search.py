@@ -11,7 +11,7 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.local.bands import CENTRE
-from frftool.artefacts.fringes.local.detail import probe
+from frftool.artefacts.fringes.local.detail import QUARTERS, probe
 from frftool.artefacts.fringes.local.overview import Overview
 from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LIKELY, Survey
 from frftool.artefacts.patch import Box, enlarge
@@ -24,7 +24,6 @@ WORD = 4.0  # on the user's word, cells count in full down to a fifth of the bes
 REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
 SURE = 0.9  # chance from which they know them
 LEAST_MARGIN = 3  # cells
-QUARTERS = np.array([[0.3, 0.3], [0.3, 0.7], [0.7, 0.3], [0.7, 0.7]])  # places that sample a whole frame
 PRESENT = 0.1  # share of the clarity from which a level counts toward the spacing that is reported
 
 
@@ -34,6 +33,7 @@ class Filtered(Removal):
 
     periods: list[float]
     weights: Array  # how fully, in each cell
+    clarity: Array  # of its finest fringes, likewise
 
     @property
     def is_piece(self) -> bool:
@@ -43,6 +43,7 @@ class Filtered(Removal):
         super().absorb(other)
         self.periods += other.periods
         self.weights = self.weights + other.weights
+        self.clarity = self.clarity + other.clarity
 
     def describe(self, working: WorkingCopy) -> Stage:
         """Each tile has orders of its own, near those of the Fourier domain."""
@@ -106,7 +107,8 @@ class RegionCandidate:
         overview = self.overview
         weights, shares = np.maximum(self.weights - overview.covered, 0), overview.survey.level_shares(self.region)
         periods = overview.step / CENTRE * 2.0 ** np.flatnonzero(shares > PRESENT)
-        removal = Filtered(weights=weights, periods=[periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)])
+        ends = [periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)]
+        removal = Filtered(weights=weights, clarity=overview.clarity(weights), periods=ends)
         if weights.any():
             overview.survey.local.run()
             if self.is_vouched_for and np.percentile(overview.survey.chance, 90) < SURE:

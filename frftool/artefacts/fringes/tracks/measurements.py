@@ -5,6 +5,7 @@ from scipy import fft, ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
+from frftool.artefacts.content import laplacian
 from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.geometry import nearest_chirp
 from frftool.artefacts.fringes.tracks.tracking import Track, demodulate
@@ -74,7 +75,7 @@ def _colours(track: Track, working: WorkingCopy) -> Measurements:
     box = central(track.patch.box, MEASURED_SIDE * step, step)
     patch = Patch(box, step, track.patch.cell)
     where = np.s_[box.top // step : box.top // step + len(patch.y), box.left // step : box.left // step + len(patch.x)]
-    ripples = [ndimage.laplace(working.level(index, step)[where]) for index in range(len(working.channels))[:3]]
+    ripples = [laplacian(working.level(index, step)[where]) for index in range(len(working.channels))[:3]]
     seen = track.patch.lookup(track.seen, patch.cell_y, patch.cell_x) + np.float32(TINY)
     energy = patch.pool(np.sum(np.square(ripples), 0)) / patch.cell**2 + TINY
     weights = seen / (energy + np.median(energy))

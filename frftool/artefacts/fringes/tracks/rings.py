@@ -14,6 +14,7 @@ LEAST_SCORE = 7.5  # standard deviations of white noise
 RING_CYCLES = 5  # fringes in the template: enough to tell rings from a round object, few enough to fit bent ones
 RATES = 0.0025 * 4 ** (np.arange(15) / 10)  # cycles per sample^2; ten are one pyramid level's worth
 GROUP = 5  # rates that share a tile's FFT
+TILES = 120, 160, 200, 240, 280, 320, 400, 480  # samples a side; powers of two would collide in the cache
 BLOCK = 8  # samples a side, of which only the best is kept
 SPACING = 5  # blocks a side in which there is one centre at most
 
@@ -29,38 +30,50 @@ def _template(rate: float, offsets: Array) -> Array:
     return np.asarray(window * np.exp(-2j * np.pi * cycles) * np.sqrt(2 / np.sum(window**2)), np.complex64)
 
 
-@lru_cache(maxsize=32)
-def _response(rate: float, size: int) -> Array:
+@lru_cache(maxsize=64)
+def _response(rate: float, shape: tuple[int, int]) -> Array:
     offsets = np.arange(-_reach(rate), _reach(rate) + 1)
-    placed = np.zeros((size, size), np.complex64)
+    placed = np.zeros(shape, np.complex64)
     placed[np.ix_(offsets, offsets)] = _template(rate, offsets)
     return fft.fft2(placed, overwrite_x=True)
+
+
+def _tiling(length: int, margin: int) -> tuple[int, int]:
+    """The cheapest size of a tile along one axis, and its core. A lone tile's two margins are the same zeros."""
+
+    def core(size: int) -> int:
+        return -(-length // BLOCK) * BLOCK if length + margin + BLOCK <= size else (size - 2 * margin) // BLOCK * BLOCK
+
+    size = min((size for size in TILES if size > 2 * margin + BLOCK), key=lambda size: -(-length // core(size)) * size)
+    return size, core(size)
 
 
 def _block_maxima(level: Array, rates: Array) -> tuple[Array, Array]:
     """For each block, the best score at these rates, and where in the block it lies."""
     margin = _reach(rates[0])
-    size = 384 if margin > 40 and max(level.shape) > 256 - 2 * margin else 256
-    core = (size - 2 * margin) // BLOCK * BLOCK
-    scores = np.zeros([-(-n // core) * core // BLOCK for n in level.shape], np.float32)
+    (height, down), (width, across) = (_tiling(n, margin) for n in level.shape)
+    scores = np.zeros(
+        [-(-n // core) * core // BLOCK for n, core in zip(level.shape, (down, across), strict=True)], "f4"
+    )
     places = np.zeros(scores.shape, np.uint8)
 
     def scan(corner: tuple[int, ...]) -> None:
         top, left = corner
-        tile = np.zeros((size, size), np.float32)
-        part = level[max(top - margin, 0) : top + core + margin, max(left - margin, 0) : left + core + margin]
+        tile = np.zeros((height, width), np.float32)
+        part = level[max(top - margin, 0) : top + down + margin, max(left - margin, 0) : left + across + margin]
         tile[max(margin - top, 0) :, max(margin - left, 0) :][: len(part), : part.shape[1]] = part
-        spectrum, best = fft.fft2(tile), np.zeros((core, core), np.float32)
+        spectrum, best = fft.fft2(tile), np.zeros((down, across), np.float32)
         inside = best[: len(level) - top, : level.shape[1] - left]
         for rate in rates.tolist():
-            rows = fft.ifft(spectrum * _response(rate, size), axis=0, overwrite_x=True)[margin:][: len(inside)]
-            response = fft.ifft(rows, overwrite_x=True)[:, margin:][:, : inside.shape[1]]
-            np.maximum(inside, np.abs(response), out=inside)
-        blocks = best.reshape(core // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(core // BLOCK, -1, BLOCK**2)
-        where = np.s_[top // BLOCK : (top + core) // BLOCK, left // BLOCK : (left + core) // BLOCK]
+            # Rows are the quicker to transform, so they go first and only the columns that count follow.
+            rows = fft.ifft(spectrum * _response(rate, (height, width)), overwrite_x=True)
+            response = fft.ifft(rows[:, margin:][:, : inside.shape[1]], axis=0, overwrite_x=True)
+            np.maximum(inside, np.abs(response[margin:][: len(inside)]), out=inside)
+        blocks = best.reshape(down // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(down // BLOCK, -1, BLOCK**2)
+        where = np.s_[top // BLOCK : (top + down) // BLOCK, left // BLOCK : (left + across) // BLOCK]
         places[where], scores[where] = blocks.argmax(2), blocks.max(2)
 
-    parallel_map(scan, list(product(*(range(0, n, core) for n in level.shape))))
+    parallel_map(scan, list(product(range(0, len(level), down), range(0, level.shape[1], across))))
     used = np.s_[: -(-len(level) // BLOCK), : -(-level.shape[1] // BLOCK)]
     return scores[used], places[used]
 

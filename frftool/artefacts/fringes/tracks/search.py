@@ -130,19 +130,22 @@ class TrackSearch:
         self.followed: list[Track] = []
         self.comb: Comb | None = None
         self.straight: Evidence | None = None
-        self.mix = np.eye(len(working.channels))[working.lead]
+        self.mix = self.mixes()[0]
         self.view: Whitened | None = None
         self.changed: list[Box] = []
 
+    def mixes(self) -> list[Array]:
+        """The lead channel, and its differences from the others. Those cancel most content, and hold what it lacks."""
+        channels, lead = np.eye(len(self.working.channels)), self.working.lead
+        return [channels[lead], *(np.delete(channels, lead, 0) - channels[lead])]
+
     def propose(self) -> Iterator[TrackCandidate | CombCandidate]:
-        lead = self.mix
         yield from self._rounds()
         yield from self._comb(1)
         yield from self._round(find_small_rings(self.whitened()))
-        # Differences between channels cancel most content, and hold whatever the lead channel lacks.
-        for other in np.delete(np.eye(len(lead)), self.working.lead, 0):
+        for mix in self.mixes()[1:]:
             self.settle_round()
-            self.mix, self.view, self.followed = other - lead, None, []
+            self.mix, self.view, self.followed = mix, None, []
             yield from self._rounds()
 
     def _rounds(self) -> Iterator[TrackCandidate | CombCandidate]:

@@ -47,16 +47,20 @@ class Seed:
         return Box.around(np.array([self.y]), np.array([self.x]), self.radius, shape)
 
     @property
+    def highest_frequency(self) -> float:
+        return float(np.hypot(*self.frequency) + np.abs(self.curvature).sum(1).max() * self.radius)
+
+    @property
     def phase(self) -> Surface:
         y, x = round(self.y), round(self.x)
         frequency = self.frequency + self.curvature @ [x - self.x, y - self.y]
         return Surface.chirp(Box(y - 1, y + 1, x - 1, x + 1), frequency, self.curvature)
 
 
-def find_seeds(whitened: Whitened) -> list[Seed]:
-    """The most promising first. Of a large level, only the middle is searched."""
+def find_seeds(whitened: Whitened, below: float = np.inf) -> list[Seed]:
+    """The most promising first, on levels whose step is `below` this. Of a large one, only the middle is searched."""
     searches = []
-    for step in whitened.steps:
+    for step in (step for step in whitened.steps if step < below):
         window, corner = whitened.middle(step, WIDEST_WINDOW)
         searches += [_frame_chirps(window, step, corner), _bent_waves(window, step, corner)]
         if whitened.size(step) <= COSTLY_LEVEL:
@@ -64,9 +68,9 @@ def find_seeds(whitened: Whitened) -> list[Seed]:
     return _ranked(parallel_map(list, searches))
 
 
-def find_small_rings(whitened: Whitened) -> list[Seed]:
+def find_small_rings(whitened: Whitened, below: float = np.inf) -> list[Seed]:
     """Those on the large levels that `find_seeds` leaves out, since the scan costs more than all the rest."""
-    steps = [step for step in whitened.steps if COSTLY_LEVEL < whitened.size(step) <= LARGEST_SCANNED]
+    steps = [step for step in whitened.steps if step < below and COSTLY_LEVEL < whitened.size(step) <= LARGEST_SCANNED]
     return _ranked([list(_rings(whitened.level(step), step)) for step in steps])
 
 

@@ -135,8 +135,7 @@ def _scores(sums: Array, counts: Array, sigma: float) -> Array:
 
 def first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     """The seed's chirp, in phase with the picture where it is clearest."""
-    frequency = np.hypot(*seed.frequency) + np.abs(seed.curvature).sum(1).max() * seed.radius
-    patch = whitened.patch(seed.box(whitened.shape), frequency, CELLS)
+    patch = whitened.patch(seed.box(whitened.shape), seed.highest_frequency, CELLS)
     sums = demodulate(whitened.samples(patch), seed.phase, patch)
     counts = whitened.counts(patch)
     # Most seeds of a round are echoes of its first system, and vanish with it.

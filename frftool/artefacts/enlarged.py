@@ -1,0 +1,94 @@
+"""What was removed from a reduced copy of a picture, in the terms of the picture itself."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Layer, Removal
+from frftool.artefacts.fringes.model.describe import orders_and_angle
+from frftool.artefacts.gain import Gain
+from frftool.artefacts.patch import Box, enlarge, interpolate, strips
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
+from frftool.threads import parallel_map
+
+
+@dataclass(eq=False)
+class CoarseLayer(Layer):
+    """Its box is in the full picture, but its `pixels` stay those of the `reduced` layer, which saves memory."""
+
+    reduced: Layer
+
+    def templates(self) -> tuple[Gain, Callable[[], Array]]:
+        gain, templates = self.reduced.templates()
+        return gain, lambda: np.stack([enlarge(one, self.step, self.box.shape) for one in templates()])
+
+
+@dataclass(eq=False, kw_only=True)
+class Enlarged(Removal):
+    """`stage` describes it on the `reduced` copy."""
+
+    stage: Stage
+    reduced: WorkingCopy
+
+    @classmethod
+    def of(cls, removal: Removal, reduced: WorkingCopy, working: WorkingCopy) -> "Enlarged":
+        step = reduced.step
+        layers: list[Layer] = [
+            CoarseLayer(one.channel, one.box.enlarged(step, working.shape), one.pixels, step, one)
+            for one in removal.layers
+        ]
+        return cls(layers, removal.kind, removal.confidence, stage=removal.describe(reduced), reduced=reduced)
+
+    def describe(self, working: WorkingCopy) -> Stage:
+        stage, found, step = self.stage, dict(self.stage.found), self.reduced.step
+        corner = np.array([working.box.left, working.box.top])
+        found["spacing"] = [round(period * step, 2) for period in found["spacing"]]
+        if found["centre"] is not None:
+            found["centre"] = np.round(np.multiply(found["centre"], step) + corner, 2).tolist()
+        if found["curvature"] is not None:
+            found["curvature"] = [rate / step**2 for rate in found["curvature"]]
+            curvature = np.array(found["curvature"])[[[0, 1], [1, 2]]]
+            ours, theirs = (np.array(copy.image.shape[1::-1]) // 2 for copy in (working, self.reduced))
+            frequency = np.divide(found["frequency"], step) + curvature @ (ours - corner - theirs * step)
+            found["frequency"] = frequency.tolist()
+            if (stage.ax, stage.ay) != (1, 1):
+                ax, ay, angle = orders_and_angle(curvature, working.image.shape)
+                stage = Stage(ax, ay, angle, angle, stage.kind)
+        return replace(stage, found=found)
+
+
+def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Iterator[tuple[int, Box, Array]]:
+    """Takes the sum of their layers from each channel, and yields it with its box.
+
+    Where fringes follow the brightness, they do so pixel by pixel, or they would leave a seam along every edge.
+    """
+    for index, channel in enumerate(working.channels):
+        layers = [one for removal in removals for one in removal.layers if one.channel == index]
+        if not layers:
+            continue
+        reduced, box = removals[0].reduced, Box.enclosing([one.box for one in layers])
+        beneath = reduced.channels[index]
+        total, slope = np.zeros((2, *reduced.shape), np.float32)
+        for one in (one.reduced for one in layers if isinstance(one, CoarseLayer)):
+            total[one.box.slices] += one.pixels
+            slope[one.box.slices] += one.pixels * one.templates()[0].relative_slope(beneath[one.box.slices])
+        slope /= 1 + np.maximum(slope, -0.5)
+        pixels = _enlarged(total - slope * (beneath + total), slope, channel, box, reduced.step)
+        working.subtract(index, box, pixels)
+        yield index, box, pixels
+
+
+def _enlarged(offset: Array, slope: Array, channel: Array, box: Box, step: int) -> Array:
+    y, x = np.arange(box.top, box.bottom) / step, np.arange(box.left, box.right) / step
+    observed, pixels, is_constant = channel[box.slices], np.empty(box.shape, np.float32), not slope.any()
+
+    def render(rows: slice) -> None:
+        pixels[rows] = interpolate(offset, y[rows], x)
+        if not is_constant:
+            pixels[rows] += interpolate(slope, y[rows], x) * observed[rows]
+
+    parallel_map(render, strips(box.shape, 16 * step))
+    return pixels
