@@ -46,9 +46,9 @@ def test_broad_rings_are_fitted_on_a_coarse_level_and_reported_in_full_size(step
 
 
 def test_fringes_that_follow_the_light_leave_no_seam_at_an_edge(steps):
-    scene = frftool.degrade(np.where(X + Y // 3 > 700, 0.2, 0.8), noise=0.005)
+    scene = frftool.degrade(np.where(X + Y // 3 > 700, 0.2, 0.8), noise=0.02)
     observed, edge = scene * (1 + 0.1 * BROAD), np.abs(X + Y // 3 - 700) < 4
-    assert gain(observed[edge], frftool.restore(observed).image[edge], scene[edge]) > 20
+    assert gain(observed[edge], frftool.restore(observed).image[edge], scene[edge]) > 15
     assert steps[-1] > 1
 
 

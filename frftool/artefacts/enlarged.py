@@ -12,7 +12,8 @@ from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import Box, enlarge, interpolate, strips
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
-from frftool.threads import parallel_map
+
+STRIP_ROWS = 128
 
 
 @dataclass(eq=False)
@@ -61,7 +62,7 @@ class Enlarged(Removal):
 
 
 def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Iterator[tuple[int, Box, Array]]:
-    """Takes the sum of their layers from each channel, and yields it with its box.
+    """Takes the sum of their layers from each channel, and yields it in strips.
 
     Where fringes follow the brightness, they do so pixel by pixel, or they would leave a seam along every edge.
     """
@@ -76,19 +77,14 @@ def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Ite
             total[one.box.slices] += one.pixels
             slope[one.box.slices] += one.pixels * one.templates()[0].relative_slope(beneath[one.box.slices])
         slope /= 1 + np.maximum(slope, -0.5)
-        pixels = _enlarged(total - slope * (beneath + total), slope, channel, box, reduced.step)
-        working.subtract(index, box, pixels)
-        yield index, box, pixels
-
-
-def _enlarged(offset: Array, slope: Array, channel: Array, box: Box, step: int) -> Array:
-    y, x = np.arange(box.top, box.bottom) / step, np.arange(box.left, box.right) / step
-    observed, pixels, is_constant = channel[box.slices], np.empty(box.shape, np.float32), not slope.any()
-
-    def render(rows: slice) -> None:
-        pixels[rows] = interpolate(offset, y[rows], x)
-        if not is_constant:
-            pixels[rows] += interpolate(slope, y[rows], x) * observed[rows]
-
-    parallel_map(render, strips(box.shape, 16 * step))
-    return pixels
+        offset = total - slope * (beneath + total)
+        for rows in strips(box.shape, STRIP_ROWS):
+            strip = Box(box.top + rows.start, box.top + rows.stop, box.left, box.right)
+            y, x = np.arange(strip.top, strip.bottom) / reduced.step, np.arange(box.left, box.right) / reduced.step
+            pixels = interpolate(offset, y, x)
+            if slope.any():
+                pixels += interpolate(slope, y, x) * channel[strip.slices]
+            channel[strip.slices] -= pixels
+            yield index, strip, pixels
+        if clipping := working.clippings[index]:
+            clipping.inpaint(channel)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -113,7 +114,7 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
     layers = [layer for removal in removals if not isinstance(removal, Enlarged) for layer in removal.layers]
     enlarged = subtract_enlarged([removal for removal in removals if isinstance(removal, Enlarged)], working)
     filled = [(layer.channel, layer.filled) for layer in layers if layer.filled is not None]
-    restored = working.without([*((layer.channel, layer.box, layer.pixels) for layer in layers), *enlarged], filled)
+    restored = working.without(chain(((one.channel, one.box, one.pixels) for one in layers), enlarged), filled)
     return Outcome(restored, stages, tuple(steps), tuple(suspects))
 
 

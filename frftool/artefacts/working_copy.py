@@ -1,6 +1,6 @@
 """The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
 
@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.clipping import Clipping
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, halve, pool
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, halve, pool, strips
 from frftool.artefacts.special import SpecialPixels
 from frftool.result import Region
+from frftool.threads import parallel_map
 
 MIDDLE_FAVOUR = 3  # another channel must vary this much more than the middle one, to lead
 DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
@@ -94,14 +95,21 @@ class WorkingCopy:
         self.dark = float(DARK * high - low) / self.scale if low >= 0 else -np.inf
         self.quantum = float(np.median(np.diff(np.unique(samples)))) / self.scale
         for part in parts:
-            with np.errstate(over="ignore"):
-                channel = np.clip((part - float(low)) / self.scale, -FURTHEST, 1 + FURTHEST).astype(
-                    np.float32, order="C", copy=False
-                )
+            channel = self._in_range(part)
             self.channels.append(channel if self.known is None else _filled(channel, known))
         self.extremes = limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
         ends = [(end - self.low) / self.scale for end in (0, 1)]
         self.clippings = [Clipping.find(channel, limits, self.quantum, ends) for channel in self.channels]
+
+    def _in_range(self, part: Array) -> Array:
+        channel = np.empty(part.shape, np.float32)
+
+        def convert(rows: slice) -> None:
+            with np.errstate(over="ignore"):
+                channel[rows] = np.clip((part[rows] - self.low) / self.scale, -FURTHEST, 1 + FURTHEST)
+
+        parallel_map(convert, strips(part.shape))
+        return channel
 
     def reduced(self, step: int) -> "WorkingCopy":
         """A copy of one pyramid level. Its `image` only stands in for a picture of that size."""
@@ -176,7 +184,8 @@ class WorkingCopy:
         return plane if mix.min() >= 0 else plane - self.level(int(mix.argmin()), step)[where]
 
     def subtract(self, index: int, box: Box, layer: Array) -> None:
-        self._levels = {key: level for key, level in self._levels.items() if key[0] != index}
+        for octave in range(max(self.shape).bit_length()):
+            self._levels.pop((index, 1 << octave), None)
         self._stretch = None
         self.channels[index][box.slices] -= layer
         if clipping := self.clippings[index]:
@@ -191,29 +200,18 @@ class WorkingCopy:
         """A channel as it came, with its special pixels."""
         return self._parts(self.image)[index]
 
-    def without(self, layers: list[tuple[int, Box, Array]], filled: Sequence[tuple[int, Array]] = ()) -> Array:
+    def without(self, layers: Iterable[tuple[int, Box, Array]], filled: Sequence[tuple[int, Array]] = ()) -> Array:
         """The original picture less these layers, each given with its channel and box. Other pixels keep every bit.
 
         `filled` marks pixels of a channel that take the copy's value, whatever they were. The copy is used up, so that
         the result can have its memory.
         """
+        totals = self._totals(layers)
         values = [self.channels[channel][where] * self.scale + self.low for channel, where in filled]
-        inpainted = [
-            None if clipping is None else clipping.observed - channel[clipping.where]
-            for clipping, channel in zip(self.clippings, self.channels, strict=True)
-        ]
         self.channels, self._levels = [], {}
         result = self.image.copy()
         parts = self._parts(result)
-        for index, clipping in enumerate(self.clippings):
-            total = np.zeros(self.shape, np.float32)
-            for channel, box, layer in layers:
-                if channel == index:
-                    total[box.slices] += layer
-            if clipping is not None and (removed := inpainted[index]) is not None:
-                total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
-            if special := self.special[index]:
-                total[special.no_data], total[special.spikes] = 0, 0
+        for index, total in enumerate(totals):
             total = total.astype(parts[0].dtype, copy=False)
             total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
             for part in parts if self.grey else parts[index : index + 1]:
@@ -222,3 +220,16 @@ class WorkingCopy:
                     if channel == index:
                         part[where] = value
         return result
+
+    def _totals(self, layers: Iterable[tuple[int, Box, Array]]) -> list[Array]:
+        """What each channel is to lose."""
+        totals = [np.zeros(self.shape, np.float32) for _ in self.channels]
+        for index, box, layer in layers:
+            totals[index][box.slices] += layer
+        for total, channel, clipping, special in zip(totals, self.channels, self.clippings, self.special, strict=True):
+            if clipping is not None:
+                removed = clipping.observed - channel[clipping.where]
+                total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
+            if special:
+                total[special.no_data], total[special.spikes] = 0, 0
+        return totals

@@ -34,7 +34,9 @@ class Conversion:
         pixels = page.pixels
         if page.model != "plain":
             pixels = 1 - pixels if page.model == "CMYK" else rgb_to_lab(pixels, np.iinfo(page.sample_type).max)
-        samples, missing = self._samples(pixels, page.sample_type), np.isnan(pixels)
+        samples = self._samples(pixels, page.sample_type)
+        # A scan's mask would be all false, and as large as half its samples.
+        missing = np.isnan(pixels) if np.isnan(pixels.max()) else np.broadcast_to(False, pixels.shape)
         if page.alpha is not None:
             samples, missing = np.dstack([samples, page.alpha]), np.dstack([missing, np.zeros_like(page.alpha, bool)])
         return Raster(samples, page.alpha is not None, page.model, page.metadata, missing=missing)

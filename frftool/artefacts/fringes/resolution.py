@@ -1,7 +1,7 @@
 """How far a large picture may be reduced before its fringes are fitted. A scan is far finer than its rings."""
 
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.judge import probability
 from frftool.artefacts.patch import coarsest_step
 from frftool.artefacts.working_copy import WorkingCopy
+from frftool.threads import parallel_map
 
 WORTH_REDUCING = 4  # step; at less, looking for finer fringes first costs about what the reduction saves
-# Cycles per sample. Reducing and enlarging leave 0.5% of a wave at the first and 10% at the second, and a bent
-# system is never fitted more closely than that.
+# Cycles per sample. Reducing and enlarging leave 0.5% of a wave at the first and 10% at the second, and only an exact
+# chirp over the whole frame is fitted more closely than that.
 HIGHEST_EXACT, HIGHEST_BENT = 0.1, 0.22
 UNLIKELY, LIKELY = 0.1, 0.6  # confidences between which more evidence is sought; a level too fine costs only time
 MOST_SEEDS = 6  # that are too fine for the level, in each mix of channels
@@ -58,19 +59,22 @@ def needed_step(working: WorkingCopy, step: int, removals: Sequence[Removal]) ->
     needed = step
     for removal in removals:
         if isinstance(removal, System):
-            limit = HIGHEST_BENT if removal.is_bent else HIGHEST_EXACT
+            limit = HIGHEST_EXACT if removal.fills_frame and not removal.is_bent else HIGHEST_BENT
             needed = min(needed, coarsest_step(_highest(removal.track) / step, limit, working.shape))
         elif isinstance(removal, Comb):
             needed = 1
     cells = [removal.clarity for removal in removals if isinstance(removal, Filtered)]
     places: Array = clearest_places(np.sum(cells, 0)) if cells else QUARTERS
-    for finer in (1 << octave for octave in range(needed.bit_length() - 1)):
-        planes = [working.level(index, finer) for index in range(len(working.channels))]
+    channels = range(3) if len(working.channels) == 3 else [working.lead]
+
+    def shows_fringes(finer: int) -> bool:
         known = None if working.known is None else working.known[::finer, ::finer]
-        sample = probe(planes if len(planes) == 3 else [planes[working.lead]], known, places)
-        if np.mean(np.log1p(sample.clarity[0]) * (sample.chance > LIKELY)) > NOTICEABLE:
-            return finer
-    return needed
+        sample = probe(levels[finer], known, places)
+        return bool(np.mean(np.log1p(sample.clarity[0]) * (sample.chance > LIKELY)) > NOTICEABLE)
+
+    steps = [1 << octave for octave in range(needed.bit_length() - 1)]
+    levels = {finer: [working.level(index, finer) for index in channels] for finer in steps}
+    return min(compress(steps, parallel_map(shows_fringes, steps)), default=needed)
 
 
 def _highest(track: Track) -> float:

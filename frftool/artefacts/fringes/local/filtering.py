@@ -20,7 +20,7 @@ from frftool.artefacts.patch import pool
 from frftool.threads import parallel_map
 from frftool.transforms.tiles import TileDomains, Tiling
 
-STRIP_SAMPLES = 1 << 20  # in the tiles of one plane that are worked on at a time; the halo makes fewer wasteful
+STRIP_SAMPLES = 1 << 19  # in the tiles of one plane that are worked on at a time; the halo makes fewer wasteful
 GAIN_RANGE = -1, 2  # from taking the estimate back, to making up for fringes that were cut out with an edge
 MAP_SIDE = 48  # cells along the mean side of the map of the estimate's energy
 
@@ -110,21 +110,22 @@ class Band:
             tiling, rows, inner, domains, colours, find_foci(residual, pilot, context, self.level, size, stride, inner)
         )
 
-    def filtered(self, gains: Network) -> Array:
-        """The change of the estimate: one gain on what is left and one on the estimate itself, for each focus."""
-        count, lock = len(self.residual), Lock()
-        # Only neighbouring strips overlap, and a sum of two terms is the same in either order.
-        change = np.zeros_like(self.residual)
 
-        def work(own: slice) -> None:
-            strip = self.strip(own)
-            gain = gains(strip.foci.measurements).clip(*GAIN_RANGE)
-            tiles = strip.synthesise(gain[:count] * strip.foci.residual + gain[count:] * strip.foci.pilot)
-            with lock:
-                self.tiling.add(tiles, own, change)
+def _changes(bands: Sequence[Band], network: Network) -> list[Array]:
+    """Of the estimate on each level: one gain on what is left and one on the estimate itself, for each focus."""
+    # Only neighbouring strips overlap, and a sum of two terms is the same in either order.
+    changes, lock = [np.zeros_like(band.residual) for band in bands], Lock()
 
-        parallel_map(work, self.strips())
-        return change
+    def work(task: tuple[Band, Array, slice]) -> None:
+        band, change, own = task
+        strip = band.strip(own)
+        left, estimate = np.split(strip.foci.gains(network).clip(*GAIN_RANGE), 2)
+        tiles = strip.synthesise(left * strip.foci.residual + estimate * strip.foci.pilot)
+        with lock:
+            band.tiling.add(tiles, own, change)
+
+    parallel_map(work, [(band, one, own) for band, one in zip(bands, changes, strict=True) for own in band.strips()])
+    return changes
 
 
 class LocalFilter:
@@ -179,10 +180,10 @@ class LocalFilter:
         """Do the passes up to this number."""
         gains = gains or fitted_gains(len(self.planes))
         while self.done < until:
-            cosines = self.cosines.copy()
-            for band in self.bands():
+            cosines, bands = self.cosines.copy(), list(self.bands())
+            for band, change in zip(bands, _changes(bands, gains[self.done]), strict=True):
                 rows, columns = band.level.shape
-                cosines[:, :rows, :columns] += to_cosines(band.filtered(gains[self.done])) * band.level.synthesis
+                cosines[:, :rows, :columns] += to_cosines(change) * band.level.synthesis
             self.cosines, self.done = cosines, self.done + 1
 
     def rerun(self, first: int) -> None:

@@ -59,13 +59,14 @@ class TrackCandidate:
         context = {"in a colour difference": search.mix.min() < 0, "log systems so far": np.log1p(len(search.systems))}
         view = search.whitened(self.sighting.patch.box)
         yield Evidence("fringe seed", measure_track(self.sighting, view) | context, final=False)
-        self.track = track = follow(self.sighting, view)
+        self.track = track = follow(self.sighting, view, search.left_to_filter)
         if track is None or any(map(track.repeats, search.followed)):
             return
         measurements = measure_track(track, search.whitened(track.patch.box)) | context
         yield Evidence("fringe track", measurements, final=False)
         pattern = outline(track, working.shape, working.area)
         if _is_for_the_local_filter(track, pattern, working):
+            search.left_to_filter.append(track)
             return
         known = working.trusted(*np.flatnonzero(search.mix))
         self.fit = Fit(pattern, working.mixed(search.mix), known)
@@ -128,6 +129,7 @@ class TrackSearch:
         self.unsettled: list[System] = []
         self.stale: list[System] = []
         self.followed: list[Track] = []
+        self.left_to_filter: list[Track] = []  # they are the same fringes in every mix of channels
         self.comb: Comb | None = None
         self.straight: Evidence | None = None
         self.mix = self.mixes()[0]
@@ -164,7 +166,7 @@ class TrackSearch:
         for seed in seeds[:MOST_SEEDS]:
             if refused >= PATIENCE or self._has_enough():
                 return
-            if any(track.explains(seed) for track in self.followed):
+            if any(track.explains(seed) for track in self.followed + self.left_to_filter):
                 continue
             sighting = first_sighting(seed, self.whitened(seed.box(self.working.shape)))
             if sighting is None:
@@ -184,6 +186,7 @@ class TrackSearch:
         self.changed += [layer.box for layer in system.layers]
         # What was refused with this system in the way gets another hearing.
         self.followed = [track for track in self.followed if not track.patch.box.overlaps(system.box)]
+        self.left_to_filter = [track for track in self.left_to_filter if not track.patch.box.overlaps(system.box)]
         # What one fit left of a system, as in a colour that it missed, is no system of its own.
         twin = next((other for other in self.systems if system.track.shadows(other.track)), None)
         if twin:

@@ -1,5 +1,6 @@
 """Growing a seed into a phase surface: follow the fringes outward for as long as they continue."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -188,12 +189,12 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
 
-def follow(track: Track, whitened: Whitened) -> Track | None:
-    """The track grown for as long as the fringes continue, or None if there is nothing to follow."""
+def follow(track: Track, whitened: Whitened, known: Sequence[Track] = ()) -> Track | None:
+    """The track grown for as long as the fringes continue, or None if they end or prove to be `known` ones."""
     largest, stalls = 0.0, 0
     for _ in range(MOST_STEPS):
         grown = _advance(track, whitened)
-        if grown is None:
+        if grown is None or any(map(grown.shadows, known)):
             return None
         track = grown
         stalls = stalls + 1 if track.area < largest * STALLED else 0
