@@ -191,13 +191,18 @@ def test_the_examples_in_the_help_work(command):
             assert all(Path(word).exists() for word in example.split() if re.search(r"^[^{]*\.[a-z]{3}$", word))
 
 
-def test_the_demo_removes_its_rings(tmp_path):
+def test_the_demo_restores_all_of_its_gallery(tmp_path):
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", ROOT / "examples/demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
-    clean, before, after = (
-        np.asarray(Image.open(path), float)
-        for path in (ROOT / "examples/launch.jpg", tmp_path / "before.png", tmp_path / "after.png")
-    )
-    # The grain stays, so it is smoothed out of the errors.
-    errors = [np.mean(gaussian_filter(picture - clean, (2, 2, 0)) ** 2) for picture in (before, after)]
-    assert errors[1] < 0.25 * errors[0]
+    # The grain stays, so it is smoothed out of the errors. A print's dots are the error itself.
+    for name, source, grain in (
+        ("film", "launch.jpg", 2),
+        ("screen", "launch.jpg", 2),
+        ("stripes", "photo.png", 0),
+        ("print", "photo.png", 0),
+    ):
+        paths = ROOT / "examples" / source, tmp_path / f"before/{name}.png", tmp_path / f"after/{name}.png"
+        clean, *pictures = (np.asarray(Image.open(path), float) for path in paths)
+        before, after = (np.mean(gaussian_filter(one - clean, (grain, grain, 0)) ** 2) for one in pictures)
+        assert after < 0.25 * before, name
+    assert Image.open(tmp_path / "gallery.jpg").size == Image.open(ROOT / "docs/images/gallery.jpg").size

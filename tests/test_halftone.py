@@ -109,3 +109,14 @@ def test_strong_crossed_chirps_are_no_screen():
     size = "snr=0.2,form=complex"
     chirps = [f"rate=1.6,angle=15,offset=7.3,{size}", f"rate=1.4,angle=120,offset=-7.3,{size}"]
     assert not frftool.restore(frftool.degrade(photo, chirps=chirps), keep=["stripes", "fringes"]).changed
+
+
+def test_black_over_a_warm_picture_is_named_black():
+    printed = frftool.degrade(data.chelsea()[:256, 100:356], halftone="period=3.5")
+    screens = frftool.restore(printed, keep="fringes,stripes").stages[0].found["screens"]
+    assert {screen["ink"]: round(screen["angle"]) % 90 for screen in screens} == {
+        "black": 45,
+        "cyan": 15,
+        "magenta": 75,
+        "yellow": 0,
+    }

@@ -23,14 +23,22 @@ FAINTEST_MOSAIC = 0.05  # of the dots' height; what they leak into the means of 
 INKS = "cyan", "magenta", "yellow"  # by the channel that each darkens
 
 
-def _screen(lattice: Lattice, frequency: complex) -> dict[str, Any]:
+def _inks(lattices: Sequence[Lattice]) -> list[str]:
+    """Black over a strong colour darkens one channel most, so of two screens that seem one ink the greyer is black."""
+    inks = [INKS[one.mix.argmax()] if len(one.mix) == len(INKS) and not is_black(one) else "black" for one in lattices]
+    twins = [index for index, ink in enumerate(inks) if inks.count(ink) > 1]
+    if twins and "black" not in inks:
+        inks[max(twins, key=lambda index: lattices[index].mix.min() / lattices[index].mix.max())] = "black"
+    return inks
+
+
+def _screen(ink: str, frequency: complex) -> dict[str, Any]:
     """The angle runs from +x toward +y. A square lattice is the same after a quarter turn."""
-    is_coloured = len(lattice.mix) == len(INKS) and not is_black(lattice)
     return {
         "frequency": abs(frequency),
         "period": 1 / abs(frequency),
         "angle": round(float(np.degrees(np.angle(frequency))), 1) % 90,
-        "ink": INKS[lattice.mix.argmax()] if is_coloured else "black",
+        "ink": ink,
     }
 
 
@@ -86,8 +94,8 @@ class HalftoneCandidate:
         for layer in layers:
             _unclip(self.working, layer)
             self.working.subtract(layer.channel, layer.box, layer.pixels)
-        inks = zip(self.lattices, descreening.inks, strict=True)
-        return Halftone(layers, screens=[_screen(lattice, dots.frequency) for lattice, dots in inks])
+        inks = zip(_inks(self.lattices), descreening.inks, strict=True)
+        return Halftone(layers, screens=[_screen(ink, dots.frequency) for ink, dots in inks])
 
 
 def is_print(image: Array) -> bool:
