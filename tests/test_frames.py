@@ -137,6 +137,16 @@ def test_the_command_writes_floats_and_its_filter_serves_later_shots(command, na
     assert "write .tif" in command("restore shot.tif --filter f.npz -o out.png").stderr
 
 
+@pytest.mark.parametrize("channels", [(), (3,)], ids=["grey", "colour"])
+@pytest.mark.parametrize("options", ["", "two.npy", "--save-filter f.npz", "two.npy --save-filter f.npz"])
+def test_the_command_takes_off_a_dark_without_flats(command, options, channels):
+    shot, dark = np.random.default_rng(0).random((2, 20, 16, *channels))
+    for name, array in {"one": shot + dark, "two": shot[::-1] + dark, "dark": dark}.items():
+        np.save(name, array)
+    command(f"restore one.npy {options} --dark dark.npy --out-dir out --report review.html")
+    assert np.allclose(np.load("out/one.npy"), shot, atol=1e-6)
+
+
 def test_a_stack_of_shots_and_a_batch_give_the_same(command):
     shots = np.array([beam * CLOUD for beam in beams(3, seed=9)], np.float32)
     np.save("flats.npy", FLATS)

@@ -62,16 +62,13 @@ def from_frames(
     like = _frame_shape(tasks, max_pixels)
     # In a batch it may be the first input that has the wrong size.
     shape = like if like and len(tasks) == 1 else None
-    dark = Dark.of(_Pages(darks, max_pixels, like).series, progress, shape).level if darks else None
+    # A list of one frame, since a bare array of (H, W, 1) would be taken for a stack of H frames.
+    dark = [Dark.of(_Pages(darks, max_pixels, like).series, progress, shape).level] if darks else None
     if not flats:
         return {"dark": dark}
     first = [np.broadcast_to(np.float32(0), shape)] if shape else []
     series = _Pages(flats, max_pixels, like).series
-    return {
-        "filter": learn_filter(
-            first, flats=series, dark=None if dark is None else [dark], flat_mode=mode, progress=progress
-        )
-    }
+    return {"filter": learn_filter(first, flats=series, dark=dark, flat_mode=mode, progress=progress)}
 
 
 def from_inputs(
