@@ -123,7 +123,7 @@ def test_an_expression_survives_being_printed(expression):
     ids=range(9),
 )
 def test_a_malformed_expression_is_refused_at_its_place(expression, place):
-    with pytest.raises(OptionError, match=f"at character {place}: "):
+    with pytest.raises(OptionError, match=f"(needs '|has over ).* at character {place}: "):
         restore(SCENES[0], circuit=expression)
 
 

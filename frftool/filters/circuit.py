@@ -37,10 +37,11 @@ class Wiring:
         if not isinstance(text, str):
             raise OptionError(f"a circuit is text such as '(f+f)*f', not {text!r}")
         rest, places = [(len(text), ""), *((n, c) for n, c in [*enumerate(text)][::-1] if not c.isspace())], count()
+        too_deep, too_many = f"has over {DEEPEST} levels of brackets", f"has over {MOST_FILTERS} filters"
 
         def refuse(cause: str) -> NoReturn:
             at = rest[-1][0]
-            raise OptionError(f"the circuit has {cause} at character {at + 1}: {text[:at][-60:]} >>>{text[at:][:20]}")
+            raise OptionError(f"the circuit {cause} at character {at + 1}: {text[:at][-60:]} >>>{text[at:][:20]}")
 
         def joined(joint: str, depth: int) -> Wiring:
             parts: list[Wiring] = []
@@ -50,13 +51,13 @@ class Wiring:
 
         def one(depth: int) -> Wiring:
             if rest[-1][1] == "(":
-                inner = joined("+", depth + 1) if depth < DEEPEST and rest.pop() else refuse(f"over {DEEPEST} levels")
-                return inner if rest[-1][1] == ")" and rest.pop() else refuse("no ), * or +")
-            place = next(places) if rest[-1][1] == "f" else refuse("no f or (")
-            return cls(place=place) if place < MOST_FILTERS and rest.pop() else refuse(f"over {MOST_FILTERS} filters")
+                inner = joined("+", depth + 1) if depth < DEEPEST and rest.pop() else refuse(too_deep)
+                return inner if rest[-1][1] == ")" and rest.pop() else refuse("needs ')', '*' or '+'")
+            place = next(places) if rest[-1][1] == "f" else refuse("needs 'f' or '('")
+            return cls(place=place) if place < MOST_FILTERS and rest.pop() else refuse(too_many)
 
         wiring = joined("+", 0)
-        return wiring if len(rest) == 1 else refuse("no * or +")
+        return wiring if len(rest) == 1 else refuse("needs '*' or '+'")
 
     def __str__(self) -> str:
         return self.joint.join(f"({part})" if part.joint == "+" else str(part) for part in self.parts) or "f"
