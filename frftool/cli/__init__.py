@@ -41,7 +41,11 @@ Exit status:
 )
 @click.version_option(__version__, message="frftool %(version)s")
 def frftool() -> None:
-    """Remove Newton's rings and other fringes from pictures by filtering in fractional Fourier domains."""
+    """Remove fringes, stripes and halftone from pictures, and refocus holograms.
+
+    Fringes include Newton's rings and moiré, and halftone is the dots of print. Start with restore, which needs no
+    clean copy. The work is done in fractional Fourier domains, which lie between a picture and its spectrum.
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:

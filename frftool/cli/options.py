@@ -96,6 +96,10 @@ def angles_option(command: Command) -> Command:
     return click.option("--angles", type=parse_pair, metavar="T1,T2", help=purpose)(command)
 
 
+def reference_option(purpose: str) -> Callable[[Command], Command]:
+    return click.option("--reference", type=FILE, metavar="CLEAN", help=purpose)
+
+
 def figure_option(name: str, purpose: str) -> Callable[[Command], Command]:
     return click.option(name, type=FILE, metavar="FILE.png", callback=ending_in(".png"), help=purpose)
 
@@ -157,10 +161,13 @@ def batch_options(command: Command) -> Command:
         output_option(required=False),
         click.option("--out-dir", type=FILE, metavar="DIR", help="Write each result into this folder."),
         click.option(
-            "--name", metavar="TEMPLATE", callback=_name_template, help="Their names, from {name}, {stem} and {suffix}."
+            "--name",
+            metavar="TEMPLATE",
+            callback=_name_template,
+            help="Name the results in --out-dir from {name}, {stem} and {suffix}.",
         ),
-        click.option("--overwrite", is_flag=True, help="Replace files in that folder."),
-        click.option("--skip-existing", is_flag=True, help="Leave them, to resume a batch."),
+        click.option("--overwrite", is_flag=True, help="Replace results that exist in --out-dir."),
+        click.option("--skip-existing", is_flag=True, help="Skip inputs whose results exist, to resume a batch."),
         click.option(
             "--jobs", type=click.IntRange(0), metavar="N", default=1, help="Files at a time; 0 is one for each core."
         ),
@@ -199,18 +206,12 @@ def blur_options(command: Command) -> Command:
             "--psf-grid",
             type=parse_layout,
             metavar="COLS,ROWS",
-            help="That picture is a mosaic of PSFs across the frame.",
+            help="The --psf picture is a mosaic of points from across the frame.",
         ),
     )
 
 
 source_argument = click.argument("source", metavar="IN", type=FILE_NAME)
-reference_option = click.option(
-    "--reference",
-    type=FILE,
-    metavar="CLEAN",
-    help="A clean copy, or a folder of them, used only for averaged statistics.",
-)
 grid_option = click.option(
     "--grid",
     type=FILE,

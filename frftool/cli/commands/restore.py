@@ -28,18 +28,28 @@ Examples:
 METHODS = "auto", "single", "series", "parallel", "linear"
 
 
-@click.command(epilog=EXAMPLES, short_help="Remove fringes, blur or noise from pictures.")
+@click.command(epilog=EXAMPLES, short_help="Remove fringes, stripes, halftone, blur or noise.")
 @options.batch_options
-@click.option("--search", is_flag=True, help="Find where to filter. This is the default.")
+@click.option("--search", is_flag=True, help="Look for patterns and where to filter them. This is the default.")
 @click.option(
     "--remove",
     metavar="KIND,...",
     multiple=True,
-    help="These are there, so take them out without proof, and no others. KIND is fringes, stripes or halftone.",
+    help="Remove these kinds without proof, and look for no others. KIND is fringes, stripes or halftone.",
 )
-@click.option("--keep", metavar="KIND,...", multiple=True, help="Leave these kinds alone.")
-@click.option("--sensitivity", type=float, metavar="S", help="Above 1 finds more fringes, below 1 is more careful.")
-@click.option("--max-components", type=int, metavar="N", help="Remove at most this many fringe systems.")
+@click.option("--keep", metavar="KIND,...", multiple=True, help="Do not look for these kinds.")
+@click.option(
+    "--sensitivity",
+    type=float,
+    metavar="S",
+    help="Above 1 removes patterns on less evidence, and below 1 asks for more; 1 by default.",
+)
+@click.option(
+    "--max-components",
+    type=int,
+    metavar="N",
+    help="Remove at most this many fringe systems, sets of stripes and halftone screens; 24 by default.",
+)
 @click.option(
     "--region",
     type=options.parse_region,
@@ -59,22 +69,25 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 @click.option(
     "--flat-mode",
     type=click.Choice(["divide", "subtract", "density"]),
-    help="divide, the default, gives the transmission, and density minus its log. subtract is for light that adds.",
+    help="With --flats: divide, the default, gives the transmission, and density gives -ln of that. "
+    "subtract is for fringes that add light.",
 )
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation. Alone, it denoises.")
 @click.option("--strength", type=float, metavar="S", help="With a blur or noise: above 1 smoother, below 1 grainier.")
-@options.reference_option
+@options.reference_option("A clean copy, or a folder of them, used only for averaged statistics.")
 @click.option(
     "--method",
     type=click.Choice(METHODS),
     help="auto, the default, makes the best picture. The others are the classical optimal filters.",
 )
-@click.option("--stages", type=int, metavar="M", help="Filters in series or parallel; 3 by default.")
+@click.option(
+    "--stages", type=int, metavar="M", help="How many filters the methods series and parallel have; 3 by default."
+)
 @click.option(
     "--circuit", metavar="EXPR", help="Filters f, joined in series by * and in parallel by +, as in '(f+f)*f'."
 )
-@options.order_option(help="Filter in this domain instead of searching.")
+@options.order_option(help="Filter at these orders instead of searching: 0 is the picture, 1 its spectrum.")
 @options.angles_option
 @click.option("--filter", "saved", type=FILE, metavar="FILE", help="Apply a saved filter instead of searching.")
 @click.option(
@@ -85,7 +98,11 @@ METHODS = "auto", "single", "series", "parallel", "linear"
     help="Save what was learned from all the inputs.",
 )
 @click.option(
-    "--save-pattern", type=FILE, metavar="FILE", callback=options.picture_name, help="Write the removed layer."
+    "--save-pattern",
+    type=FILE,
+    metavar="FILE",
+    callback=options.picture_name,
+    help="Write the removed layer: the input minus the result.",
 )
 @click.option(
     "--report",
@@ -116,7 +133,9 @@ def restore(
     grid: Path | None,
     **settings: Any,
 ) -> None:
-    """Remove Newton's rings, stripes and other fringes from each IN, and say what was found.
+    """Remove fringes, stripes and halftone from each IN, and say what was found.
+
+    Fringes include Newton's rings and moiré. To undo blur or noise too, give --blur, --psf or --noise.
 
     No clean copy is needed. A picture with nothing to remove keeps its pixels. IN may be a folder, or - for stdin.
     """

@@ -25,7 +25,7 @@ Examples:
 
 @click.command(epilog=EXAMPLES, short_help="Map the error that one filter leaves in each domain.")
 @options.source_argument
-@options.reference_option
+@options.reference_option("A clean copy, against which the error is measured.")
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation.")
 @click.option("--step", type=float, metavar="STEP", default=0.1, show_default=True, help="The spacing of the orders.")
