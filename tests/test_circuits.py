@@ -364,8 +364,8 @@ def test_the_named_methods_are_circuits(method, expression):
 
 
 def test_wrong_requests_are_refused():
-    for options in {"circuit": 3}, {"circuit": "f", "method": "series"}, {"circuit": "f", "stages": 2}:
+    for options in {"circuit": 3}, {"method": "series"}, {"stages": 2}, {"keep": "fringes"}, {"remove": "stripes"}:
         with pytest.raises(OptionError):
-            restore(SCENES[0], **options)
+            restore(SCENES[0], **{"circuit": "f"} | options)
     with pytest.raises(FrftoolError, match="48"):
         learn_filter([SCENES[0], CAMERA], references=[SCENES[1], CAMERA])

@@ -8,7 +8,7 @@ from skimage import data
 import frftool
 from frftool.artefacts import Controls
 from frftool.artefacts.halftone import is_print
-from frftool.artefacts.loop import remove_artefacts
+from frftool.artefacts.removing import remove_artefacts
 from frftool.degradations.press import Press
 from frftool.errors import OptionError
 
@@ -120,3 +120,8 @@ def test_black_over_a_warm_picture_is_named_black():
         "magenta": 75,
         "yellow": 0,
     }
+
+
+def test_an_invisible_pattern_of_another_kind_is_no_stage():
+    printed = frftool.degrade(data.camera()[::4, ::4], halftone="period=5")
+    assert [stage.kind for stage in frftool.restore(printed).stages] == ["halftone"]

@@ -81,3 +81,13 @@ def test_the_quick_filters_equal_scipys(shape):
     assert_allclose(smooth(plane, 1.7), ndimage.gaussian_filter(plane, 1.7, mode="constant", truncate=3), atol=1e-6)
     for size in 2, 5:
         assert_allclose(pool(plane, size), transform.downscale_local_mean(plane, size) * size**2, rtol=1e-5)
+
+
+def test_coarse_systems_stay_when_the_local_filter_goes_finer(steps, monkeypatch):
+    observed = SCENE + 0.06 * BROAD
+    expected = frftool.restore(observed)
+    monkeypatch.setattr("frftool.artefacts.large.resolution.has_finer_fringes", lambda *_: True)
+    result = frftool.restore(observed)
+    assert steps == [4, 4]
+    assert result.stages == expected.stages
+    assert_array_equal(result.image, expected.image)

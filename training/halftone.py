@@ -32,24 +32,30 @@ from training.sources import scene_sources
 SHARES = {
     "print": 2.6,
     "page": 0.6,
+    "coarse": 1.5,
     "clean": 3,
     "mesh": 1.5,
     "screen": 1,
     "periodic": 0.8,
     "crossed": 0.3,
-    "square chirps": 3,
+    "square chirps": 1.5,
     "regular": 0.3,
 }
-PRINTS = "print", "page"
+PRINTS = "print", "page", "coarse"
 SIDES = 160, 192, 256
 SHARPENED = 0.3  # share of scanners that apply an unsharp mask
 
 
-def printed(scene: Array, rng: Generator, with_text: bool) -> Array:
+def printed(scene: Array, rng: Generator, kind: str) -> Array:
     press = Press.random(rng, scene.shape)
+    if kind == "coarse":
+        # Newsprint at a screen's resolution shows only an alias, which magnifies every cockle of the paper.
+        period = log_uniform(rng, 0.75, 1.7)
+        blur, stretch = rng.uniform(0.12, 0.33) * period, log_uniform(rng, 0.05, 0.6)
+        press = replace(press, period=period, blur=blur, stretch=stretch, grain=log_uniform(rng, 0.02, 0.15))
     # Without the user's word, a screen of lines is left to the search for plane waves.
     scan = replace(press, dot="round" if press.dot == "line" else press.dot).apply(scene, rng)
-    if with_text:
+    if kind == "page":
         page = text_page(rng, (len(scene), scene.shape[1]))
         scan = np.concatenate([scan, page if scene.ndim == 3 else page.mean(2)], axis=int(rng.integers(2)))
     if rng.random() < SHARPENED:
@@ -96,7 +102,7 @@ def example(recipe: Recipe) -> Array:
         return recipe.make()[0]
     scene, rng = replace(recipe, fringes="clean").make()[0], np.random.default_rng([recipe.seed, 1])
     lookalike = LOOKALIKES.get(recipe.fringes)
-    made = lookalike(scene, rng) if lookalike else printed(scene, rng, recipe.fringes == "page")
+    made = lookalike(scene, rng) if lookalike else printed(scene, rng, recipe.fringes)
     return as_captured((made, made), rng)[0]
 
 
@@ -116,10 +122,11 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--examples", type=int, default=3200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
     args = parser.parse_args()
     recipes = draw_recipes(scene_sources(args.folders), SHARES, args.examples, SIDES, args.seed)
     with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
-        cases = measured(pool, cases_of, recipes, None)
+        cases = measured(pool, cases_of, recipes, args.keep and args.keep / f"{args.seed}.pickle")
         confidences = refit(pool, cases, "halftone")
     offered = {case.recipe: confidence for case, confidence in zip(cases, confidences, strict=True)}
     print("\n| Examples | Number | With a lattice | Taken for a screen |\n| --- | --- | --- | --- |")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import interpolate, pool
+from frftool.artefacts.patch import Box, interpolate, pool
 
 PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
 SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far
@@ -15,6 +15,7 @@ COARSE_STEP = 1 / 512  # of the range; files with finer steps have not been thro
 RINGING, RINGING_REACH = 0.05, 3  # JPEG's colours ring by this share of the range, so many pixels into a clipped area
 EMPTY = 0.5  # share at one limit from which a channel is simply blank, and too little is left to anchor a fit
 SWEEPS = 4
+SURROUND = 32  # pixels around the clipped ones, from which they are filled
 
 
 def _fill(values: Array, known: Array) -> Array:
@@ -69,5 +70,8 @@ class Clipping:
             known = np.ones_like(self.where)
             known[self.where] = ~pushed
             ends = bound[pushed], self.observed[pushed]
-            channel[~known] = np.clip(_fill(channel, known)[~known], np.minimum(*ends), np.maximum(*ends))
+            rows, columns = (np.flatnonzero(~known.all(axis)) for axis in (1, 0))
+            near = Box.around(rows, columns, SURROUND, known.shape).slices
+            part, known = channel[near], known[near]
+            part[~known] = np.clip(_fill(part, known)[~known], np.minimum(*ends), np.maximum(*ends))
         self.added = channel[self.where] - bound

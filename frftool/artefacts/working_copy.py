@@ -184,10 +184,13 @@ class WorkingCopy:
         return plane if mix.min() >= 0 else plane - self.level(int(mix.argmin()), step)[where]
 
     def subtract(self, index: int, box: Box, layer: Array) -> None:
-        for octave in range(max(self.shape).bit_length()):
-            self._levels.pop((index, 1 << octave), None)
-        self._stretch = None
         self.channels[index][box.slices] -= layer
+        self.refresh(index)
+
+    def refresh(self, index: int) -> None:
+        """After a channel has changed."""
+        self._levels = {key: level for key, level in self._levels.items() if key[0] != index}
+        self._stretch = None
         if clipping := self.clippings[index]:
             clipping.inpaint(self.channels[index])
 

@@ -43,7 +43,8 @@ def _describe_restoration(result: Restoration) -> list[str]:
         lines.append(
             f"  left alone: perhaps {suspect.kind} in the region {region}; confidence {percent(suspect.confidence)}"
         )
-        lines.append(f"     to take them out, add: --remove {suspect.kind} --region {region}")
+        how = "restore the result with" if result.changed else "add"
+        lines.append(f"     to take them out, {how}: --remove {suspect.kind} --region {region}")
     if result.mse_before is not None:
         lines.append(f"  mean squared error: {result.mse_before:.3g} before, {result.mse_after:.3g} after")
     return lines

@@ -1,6 +1,5 @@
 """SPEC strings: `key=value,key=value`."""
 
-import math
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -46,7 +45,7 @@ class Spec:
         try:
             value = float(self._values[key])
         except ValueError:
-            value = math.nan
+            self.refuse(f"{key} must be a number")
         if not abs(value) <= LARGEST_VALUE:
             self.refuse(f"{key} must be a number within {LARGEST_VALUE:g} of 0")
         return value

@@ -18,9 +18,9 @@ from frftool.artefacts.frames.flats import MODES, FlatField
 from frftool.artefacts.frames.learning import SharedPattern
 from frftool.artefacts.frames.series import Dark
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.loop import SearchAgain
 from frftool.artefacts.mosaic import MosaicStep, planes_shape
 from frftool.artefacts.patch import Box
+from frftool.artefacts.removing import SearchAgain
 from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, Wave
 from frftool.deblurring.knowledge import Knowledge
 from frftool.degradations.psf import as_psf_grid

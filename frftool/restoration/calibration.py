@@ -10,7 +10,7 @@ from frftool.artefacts import Controls, remove_artefacts
 from frftool.artefacts.frames.flats import FlatField, learn_flats
 from frftool.artefacts.frames.learning import Sample, learn_shared
 from frftool.artefacts.frames.series import Dark, Series
-from frftool.artefacts.loop import SearchAgain
+from frftool.artefacts.removing import SearchAgain
 from frftool.errors import FrftoolError, named
 from frftool.filters.references import pooled
 from frftool.filters.statistics import mean_squared_error

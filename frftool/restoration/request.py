@@ -59,6 +59,8 @@ class Request:
             raise OptionError("statistics come from a reference or from a blur and noise, not from both")
         if self.method == "linear" and (self.domain is not None or not self.knowledge.is_given):
             raise OptionError("the method linear needs a blur, a PSF or a noise level, and takes no order")
+        if not self.controls.wants("fringes") and (self.domain is not None or self.method not in ("auto", "linear")):
+            raise OptionError("a filter removes whatever focuses in its domain, so it cannot be told to keep fringes")
         if self.knowledge.strength != 1 and not self.knowledge.is_given:
             raise OptionError("the strength needs a blur, a PSF or a noise level; for fringes, set the sensitivity")
 

@@ -55,8 +55,9 @@ def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, lev
     rows, columns = (np.linspace(0, n, -(-n // BLOCK) + 1).astype(int) for n in shape)
     for row, column in product(range(len(rows) - 1), range(len(columns) - 1)):
         y, x = rows[row : row + 2], columns[column : column + 2]
-        block = Box(*y, *x)
-        if wanted[block.slices].any():
+        if (marked := wanted[Box(*y, *x).slices]).any():
+            y, x = (ends[0] + np.flatnonzero(marked.any(axis))[[0, -1]] + [0, 1] for ends, axis in ((y, 1), (x, 0)))
+            block = Box(*y, *x)
             around = Box.around(y, x, min(OVERLAP << (levels - 1), BLOCK // 4), shape)
             parts = [plane[around.slices] for plane in planes]
             local = LocalFilter(parts, None if known is None else known[around.slices], most_levels=levels)

@@ -11,7 +11,7 @@ from frftool.artefacts.fringes.model.describe import orders_and_angle
 from frftool.artefacts.gain import Gain
 from frftool.artefacts.patch import Box, enlarge, interpolate, strips
 from frftool.artefacts.working_copy import WorkingCopy
-from frftool.result import Stage
+from frftool.result import Stage, Suspect
 
 STRIP_ROWS = 128
 
@@ -33,6 +33,11 @@ class Enlarged(Removal):
 
     stage: Stage
     reduced: WorkingCopy
+    was_piece: bool
+
+    @property
+    def is_piece(self) -> bool:
+        return self.was_piece
 
     @classmethod
     def of(cls, removal: Removal, reduced: WorkingCopy, working: WorkingCopy) -> "Enlarged":
@@ -41,7 +46,8 @@ class Enlarged(Removal):
             CoarseLayer(one.channel, one.box.enlarged(step, working.shape), one.pixels, step, one)
             for one in removal.layers
         ]
-        return cls(layers, removal.kind, removal.confidence, stage=removal.describe(reduced), reduced=reduced)
+        stage = removal.describe(reduced)
+        return cls(layers, removal.kind, removal.confidence, stage=stage, reduced=reduced, was_piece=removal.is_piece)
 
     def describe(self, working: WorkingCopy) -> Stage:
         stage, found, step = self.stage, dict(self.stage.found), self.reduced.step
@@ -61,6 +67,11 @@ class Enlarged(Removal):
         return replace(stage, found=found)
 
 
+def enlarged_suspect(suspect: Suspect, step: int, working: WorkingCopy) -> Suspect:
+    x, y, width, height = suspect.region
+    return replace(suspect, region=working.region_of(Box(y, y + height, x, x + width).enlarged(step, working.shape)))
+
+
 def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Iterator[tuple[int, Box, Array]]:
     """Takes the sum of their layers from each channel, and yields it in strips.
 
@@ -76,6 +87,10 @@ def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Ite
         for one in (one.reduced for one in layers if isinstance(one, CoarseLayer)):
             total[one.box.slices] += one.pixels
             slope[one.box.slices] += one.pixels * one.templates()[0].relative_slope(beneath[one.box.slices])
+        if clipping := reduced.clippings[index]:
+            # A layer is unbounded where the picture is clipped, but what inpainting left of it is not.
+            total[clipping.where] -= clipping.added
+            slope[clipping.where] = 0
         slope /= 1 + np.maximum(slope, -0.5)
         offset = total - slope * (beneath + total)
         for rows in strips(box.shape, STRIP_ROWS):
@@ -86,5 +101,4 @@ def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Ite
                 pixels += interpolate(slope, y, x) * channel[strip.slices]
             channel[strip.slices] -= pixels
             yield index, strip, pixels
-        if clipping := working.clippings[index]:
-            clipping.inpaint(channel)
+        working.refresh(index)

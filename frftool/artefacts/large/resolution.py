@@ -1,7 +1,7 @@
 """How far a large picture may be reduced before its fringes are fitted. A scan is far finer than its rings."""
 
 from collections.abc import Sequence
-from itertools import compress, takewhile
+from itertools import takewhile
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def _step_for_seeds(seeds: Sequence[Seed], search: TrackSearch, step: int) -> in
 
 
 def needed_step(working: WorkingCopy, step: int, removals: Sequence[Removal]) -> int:
-    """`step`, if the `removals` on that level leave nothing that it was too coarse for."""
+    """`step`, if the `removals` on that level have no system that it was too coarse for."""
     needed = step
     for removal in removals:
         if isinstance(removal, System):
@@ -63,6 +63,11 @@ def needed_step(working: WorkingCopy, step: int, removals: Sequence[Removal]) ->
             needed = min(needed, coarsest_step(_highest(removal.track) / step, limit, working.shape))
         elif isinstance(removal, Comb):
             needed = 1
+    return needed
+
+
+def has_finer_fringes(working: WorkingCopy, step: int, removals: Sequence[Removal]) -> bool:
+    """Whether the local filter sees any on the levels under `step`, where these `removals` had their finest."""
     cells = [removal.clarity for removal in removals if isinstance(removal, Filtered)]
     places: Array = clearest_places(np.sum(cells, 0)) if cells else QUARTERS
     channels = range(3) if len(working.channels) == 3 else [working.lead]
@@ -72,9 +77,9 @@ def needed_step(working: WorkingCopy, step: int, removals: Sequence[Removal]) ->
         sample = probe(levels[finer], known, places)
         return bool(np.mean(np.log1p(sample.clarity[0]) * (sample.chance > LIKELY)) > NOTICEABLE)
 
-    steps = [1 << octave for octave in range(needed.bit_length() - 1)]
+    steps = [1 << octave for octave in range(step.bit_length() - 1)]
     levels = {finer: [working.level(index, finer) for index in channels] for finer in steps}
-    return min(compress(steps, parallel_map(shows_fringes, steps)), default=needed)
+    return any(parallel_map(shows_fringes, steps))
 
 
 def _highest(track: Track) -> float:
