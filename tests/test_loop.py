@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+import frftool
 from frftool.artefacts import judge
 from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.fringes.local.search import LocalSearch
 from frftool.artefacts.suspects import worth_naming
 from frftool.artefacts.transparency import iridescence, transparency
 from frftool.artefacts.verify import verify
@@ -96,3 +98,19 @@ def test_a_hopeless_candidate_is_not_measured_further(monkeypatch, first, expect
 def test_each_place_is_named_once_unless_it_was_cleaned():
     suspects = [Suspect("fringes", (x, 0, 10, 10), p) for x, p in ((0, 0.3), (2, 0.6), (50, 0.4), (90, 0.7))]
     assert worth_naming(suspects, [(80, 0, 30, 30)]) == [suspects[1], suspects[2]]
+
+
+class Piece(Taken):
+    is_piece = True
+
+
+def test_a_refused_region_offers_its_core_only_beside_a_fitted_piece():
+    scene = frftool.degrade(np.full((160, 160, 3), 0.5), film="form=contours,contrast=0.06", noise=0.01)
+
+    def areas(earlier):
+        working = WorkingCopy(scene, None)
+        modelled = [kind([Layer(0, working.whole, np.zeros(working.shape, np.float32), 1)]) for kind in earlier]
+        return [candidate.region.sum() for candidate in LocalSearch(working, modelled, False).propose()]
+
+    (whole,), (region, core) = areas([Taken]), areas([Piece])
+    assert 0 < core < whole <= region

@@ -13,7 +13,7 @@ from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.local.bands import CENTRE
 from frftool.artefacts.fringes.local.detail import QUARTERS, probe
 from frftool.artefacts.fringes.local.overview import Overview
-from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LIKELY, Survey
+from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LEAST_CELLS, LIKELY, Survey
 from frftool.artefacts.patch import Box, enlarge
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Stage
@@ -23,6 +23,7 @@ SPARED, FULLY = 0.38, 0.78  # chances of fringes between which a cell goes from 
 WORD = 4.0  # on the user's word, cells count in full down to a fifth of the best cells' chance
 REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
 SURE = 0.9  # chance from which they know them
+CORE = 0.8  # least chance of the cells of a refused region that are offered again
 LEAST_MARGIN = 3  # cells
 PRESENT = 0.1  # share of the clarity from which a level counts toward the spacing that is reported
 
@@ -138,7 +139,9 @@ class LocalSearch:
             everywhere = np.ones(overview.covered.shape, bool)
             for region in [] if self.vouched else overview.survey.regions():
                 if (rest := region & (overview.covered < 0.9)).any():
-                    yield from self._offer(RegionCandidate(overview, rest, self.modelled))
+                    yield from self._offer(candidate := RegionCandidate(overview, rest, self.modelled))
+                    if candidate.removal is None:
+                        yield from self._core(overview, rest)
             if self.vouched:
                 yield from self._offer(RegionCandidate(overview, everywhere, self.modelled, is_vouched_for=True))
             elif self.taken and (rest := (overview.covered < 0.5) & (overview.survey.chance > LIKELY)).any():
@@ -149,6 +152,13 @@ class LocalSearch:
                 if sample.regions():
                     yield RegionCandidate(overview, everywhere, self.modelled, probe=sample)
             self.settle()
+
+    def _core(self, overview: Overview, region: Array) -> Iterator[RegionCandidate]:
+        """Around a fitted piece all cells are likelier, so its remains may have run together with content."""
+        chance = overview.survey.chance
+        core = region & (chance > max(CORE, np.median(chance[region])))
+        if any(one.is_piece for one in self.modelled) and core.sum() >= LEAST_CELLS:
+            yield from self._offer(RegionCandidate(overview, core, self.modelled))
 
     def _offer(self, candidate: RegionCandidate) -> Iterator[RegionCandidate]:
         yield candidate
