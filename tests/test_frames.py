@@ -232,3 +232,14 @@ def test_one_scene_is_no_pattern(command, scene, changed):
 def test_the_examples_recover_their_quantity(name, truth, capsys):
     runpy.run_path(str(Path(__file__).parent.parent / "examples" / name))
     assert float(re.search(r"\d+", capsys.readouterr().out.splitlines()[-1])[0]) == pytest.approx(truth, rel=0.05)
+
+
+def test_a_broad_fringe_in_any_phase_is_no_subject_among_many_flats():
+    rng, (y, x) = np.random.default_rng(1), np.indices((96, 96))
+    spot = 0.12 * np.exp(1j * ((x - 40) ** 2 + (y - 50) ** 2) / 25)
+    # The first flats, which set the standard, happen to have a narrower range of phases.
+    phases = [*rng.uniform(0, 2.5, 16), *rng.uniform(0, 7, 40)]
+    flats = [0.5 * (1 + (spot * np.exp(1j * phase)).real) + rng.normal(0, 0.003, x.shape) for phase in phases]
+    flats[30] = flats[30] * (1 - 0.3 * np.exp(-((x - 42) ** 2 + (y - 50) ** 2) / 100))
+    (remark,) = frftool.learn_filter(flats=flats).remarks
+    assert remark.startswith("flat 31")

@@ -63,21 +63,32 @@ class Screening:
             self.limit = (
                 SPIKE * np.maximum(ndimage.uniform_filter(spread, 5), np.mean(spread)) if spread.any() else np.inf
             )
-        self.usual_peak = 0 if self.is_alone else np.median([self._peak(self.mended(plane))[0] for plane in first])
+        deviations = [self._deviation(self.mended(plane)) for plane in first]
+        self.usual_peak = 0 if self.is_alone else np.median([self._peak(one) for one in deviations])
+        plain = [one.ravel() for one in deviations if not (self.is_alone or self._stands_out(one))]
+        self.variations = np.linalg.qr(np.reshape(plain, (len(plain), deviations[0].size)).T)[0]
 
     def mended(self, plane: Array) -> Array:
         """Stars and cosmic rays go the way of missing pixels."""
         plane = plane / self.unit
         return np.where(plane - self.usual <= self.limit, plane, self.usual)
 
-    def _peak(self, mended: Array) -> tuple[float, float]:
-        """The greatest broad deviation, and the usual one. Of two flats, only the darker can be blamed."""
+    def _deviation(self, mended: Array) -> Array:
+        """Its broad part, in cells."""
         cell = max(min(mended.shape) // CELLS, 1)
         deviation = ndimage.gaussian_filter(pool(mended - self.usual, cell) / cell**2, 2)
-        deviation -= np.median(deviation)
-        peak = -deviation.min() * self.is_gain if self.is_alone else np.abs(deviation).max()
-        return float(peak), float(np.median(np.abs(deviation)))
+        return np.asarray(deviation - np.median(deviation))
+
+    def _peak(self, deviation: Array) -> float:
+        """Of two flats, only the darker can be blamed."""
+        return float(-deviation.min() * self.is_gain if self.is_alone else np.abs(deviation).max())
+
+    def _stands_out(self, deviation: Array) -> bool:
+        rest = float(np.median(np.abs(deviation)))
+        return bool(self._peak(deviation) > max(LOCAL * 1.5 * rest, UNUSUAL * self.usual_peak, FAINTEST))
 
     def has_subject(self, mended: Array) -> bool:
-        peak, rest = self._peak(mended)
-        return bool(peak > max(LOCAL * 1.5 * rest, UNUSUAL * self.usual_peak, FAINTEST))
+        """A broad fringe can stand out too, but the first flats show it in other phases and so account for it."""
+        deviation = self._deviation(mended).ravel()
+        unexplained = deviation - self.variations @ (deviation @ self.variations)
+        return self._stands_out(deviation) and self._peak(unexplained) > FAINTEST
