@@ -2,6 +2,7 @@ import json
 import shlex
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -21,6 +22,13 @@ class Call:
     def record(self):
         (line,) = self.stdout.splitlines()
         return json.loads(line)
+
+
+@pytest.fixture(autouse=True)
+def same_draws(request, monkeypatch):
+    """A module's generator starts anew for each test, so that no test depends on which ones its worker ran before."""
+    if hasattr(request.module, "RNG"):
+        monkeypatch.setattr(request.module, "RNG", np.random.default_rng(1))
 
 
 @pytest.fixture

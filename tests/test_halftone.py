@@ -125,3 +125,9 @@ def test_black_over_a_warm_picture_is_named_black():
 def test_an_invisible_pattern_of_another_kind_is_no_stage():
     printed = frftool.degrade(data.camera()[::4, ::4], halftone="period=5")
     assert [stage.kind for stage in frftool.restore(printed).stages] == ["halftone"]
+
+
+@pytest.mark.parametrize("side", [32, 64, 128])
+def test_small_frames_of_noise_are_no_screen(side):
+    frames = (np.random.default_rng(seed).normal(3000, 20, (side, side)) for seed in range(30))
+    assert not any(frftool.restore(frame, keep="fringes,stripes").changed for frame in frames)

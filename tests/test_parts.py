@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
 Y, X = np.indices((48, 56))
@@ -116,6 +116,9 @@ fits_units = st.fixed_dictionaries(
 )
 
 
+RICE = {"role": "ringed", "kind": "u1", "planes": 1, "compression": "RICE_1"}
+
+
 def fits_unit(unit, seed):
     role = unit["role"]
     if role == "vector":
@@ -133,6 +136,7 @@ def fits_unit(unit, seed):
 
 @structures
 @given(st.lists(fits_units, max_size=3), fits_units, st.booleans(), st.sampled_from(["fits", "fits.gz"]))
+@example([RICE], RICE, True, "fits")
 def test_every_part_of_a_fits_file_is_restored_or_kept(command, others, first, checksum, suffix):
     units = [first | {"role": "ringed"}, *others]
     fits.HDUList(list(map(fits_unit, units, range(4)))).writeto(f"a.{suffix}", overwrite=True, checksum=checksum)

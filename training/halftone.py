@@ -40,9 +40,12 @@ SHARES = {
     "crossed": 0.3,
     "square chirps": 1.5,
     "regular": 0.3,
+    "noise": 2,
+    "board": 0.6,
 }
 PRINTS = "print", "page", "coarse"
 SIDES = 160, 192, 256
+RAW = 0.7  # share of noise frames and drawn boards that never went through a camera
 SHARPENED = 0.3  # share of scanners that apply an unsharp mask
 
 
@@ -94,7 +97,24 @@ def square_chirps(scene: Array, rng: Generator) -> Array:
     return np.asarray((scene.T + pattern.T).T / (1 + pattern.max()))
 
 
-LOOKALIKES = {"mesh": meshed, "square chirps": square_chirps}
+def noisy(scene: Array, rng: Generator) -> Array:
+    """A small frame of little but noise, as a dark or a flat is. With few tiles to average, chance makes a lattice."""
+    part = scene[: rng.integers(24, 150), : rng.integers(24, 150)]
+    noise = ndimage.gaussian_filter(rng.standard_normal(part.shape), rng.choice([0, 0, 0.5, 0.8]), axes=(0, 1))
+    return np.asarray(0.5 + log_uniform(rng, 0.005, 1) * (part - part.mean()) + 0.08 * noise)
+
+
+def board(scene: Array, rng: Generator) -> Array:
+    """A calibration target or a drawn pattern. Its squares or dots have one size, so they carry no picture."""
+    y, x = np.indices(scene.shape[:2], dtype=np.float32) + 0.5
+    period = rng.choice([2 * rng.integers(2, 36), log_uniform(rng, 4, 72)])
+    first, second = (np.sin(2 * np.pi * at / period) for at in turned(x, y, rng.choice([0, 0, rng.uniform(0, 2)])))
+    shapes = first * second > 0 if rng.random() < 0.6 else first + second > rng.uniform(0, 1.5)
+    shapes = ndimage.gaussian_filter(shapes.astype(np.float32), rng.choice([0, rng.uniform(0.3, 1.2)]))
+    return np.asarray(((0.8 + rng.choice([0, 0.15]) * scene).T * shapes.T).T + 0.03)
+
+
+LOOKALIKES = {"mesh": meshed, "square chirps": square_chirps, "noise": noisy, "board": board}
 
 
 def example(recipe: Recipe) -> Array:
@@ -103,7 +123,7 @@ def example(recipe: Recipe) -> Array:
     scene, rng = replace(recipe, fringes="clean").make()[0], np.random.default_rng([recipe.seed, 1])
     lookalike = LOOKALIKES.get(recipe.fringes)
     made = lookalike(scene, rng) if lookalike else printed(scene, rng, recipe.fringes)
-    return as_captured((made, made), rng)[0]
+    return made if recipe.fringes in ("noise", "board") and rng.random() < RAW else as_captured((made, made), rng)[0]
 
 
 def cases_of(recipe: Recipe) -> list[Case]:
@@ -120,17 +140,19 @@ def cases_of(recipe: Recipe) -> list[Case]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--examples", type=int, default=3200)
+    parser.add_argument("--examples", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a folder for the measured cases, to which each seed adds")
+    parser.add_argument("--only", nargs="+", choices=SHARES, default=SHARES, help="add examples of these kinds")
     args = parser.parse_args()
-    recipes = draw_recipes(scene_sources(args.folders), SHARES, args.examples, SIDES, args.seed)
+    shares = {kind: SHARES[kind] for kind in args.only}
+    recipes = draw_recipes(scene_sources(args.folders), shares, args.examples, SIDES, args.seed)
     with ProcessPoolExecutor(initializer=partial(threadpool_limits, 1)) as pool:
         cases = measured(pool, cases_of, recipes, args.keep and args.keep / f"{args.seed}.pickle")
         confidences = refit(pool, cases, "halftone")
     offered = {case.recipe: confidence for case, confidence in zip(cases, confidences, strict=True)}
     print("\n| Examples | Number | With a lattice | Taken for a screen |\n| --- | --- | --- | --- |")
-    for kind in SHARES:
+    for kind in shares:
         group = np.array([offered.get(recipe, -1) for recipe in recipes if recipe.fringes == kind])
         print(f"| {kind} | {len(group)} | {np.mean(group >= 0):.1%} | {np.mean(group >= DEFAULTS.threshold()):.1%} |")
 

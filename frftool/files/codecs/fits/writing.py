@@ -160,8 +160,8 @@ def _compressed(one: Unit, source: BinaryIO, rasters: Sequence[Raster | None], r
         remarks.append(f"changed images were compressed without loss, as {unit.compression_type} in place of {old}")
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
-        # astropy drops the scaling of data that it is handed.
-        unit.header.update({key: header[key] for key in SCALING if key in header})
+        # astropy drops the scaling of data that it is handed, and puts the name in capitals.
+        unit.header.update({key: header[key] for key in (*SCALING, "EXTNAME") if key in header})
         for key in "CHECKSUM", "DATASUM":
             unit.header.remove(key, ignore_missing=True)
         fits.HDUList([fits.PrimaryHDU(), unit]).writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in header)
