@@ -47,6 +47,14 @@ def _reuse_memory() -> None:
         mallopt(M_TRIM_THRESHOLD, 128 << 20)
 
 
+def release_memory() -> None:
+    """What the search has freed would otherwise be held while a large picture is written."""
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
     """The job's report, or one whose record has `error`. A wrong call would fail on any file, so it is raised."""
     from frftool.files import FileError

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.cli.batch.job import Report
+from frftool.cli.batch.job import Report, release_memory
 from frftool.cli.batch.outputs import Inputs, check_folders
 from frftool.cli.batch.planning import Task
 from frftool.cli.jobs import teaching
@@ -133,6 +133,8 @@ class _Run:
                 layers.append((page.picture, result.image))
             self.warnings += doubts(self.task.name, result)
             self.results.append(without_pixels(result, page.picture.metadata.resolution))
+            if not self.is_stack:
+                release_memory()
             yield self._stored(page.picture, result)
         if layers:
             self.warnings += write_layers(self.task.extras["pattern"], *zip(*layers, strict=True))
