@@ -92,12 +92,12 @@ def subtract_enlarged(removals: Sequence[Enlarged], working: WorkingCopy) -> Ite
             total[clipping.where] -= clipping.added
             slope[clipping.where] = 0
         slope /= 1 + np.maximum(slope, -0.5)
-        offset = total - slope * (beneath + total)
+        offset, follows_light = total - slope * (beneath + total), slope.any()
         for rows in strips(box.shape, STRIP_ROWS):
             strip = Box(box.top + rows.start, box.top + rows.stop, box.left, box.right)
             y, x = np.arange(strip.top, strip.bottom) / reduced.step, np.arange(box.left, box.right) / reduced.step
             pixels = interpolate(offset, y, x)
-            if slope.any():
+            if follows_light:
                 pixels += interpolate(slope, y, x) * channel[strip.slices]
             channel[strip.slices] -= pixels
             yield index, strip, pixels

@@ -9,8 +9,8 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.patch import Box
-from frftool.artefacts.stripes.dead import dead_lines, filled
-from frftool.artefacts.stripes.search import Stripes
+from frftool.artefacts.stripes.dead import filled
+from frftool.artefacts.stripes.search import Stripes, dead_in
 from frftool.artefacts.stripes.shear import Shear
 from frftool.artefacts.working_copy import WorkingCopy
 
@@ -39,7 +39,7 @@ class DeadLineCandidate:
 
     def evidence(self) -> Iterator[Evidence]:
         working = self.working
-        plane, original = (self.shear.turned(one) for one in (working.channels[working.lead], _lead(working)))
+        plane = self.shear.turned(working.channels[working.lead])
         runs = [run for (run,) in ndimage.find_objects(ndimage.label(self.dead)[0])]
         gaps, levels = np.diff([0, *(run.start for run in runs), len(self.dead)]), plane[len(plane) // 2, self.dead]
         inner = gaps[1:-1] if len(runs) > 2 else gaps
@@ -48,7 +48,7 @@ class DeadLineCandidate:
             "log lines": np.log(len(runs)),
             "width": self.dead.sum() / len(runs),
             "log unevenness of spacing": np.log(inner.std() / inner.mean() + 0.01),
-            "log lines across them": np.log1p(dead_lines(original.T).sum()),
+            "log lines across them": np.log1p(dead_in(working, working.lead, Shear(not self.shear.across)).sum()),
             "log spread of their values": np.log(np.ptp(levels) + 0.01),
             "distance from mid grey": float(np.abs(levels.clip(0, 1) - 0.5).min()),
             "share of flat picture": float(np.mean(np.diff(plane[::4], axis=1) == 0)),
@@ -62,17 +62,13 @@ class DeadLineCandidate:
         working, turned = self.working, self.shear.turned
         removal = Stripes(shear=self.shear, length=len(turned(working.channels[0])), dead=int(self.dead.sum()))
         for index, channel in enumerate(working.channels):
-            dead = self.dead & dead_lines(turned(working.original(index)))
+            dead = self.dead & dead_in(working, index, self.shear)
             layer, where = np.zeros_like(channel), np.zeros(channel.shape, bool)
             turned(layer)[:, dead], turned(where)[:, dead] = turned(channel)[:, dead] - filled(turned(channel), dead), 1
             where = where if working.mask is None else where & (working.mask > 0)
             removal.layers.append(Layer(index, self.box, layer, 1, filled=where))
             working.subtract(index, self.box, layer)
         return removal
-
-
-def _lead(working: WorkingCopy) -> Array:
-    return working.original(working.lead)
 
 
 class DeadLineSearch:
@@ -82,7 +78,7 @@ class DeadLineSearch:
 
     def propose(self) -> Iterator[DeadLineCandidate]:
         for shear in Shear(False), Shear(True):
-            if shear not in self.done and (dead := dead_lines(shear.turned(_lead(self.working)))).any():
+            if shear not in self.done and (dead := dead_in(self.working, self.working.lead, shear)).any():
                 yield DeadLineCandidate(self.working, shear, dead, self.vouched)
 
     def settle(self) -> None:

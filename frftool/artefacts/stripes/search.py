@@ -22,7 +22,7 @@ REFINED_SIDE = 2048  # pixels over which a tilt is made exact
 ROUNDS = 4  # of reweighting
 
 
-def _dead(working: WorkingCopy, channel: int, shear: Shear) -> Array:
+def dead_in(working: WorkingCopy, channel: int, shear: Shear) -> Array:
     """In the original, since the working copy has taken far-off values for hot pixels or for missing data."""
     return dead_lines(shear.turned(working.original(channel))) & (not shear.tilt)
 
@@ -40,7 +40,7 @@ class Stripes(Removal):
         self.undo(working)
         for index in sorted(range(len(working.channels)), key=lambda index: index == first):
             channel, known = working.channels[index], working.trusted(index)
-            dead = _dead(working, index, self.shear)
+            dead = dead_in(working, index, self.shear)
             plane, known = self.shear.upright(channel, known)
             if dead.any():
                 plane = plane.copy()
@@ -92,7 +92,7 @@ class StripeCandidate:
     def evidence(self) -> Iterator[Evidence]:
         box, plane, known = self._part(JUDGED_SIDE)
         self.shear = refined(self.shear, plane, known)
-        dead = _dead(self.working, self.channel, self.shear).sum()
+        dead = dead_in(self.working, self.channel, self.shear).sum()
         fit = StripeFit(*self.shear.upright(plane, known))
         fit.step()
         self.sample, self.measurements = (box, fit), measure(fit)
