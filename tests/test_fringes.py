@@ -4,9 +4,6 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import frftool
-from frftool.artefacts.fringes.local.bands import to_cosines
-from frftool.artefacts.fringes.local.filtering import LocalFilter
-from frftool.artefacts.fringes.local.tint import is_iridescent, tinted_layers
 from frftool.artefacts.fringes.model.centre import central_spot
 from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.surface import Surface
@@ -221,17 +218,6 @@ def test_irregular_fringes_are_removed(damage, least):
 
 def test_the_moire_of_a_screen_is_removed():
     assert gain(frftool.degrade(SKY, screen=""), frftool.degrade(SKY, screen="contrast=0"))[0] > 7
-
-
-def test_ruled_lines_stay_beside_coloured_moire():
-    ruled = 0.03 * np.cos(X / 1.5) * (Y > 120)
-    moire = 0.05 * np.cos((Y / 2 + 8 * BEND)[..., None] + [0, 2, 4]) * (Y < 110)[..., None]
-    local = LocalFilter(np.moveaxis(0.5 + ruled[..., None] + moire, 2, 0), None)
-    local.cosines = to_cosines(local.as_planes(np.moveaxis(ruled[..., None] + moire, 2, 0)))
-    layers = np.moveaxis(tinted_layers(local), 0, 2)
-    assert is_iridescent(local, np.ones((8, 8)))
-    assert layers[150:].std() < 0.15 * ruled[150:].std()
-    assert (layers - moire)[:90].std() < 0.4 * moire[:90].std()
 
 
 def test_a_blank_border_changes_nothing():

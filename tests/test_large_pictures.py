@@ -8,7 +8,7 @@ from skimage import data, transform
 
 import frftool
 from frftool.artefacts.content import laplacian
-from frftool.artefacts.fringes.local import overview
+from frftool.artefacts.fringes.learned import pyramid
 from frftool.artefacts.patch import halve, pool, smooth
 from frftool.artefacts.working_copy import WorkingCopy
 
@@ -22,7 +22,7 @@ BROAD = np.cos(np.pi * 3e-5 * ((X - 500) ** 2 + (Y - 330) ** 2))
 def steps(monkeypatch):
     """The levels that were tried."""
     tried, reduced = [], WorkingCopy.reduced
-    monkeypatch.setattr(overview, "OVERVIEW", 50_000)
+    monkeypatch.setattr(pyramid, "OVERVIEW", 50_000)
     monkeypatch.setattr(WorkingCopy, "reduced", lambda self, step: tried.append(step) or reduced(self, step))
     return tried
 
@@ -37,7 +37,7 @@ def test_broad_rings_are_fitted_on_a_coarse_level_and_reported_in_full_size(step
     assert steps == [4]
     assert gain(*(one[13:, 22:-5] for one in (observed, result.image))) > 20
     assert not result.image[:13].any()
-    monkeypatch.setattr(overview, "OVERVIEW", 1e6)
+    monkeypatch.setattr(pyramid, "OVERVIEW", 1e6)
     ours, theirs = result.stages[0], frftool.restore(observed).stages[0]
     assert_allclose(ours.found["centre"], [522, 343], atol=3)
     assert_allclose([ours.ax, ours.ay], [theirs.ax, theirs.ay], atol=1e-3)
@@ -83,7 +83,7 @@ def test_the_quick_filters_equal_scipys(shape):
         assert_allclose(pool(plane, size), transform.downscale_local_mean(plane, size) * size**2, rtol=1e-5)
 
 
-def test_coarse_systems_stay_when_the_local_filter_goes_finer(steps, monkeypatch):
+def test_coarse_systems_stay_when_the_remover_goes_finer(steps, monkeypatch):
     observed = SCENE + 0.06 * BROAD
     expected = frftool.restore(observed)
     monkeypatch.setattr("frftool.artefacts.large.resolution.has_finer_fringes", lambda *_: True)

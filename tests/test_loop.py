@@ -1,17 +1,13 @@
-import json
 from dataclasses import dataclass
-from importlib.resources import files
 
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-import frftool
 from frftool.artefacts import judge
 from frftool.artefacts.candidate import Evidence, Layer, Removal
-from frftool.artefacts.fringes.local.search import LocalSearch
 from frftool.artefacts.suspects import worth_naming
-from frftool.artefacts.transparency import iridescence, transparency
+from frftool.artefacts.transparency import transparency
 from frftool.artefacts.verify import verify
 from frftool.artefacts.working_copy import WorkingCopy
 from frftool.result import Suspect
@@ -64,21 +60,6 @@ def test_bars_leave_edges_along_them_and_fringes_do_not():
     assert over["smoothing"] > of["smoothing"]
 
 
-@pytest.mark.parametrize("shift", [0, 0.5, np.pi / 2, np.pi])
-def test_iridescence_is_the_sine_of_the_phase_between_planes(shift):
-    layer = np.float32([np.cos(0.5 * X + 0.2 * Y), np.cos(0.5 * X + 0.2 * Y + shift)])
-    assert iridescence(layer)[4:-4, 4:-4] == pytest.approx(np.sin(shift), abs=0.05)
-
-
-@pytest.mark.parametrize("kind", ["fringes", "stripes", "halftone"])
-def test_the_judge_is_the_sum_that_its_file_spells_out(kind):
-    for name, entry in json.loads((files("frftool.artefacts") / kind / "judge.json").read_text()).items():
-        values = {key: np.mean(ends) for key, ends in entry["ranges"].items()}
-        hidden = entry["weights"]["offset"] + sum(np.multiply(entry["weights"][key], v) for key, v in values.items())
-        log_odds = np.clip(np.maximum(hidden, 0) @ entry["output"][:-1] + entry["output"][-1], -7, 7)
-        assert judge.probability(Evidence(name, values)) == pytest.approx(1 / (1 + np.exp(-log_odds)), rel=1e-3)
-
-
 @pytest.mark.parametrize(("first", "expected", "asked"), [(0.001, 0, 1), (0.3, 0.9, 2)])
 def test_a_hopeless_candidate_is_not_measured_further(monkeypatch, first, expected, asked):
     @dataclass
@@ -98,19 +79,3 @@ def test_a_hopeless_candidate_is_not_measured_further(monkeypatch, first, expect
 def test_each_place_is_named_once_unless_it_was_cleaned():
     suspects = [Suspect("fringes", (x, 0, 10, 10), p) for x, p in ((0, 0.3), (2, 0.6), (50, 0.4), (90, 0.7))]
     assert worth_naming(suspects, [(80, 0, 30, 30)]) == [suspects[1], suspects[2]]
-
-
-class Piece(Taken):
-    is_piece = True
-
-
-def test_a_refused_region_offers_its_core_only_beside_a_fitted_piece():
-    scene = frftool.degrade(np.full((160, 160, 3), 0.5), film="form=contours,contrast=0.06", noise=0.01)
-
-    def areas(earlier):
-        working = WorkingCopy(scene, None)
-        modelled = [kind([Layer(0, working.whole, np.zeros(working.shape, np.float32), 1)]) for kind in earlier]
-        return [candidate.region.sum() for candidate in LocalSearch(working, modelled, False).propose()]
-
-    (whole,), (region, core) = areas([Taken]), areas([Piece])
-    assert 0 < core < whole <= region

@@ -1,19 +1,20 @@
-"""Artefact or content? One fitted model answers, from named measurements.
+"""Artefact or content? A small fitted network answers, from named measurements.
 
-Each kind's folder has its entries in `judge.json`, which `training/` writes.
+Each kind of artefact has a file in `weights/`, with an entry for each stage of its evidence.
 """
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Candidate, Evidence
-from frftool.artefacts.network import Network
+from frftool.artefacts.controls import KINDS
+from frftool.artefacts.weights import check_version, damaged, read_model
 
 # Of the confidence that is asked for. Under it costlier evidence is not worth gathering: most of a facade's tracks end
 # here, and fringes that prove true seldom start so low.
@@ -21,29 +22,59 @@ HOPELESS = 0.08
 SUREST = 7.0  # log odds; a few thousand examples cannot vouch for more than 999 in 1000
 
 
-@cache
-def _entries() -> Mapping[str, Any]:
-    stored = (folder / "judge.json" for folder in files(__package__).iterdir() if folder.is_dir())
-    return {name: entry for file in stored if file.is_file() for name, entry in json.loads(file.read_bytes()).items()}
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One hidden layer of rectifiers. `ranges` and `weights` have a row for each name; `output` ends in its bias."""
+
+    file: str
+    names: tuple[str, ...]
+    ranges: Array
+    weights: Array
+    offsets: Array
+    output: Array
+
+    @classmethod
+    def parse(cls, file: str, stored: Mapping[str, Any]) -> Self:
+        """Rows are matched by their names, so the order of a file's keys does not matter."""
+        names, offsets = tuple(sorted(stored["ranges"] | stored["weights"])), np.array(stored["offsets"], float)
+        ranges, weights = (np.array([stored[key][name] for name in names], float) for key in ("ranges", "weights"))
+        entry = cls(file, names, ranges, weights, offsets, np.array(stored["output"], float))
+        if not np.isfinite(entry.log_odds(dict(zip(names, ranges[:, 0], strict=True)))):
+            raise ValueError
+        return entry
+
+    def log_odds(self, measurements: Mapping[str, float]) -> float:
+        if unmatched := measurements.keys() ^ set(self.names):
+            raise damaged(self.file, f"it does not match the code in the measurement {min(unmatched)!r}")
+        # Beyond the examples' range, the model knows no more than at its end.
+        values = np.nan_to_num(np.clip([float(measurements[name]) for name in self.names], *self.ranges.T))
+        hidden = np.maximum(values @ self.weights + self.offsets, 0)
+        return float(np.clip(hidden @ self.output[:-1] + self.output[-1], -SUREST, SUREST))
+
+
+def parse_entries(file: str, text: bytes) -> dict[str, Entry]:
+    """Refuses a judge's file that is of another format or lacks a part."""
+    try:
+        stored = json.loads(text)
+        version = stored["format_version"]
+        entries = {name: Entry.parse(file, entry) for name, entry in stored["entries"].items()}
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise damaged(file, "a part of it is missing or malformed") from error
+    check_version(file, version)
+    return entries
 
 
 @cache
-def _network(entry: str) -> Network:
-    return Network.from_lists([_entries()[entry]["weights"], [[weight] for weight in _entries()[entry]["output"]]])
-
-
-def log_odds(entry: str, measurements: Mapping[str, Any]) -> Array:
-    """That such measurements are an artefact's. Each is a number, or a map, and the result has their shape."""
-    ranges = _entries()[entry]["ranges"]
-    # Beyond the examples' range, the model knows no more than at its end.
-    values = np.array(np.broadcast_arrays(*(np.clip(measurements[name], *ends) for name, ends in ranges.items())))
-    result = _network(entry)(np.nan_to_num(values.reshape(len(values), -1)).astype(np.float32))
-    return result.reshape(values.shape[1:]).clip(-SUREST, SUREST)
+def _entries() -> dict[str, Entry]:
+    files = [f"{kind}.json" for kind in KINDS]
+    return {name: entry for file in files for name, entry in parse_entries(file, read_model(file)).items()}
 
 
 def probability(evidence: Evidence) -> float:
     """Of candidates with such evidence among the examples, the share that were artefacts."""
-    return float(1 / (1 + np.exp(-log_odds(evidence.entry, evidence.measurements))))
+    if evidence.entry not in _entries():
+        raise damaged(f"of {evidence.entry!r}", "no judge's file has it")
+    return float(1 / (1 + np.exp(-_entries()[evidence.entry].log_odds(evidence.measurements))))
 
 
 def judge(candidate: Candidate, threshold: float) -> float:

@@ -100,12 +100,3 @@ def transparency(layer: Array, residual: Array, inside: Array) -> Measurements:
         "unevenness": np.sqrt(mean((spreads[0] - mean(spreads[0])) ** 2, share)),
         "turn": 1 - abs(np.sum(direction * weights)) / (np.sum(np.abs(direction) * weights) + TINY),
     }
-
-
-def iridescence(layer: Array) -> Array:
-    """For each cell: from 0, if the planes rise and fall together, to 1 for a quarter of a fringe between them."""
-    slopes = _slopes(layer)
-    middles = (layer[:, 1:, 1:] + layer[:, :-1, :-1] + layer[:, 1:, :-1] + layer[:, :-1, 1:]) / 4
-    pairs = [(i, j) for i in range(len(layer)) for j in range(i)]
-    swirl = np.sqrt(sum(np.abs(local_mean(middles[i] * slopes[j] - middles[j] * slopes[i])) ** 2 for i, j in pairs))
-    return np.asarray(swirl / (np.sqrt(local_mean(np.sum(middles**2, 0)) * local_mean(_energy(slopes))) + TINY))

@@ -9,7 +9,8 @@ from functools import partial
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Removal
 from frftool.artefacts.controls import Controls
-from frftool.artefacts.fringes.local.search import Filtered, LocalSearch
+from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.large import resolution
 from frftool.artefacts.large.enlarged import Enlarged, enlarged_suspect, subtract_enlarged
 from frftool.artefacts.loop import SEARCHES, run_loop
@@ -28,26 +29,26 @@ def run_reduced(
     What was removed there comes last, as layers of full size.
     """
     loop = partial(run_loop, controls=controls, progress=progress)
-    others, kinds = dict(SEARCHES), {"fringes": SEARCHES["fringes"]}
-    del others["fringes"]
+    others = {kind: searches for kind, searches in SEARCHES.items() if kind != "fringes"}
     earlier, suspects = loop(working, kinds=others, progress=silent)
     step = resolution.first_step(working)
     while step > 1:
-        removals, left = loop(reduced := working.reduced(step), kinds=kinds, earlier=earlier)
-        found = removals[len(earlier) :]
-        if (step := resolution.needed_step(working, step, found)) == reduced.step:
+        removals, left = loop(reduced := working.reduced(step), kinds={"fringes": [TrackSearch]}, earlier=earlier)
+        if (step := resolution.needed_step(working, step, removals[len(earlier) :])) == reduced.step:
             break
     else:
-        removals, left = loop(working, kinds=kinds, earlier=earlier)
+        removals, left = loop(working, kinds={"fringes": SEARCHES["fringes"]}, earlier=earlier)
         return removals, suspects + left, ()
-    suspects += [enlarged_suspect(suspect, step, working) for suspect in left]
-    # The local filter can go down to finer levels by itself, so then it starts again on the whole picture.
-    if is_finer := resolution.has_finer_fringes(working, step, found):
-        for removal in (removal for removal in found if isinstance(removal, Filtered)):
-            removal.undo(reduced)
-    enlarged = [Enlarged.of(removal, reduced, working) for removal in found if removal.layers]
+    # The remover can go down to finer levels by itself, if it is given the whole picture.
+    is_finer, remover = resolution.has_finer_fringes(working, step), {"fringes": [RegionSearch]}
     if not is_finer:
-        return [*earlier, *enlarged], suspects, subtract_enlarged(enlarged, working)
-    layers = list(subtract_enlarged(enlarged, working))
-    removals, left = loop(working, kinds={"fringes": [LocalSearch]}, earlier=[*earlier, *enlarged])
-    return removals, worth_naming(suspects + left, [working.region_of(one.box) for one in removals]), layers
+        removals, more = loop(reduced, kinds=remover, earlier=removals)
+        left += more
+    suspects += [enlarged_suspect(suspect, step, working) for suspect in left]
+    enlarged = [Enlarged.of(removal, reduced, working) for removal in removals[len(earlier) :] if removal.layers]
+    removals, layers = [*earlier, *enlarged], subtract_enlarged(enlarged, working)
+    if is_finer:
+        layers = iter(list(layers))
+        removals, left = loop(working, kinds=remover, earlier=removals)
+        suspects += left
+    return removals, worth_naming(suspects, [working.region_of(one.box) for one in removals if one.layers]), layers

@@ -5,11 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from frftool.arrays import Array
 from frftool.artefacts.candidate import Removal
-from frftool.artefacts.fringes.local.detail import NOTICEABLE, QUARTERS, clearest_places, probe
-from frftool.artefacts.fringes.local.overview import overview_step
-from frftool.artefacts.fringes.local.search import Filtered
+from frftool.artefacts.fringes.learned.estimate import Estimate
+from frftool.artefacts.fringes.learned.pyramid import overview_step
+from frftool.artefacts.fringes.learned.search import channel_groups
 from frftool.artefacts.fringes.model.system import Comb, System
 from frftool.artefacts.fringes.tracks.search import TrackCandidate, TrackSearch
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
@@ -18,7 +17,6 @@ from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.judge import probability
 from frftool.artefacts.patch import coarsest_step
 from frftool.artefacts.working_copy import WorkingCopy
-from frftool.threads import parallel_map
 
 WORTH_REDUCING = 4  # step; at less, looking for finer fringes first costs about what the reduction saves
 # Cycles per sample. Reducing and enlarging leave 0.5% of a wave at the first and 10% at the second, and only an exact
@@ -66,20 +64,9 @@ def needed_step(working: WorkingCopy, step: int, removals: Sequence[Removal]) ->
     return needed
 
 
-def has_finer_fringes(working: WorkingCopy, step: int, removals: Sequence[Removal]) -> bool:
-    """Whether the local filter sees any on the levels under `step`, where these `removals` had their finest."""
-    cells = [removal.clarity for removal in removals if isinstance(removal, Filtered)]
-    places: Array = clearest_places(np.sum(cells, 0)) if cells else QUARTERS
-    channels = range(3) if len(working.channels) == 3 else [working.lead]
-
-    def shows_fringes(finer: int) -> bool:
-        known = None if working.known is None else working.known[::finer, ::finer]
-        sample = probe(levels[finer], known, places)
-        return bool(np.mean(np.log1p(sample.clarity[0]) * (sample.chance > LIKELY)) > NOTICEABLE)
-
-    steps = [1 << octave for octave in range(step.bit_length() - 1)]
-    levels = {finer: [working.level(index, finer) for index in channels] for finer in steps}
-    return any(parallel_map(shows_fringes, steps))
+def has_finer_fringes(working: WorkingCopy, step: int) -> bool:
+    """Whether samples of the levels under `step` show the remover any."""
+    return any(Estimate(working, channels).needed_step() < step for channels in channel_groups(working))
 
 
 def _highest(track: Track) -> float:

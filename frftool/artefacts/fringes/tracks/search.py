@@ -22,7 +22,7 @@ from frftool.artefacts.working_copy import WorkingCopy
 MOST_ROUNDS = 4
 MOST_SEEDS = 14  # in a round
 PATIENCE = 4  # tracks that may be refused in a round
-MOST_COVER = 4.0  # frames' worth of fitted systems; so many crossing ones are quicker for the local filter
+MOST_COVER = 4.0  # frames' worth of fitted systems; so many crossing ones are quicker for the remover
 WHOLE = 0.75  # share of the lit frame from which a track fills it
 SLOW_TO_FIT = 400_000  # samples
 WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
@@ -32,8 +32,8 @@ FAINTEST = 0.003  # RMS over the picture's range, and...
 NEGLIGIBLE = 0.05  # ...share of the strongest system, under both of which a system is only another's error
 
 
-def _is_for_the_local_filter(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
-    """A bent piece of a large pattern is slow to fit, and the rest of that pattern must be filtered anyway."""
+def _is_for_the_remover(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
+    """A bent piece of a large pattern is slow to fit, and the rest of that pattern needs the remover anyway."""
     samples = len(pattern.patch.y) * len(pattern.patch.x)
     is_piece = track.phase.freedom >= BENT and track.area < WHOLE * working.lit_area
     return is_piece and samples > SLOW_TO_FIT and not track.closed_fringes(working.shape)
@@ -59,14 +59,14 @@ class TrackCandidate:
         context = {"in a colour difference": search.mix.min() < 0, "log systems so far": np.log1p(len(search.systems))}
         view = search.whitened(self.sighting.patch.box)
         yield Evidence("fringe seed", measure_track(self.sighting, view) | context, final=False)
-        self.track = track = follow(self.sighting, view, search.left_to_filter)
+        self.track = track = follow(self.sighting, view, search.left_to_remover)
         if track is None or any(map(track.repeats, search.followed)):
             return
         measurements = measure_track(track, search.whitened(track.patch.box)) | context
         yield Evidence("fringe track", measurements, final=False)
         pattern = outline(track, working.shape, working.area)
-        if _is_for_the_local_filter(track, pattern, working):
-            search.left_to_filter.append(track)
+        if _is_for_the_remover(track, pattern, working):
+            search.left_to_remover.append(track)
             return
         known = working.trusted(*np.flatnonzero(search.mix))
         self.fit = Fit(pattern, working.mixed(search.mix), known)
@@ -129,7 +129,7 @@ class TrackSearch:
         self.unsettled: list[System] = []
         self.stale: list[System] = []
         self.followed: list[Track] = []
-        self.left_to_filter: list[Track] = []  # they are the same fringes in every mix of channels
+        self.left_to_remover: list[Track] = []  # they are the same fringes in every mix of channels
         self.comb: Comb | None = None
         self.straight: Evidence | None = None
         self.mix = self.mixes()[0]
@@ -166,7 +166,7 @@ class TrackSearch:
         for seed in seeds[:MOST_SEEDS]:
             if refused >= PATIENCE or self._has_enough():
                 return
-            if any(track.explains(seed) for track in self.followed + self.left_to_filter):
+            if any(track.explains(seed) for track in self.followed + self.left_to_remover):
                 continue
             sighting = first_sighting(seed, self.whitened(seed.box(self.working.shape)))
             if sighting is None:
@@ -186,7 +186,7 @@ class TrackSearch:
         self.changed += [layer.box for layer in system.layers]
         # What was refused with this system in the way gets another hearing.
         self.followed = [track for track in self.followed if not track.patch.box.overlaps(system.box)]
-        self.left_to_filter = [track for track in self.left_to_filter if not track.patch.box.overlaps(system.box)]
+        self.left_to_remover = [track for track in self.left_to_remover if not track.patch.box.overlaps(system.box)]
         # What one fit left of a system, as in a colour that it missed, is no system of its own.
         twin = next((other for other in self.systems if system.track.shadows(other.track)), None)
         if twin:

@@ -1,0 +1,174 @@
+"""Offers the regions where the remover finds fringes, and subtracts its estimate there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.fringes.learned.estimate import Estimate
+from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, Survey
+from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge, halve, interpolate
+from frftool.artefacts.working_copy import WorkingCopy
+from frftool.result import Stage
+
+MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
+LEAST_MARGIN = 4  # cells
+SPARED, FULLY = 0.03, 0.15  # chances of fringes between which a cell goes from staying as it is to being restored
+PRESENT = 0.1  # share of a layer's power from which an octave counts toward the spacing that is reported
+
+
+@dataclass(eq=False, kw_only=True)
+class Irregular(Removal):
+    """What the remover took from one group of channels. `octaves` are the coarsest levels that hold its fringes."""
+
+    octaves: list[int]
+
+    @property
+    def is_piece(self) -> bool:
+        return True
+
+    def absorb(self, other: Self) -> None:
+        super().absorb(other)
+        self.octaves += other.octaves
+
+    def describe(self, working: WorkingCopy) -> Stage:
+        """The remover's tiles are filtered in the Fourier domain, and such fringes have no one centre or curvature."""
+        unknown = dict.fromkeys(["centre", "direction", "harmonics", "frequency", "curvature"])
+        spacing = [2.0 * min(self.octaves), 4.0 * max(self.octaves)]
+        return Stage(1.0, 1.0, kind="irregular fringes", found=unknown | {"spacing": spacing})
+
+
+def channel_groups(working: WorkingCopy) -> list[list[int]]:
+    """Three channels are colours, which the remover takes together. Of any other number it knows no relation."""
+    indices = list(range(len(working.channels)))
+    return [indices] if len(indices) == 3 else [[index] for index in indices]
+
+
+def _octave_shares(plane: Array) -> Array:
+    """Of its power, what each halving loses, and last what the smallest level keeps."""
+    powers = [np.mean(plane * plane)]
+    while min(plane.shape) >= SMALLEST_LEVEL:
+        plane = halve(plane)
+        powers.append(np.mean(plane * plane))
+    return np.asarray(-np.diff([*powers, 0]) / (powers[0] + 1e-30))
+
+
+class Findings:
+    """An estimate on the finest level that it needs, and its survey. `covered` is how fully each cell is restored."""
+
+    def __init__(self, working: WorkingCopy, channels: list[int]) -> None:
+        estimate = Estimate(working, channels)
+        estimate.descend(estimate.needed_step())
+        self.working, self.channels, self.step, self.stretch = working, channels, estimate.step, estimate.stretch
+        self.layers = estimate.layers()
+        self.survey = Survey.of(estimate, self.layers)
+        self.covered = np.zeros_like(self.survey.power)
+
+    def box_of(self, cells: Array) -> Box:
+        rows, columns = np.flatnonzero(cells.any(1)), np.flatnonzero(cells.any(0))
+        return Box.around(rows, columns, 0, cells.shape).enlarged(self.survey.pitch, self.working.shape)
+
+    def weighted_layers(self, weights: Array) -> tuple[Box, list[Array]]:
+        """The estimate times these weights of the cells, on its level and inside their box.
+
+        Each has a mean of zero, so that the picture keeps its flux and its colour balance.
+        """
+        box, step = self.box_of(weights > 0), self.step
+        where = tuple(slice(ends.start // step, -(-ends.stop // step)) for ends in box.slices)
+        places = ((np.arange(ends.start, ends.stop) * step + 0.5) / self.survey.pitch - 0.5 for ends in where)
+        share = interpolate(weights, *places).clip(0, 1)
+        if self.working.known is not None:
+            share *= self.working.known[::step, ::step][where]
+        layers = [layer[where] * share for layer in self.layers]
+        for layer in layers:
+            layer -= share * np.float32(layer.sum(dtype=float) / (share.sum(dtype=float) + 1e-9))
+        return box, layers
+
+
+@dataclass(eq=False)
+class RegionCandidate:
+    """Some cells of a survey."""
+
+    findings: Findings
+    region: Array
+    is_vouched_for: bool = False
+    removal: Irregular | None = None
+
+    @property
+    def box(self) -> Box:
+        return self.findings.box_of(ndimage.binary_dilation(self.region, iterations=LEAST_MARGIN // 2))
+
+    @cached_property
+    def weights(self) -> Array:
+        """How fully the estimate is subtracted in each cell, beyond what earlier regions took."""
+        if self.is_vouched_for:
+            return np.ones_like(self.findings.covered)
+        margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
+        taper = np.sin(np.pi / 2 * np.clip(2 - 2 * ndimage.distance_transform_edt(~self.region) / margin, 0, 1)) ** 2
+        chance = ndimage.gaussian_filter(self.findings.survey.chance, 1.5)
+        weights = taper * np.clip((chance - SPARED) / (FULLY - SPARED), 0, 1)
+        return np.asarray(np.maximum(weights - self.findings.covered, 0), np.float32)
+
+    def evidence(self) -> Iterator[Evidence]:
+        findings = self.findings
+        measurements, step = findings.survey.measure(self.region), findings.working.quantum * findings.stretch
+        in_steps = min(measurements["log strength"] - np.log(step + 1e-6), 3)
+        yield Evidence("fringe region", measurements | {"log strength in steps": in_steps})
+
+    def sketch(self) -> list[tuple[Array, Box, Array]]:
+        findings = self.findings
+        box, layers = findings.weighted_layers(self.weights)
+        mixes = np.eye(len(findings.working.channels))[findings.channels]
+        return [(mix, box, enlarge(layer, findings.step, box.shape)) for mix, layer in zip(mixes, layers, strict=True)]
+
+    def remove(self) -> Removal:
+        findings, self.removal = self.findings, Irregular(octaves=[])
+        if self.weights.any():
+            box, layers = findings.weighted_layers(self.weights)
+            for index, layer in zip(findings.channels, layers, strict=True):
+                shares = _octave_shares(layer)
+                octaves = (findings.step << np.flatnonzero(shares >= min(PRESENT, shares.max()))).tolist()
+                self.removal.octaves += octaves
+                # A level shows a fringe best when it is an octave finer than the one that the fringe ends on.
+                taken = Layer(index, box, enlarge(layer, findings.step, box.shape), max(octaves[0] // 2, findings.step))
+                findings.working.subtract(index, box, taken.pixels)
+                self.removal.layers.append(taken)
+        return self.removal
+
+
+class RegionSearch:
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+        self.working, self.vouched = working, vouched
+
+    def propose(self) -> Iterator[RegionCandidate]:
+        for channels in channel_groups(self.working):
+            findings, taken = Findings(self.working, channels), list[Irregular]()
+            if self.vouched:
+                if findings.survey.power.any():
+                    yield RegionCandidate(findings, np.ones(findings.covered.shape, bool), is_vouched_for=True)
+                continue
+            for region in findings.survey.regions():
+                yield from self._offer(findings, region, taken)
+            if taken:
+                # Fringes that are too scattered to make a region may still be there.
+                yield from self._offer(findings, findings.survey.likely, taken)
+
+    def _offer(self, findings: Findings, cells: Array, taken: list[Irregular]) -> Iterator[RegionCandidate]:
+        """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
+        candidate = RegionCandidate(findings, cells & (findings.covered < 0.9))
+        if candidate.region.sum() >= LEAST_CELLS:
+            yield candidate
+        if (removal := candidate.removal) and removal.layers:
+            findings.covered += candidate.weights
+            if near := next((other for other in taken if other.box.overlaps(removal.box)), None):
+                near.absorb(removal)
+            else:
+                taken.append(removal)
+
+    def settle(self) -> None:
+        """The remover has seen all its fringes at once, so there is nothing to refit."""

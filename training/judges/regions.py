@@ -1,0 +1,34 @@
+"""Fits the judge of the remover's regions, and prints its rates on held-out pictures."""
+
+import zlib
+
+import numpy as np
+
+from frftool.artefacts.fringes.learned.network import FILE
+from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.weights import read_model
+from training.data.examples import Recipe
+from training.data.mixture import made
+from training.data.real import PHOTOGRAPHED
+from training.job import Job
+from training.judges import fringes
+from training.judges.cases import Case, measured
+from training.judges.committee import refit
+from training.remover.batches import SMALL_SHARES
+
+# Most pictures that are restored have no fringes, and it is on those that a wrong verdict costs most.
+SHARES = SMALL_SHARES | {"clean": 85, PHOTOGRAPHED: 14}
+SIDES = 160, 224, 256, 320, 384
+EXAMPLES = 1500
+
+
+def cases_of(recipe: Recipe) -> list[Case]:
+    return fringes.cases_of(recipe, made(recipe), RegionSearch)
+
+
+def train(job: Job) -> None:
+    rng, shares = np.random.default_rng([job.seed, 1]), job.shares(SHARES)
+    recipes = [job.material.draw(shares, int(rng.choice(SIDES)), rng) for _ in range(job.amount or EXAMPLES)]
+    # Cases that were measured with another remover say nothing of this one.
+    recipes, cases = measured(cases_of, recipes, job.work / f"{job.model}-{zlib.crc32(read_model(FILE)):08x}")
+    fringes.print_rates(cases, refit(job, cases, "fringes"), recipes)

@@ -1,0 +1,134 @@
+"""Batches for the remover. Each example is a pyramid, of which one crop is taken on every level.
+
+The crops have one size and lie inside each other, so that coarse levels have their whole context and cost as much
+as the finest.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from frftool.arrays import Array
+from frftool.artefacts.fringes.learned.pyramid import as_planes, halved, level_count, lost_detail
+from frftool.artefacts.patch import pool
+from frftool.artefacts.working_copy import FURTHEST, OUTLIERS
+from training.data.examples import Pair, visibility
+from training.data.mixture import Material, made
+from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED
+from training.data.skies import CLEAN_SKY, FRINGED_SKY
+
+CROP = 96  # samples a side: six hops of the tiles
+SIMULATED = {
+    "film": 15,
+    "contours": 13,
+    "screen": 8,
+    "laser": 8,
+    "dust": 1.5,
+    "regular": 1.5,
+    "crossed": 1,
+    "periodic": 0.5,
+}
+SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 11, LIFTED: 4, CAPTURED: 3, FRINGED_SKY: 3.5, CLEAN_SKY: 1, "clean": 15}
+LARGE_SHARES = {kind: share / 3 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 30, "clean": 6}
+EVERYWHERE = 0.15  # weight of an error whatever hides it, against 1 for the mean visibility
+RECENT = 160  # steps whose examples are drawn from; making one costs as much as learning from it
+
+
+class Level(NamedTuple):
+    """`layer` is the truth about the fringes, and `weight` that of an error at each sample."""
+
+    picture: Array
+    lost_detail: Array
+    layer: Array
+    weight: Array
+
+
+def pyramid_of(pair: Pair) -> list[Level]:
+    """From the finest level, in the units of a working copy."""
+    observed, truth = pair
+    low, high = np.percentile(observed[::3, ::3], [OUTLIERS, 100 - OUTLIERS]).tolist()
+    scale = max(high - low, 1e-3)
+    observed, truth = (((one - low) / scale).clip(-FURTHEST, 1 + FURTHEST) for one in pair)
+    picture, layer = (as_planes(np.moveaxis(np.atleast_3d(one), 2, 0)) for one in (observed, observed - truth))
+    weight = visibility(truth)
+    weight = np.asarray(weight / weight.mean() + (EVERYWHERE if layer.any() else 1), np.float32)
+    lost, levels = np.zeros((2, len(weight) // 2, len(weight) // 2), np.float32), []
+    for _ in range(level_count(weight.shape)):
+        levels.append(Level(picture, lost, layer.astype(np.float16), weight[None]))
+        picture, lost, layer, weight = halved(picture), lost_detail(picture), halved(layer), pool(weight, 2) / 4
+    return levels
+
+
+class Crops(NamedTuple):
+    """One level of a batch. `corners` are the crops' places within those of the coarser level."""
+
+    picture: Tensor
+    lost_detail: Tensor
+    layer: Tensor
+    weight: Tensor
+    corners: list[list[int]]
+
+
+def _nested_crops(levels: list[Level], rng: Generator) -> list[tuple[Level, list[int]]]:
+    """From the coarsest level. Of two random places, the one with more fringes to see is taken."""
+    crops, corner, size = [], np.zeros(2, int), len(levels[-1].weight[0]) // 2
+    transposed, red_for_blue = rng.random(2) < (0.5, 0.3)
+
+    def cut(planes: Array, corner: Array, size: int) -> Array:
+        return planes[:, corner[0] : corner[0] + size, corner[1] : corner[1] + size].astype(np.float32)
+
+    for level in reversed(levels):
+        room, size = 2 * size, min(2 * size, CROP)
+        places = 4 * rng.integers((room - size) // 4 + 1, size=(2, 2))
+        seen = [np.sum(cut(level.layer, at, size) ** 2 * cut(level.weight, at, size)) for at in 2 * corner + places]
+        place = places[np.argmax(seen)]
+        corner = 2 * corner + place
+        picture, layer, weight = (cut(one, corner, size) for one in (level.picture, level.layer, level.weight))
+        if red_for_blue:
+            picture[2], layer[2] = -picture[2], -layer[2]
+        crop = Level(picture, cut(level.lost_detail, corner // 2, size // 2), layer, weight)
+        if transposed:
+            crop, place = Level(*(one.swapaxes(1, 2) for one in crop)), place[::-1]
+        crops.append((crop, (place // 2).tolist()))
+    return crops
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Of `count` examples of one size, with a new example every so many steps.
+
+    A batch depends on the seed and the step alone, so a resumed fit goes on as it would have.
+    """
+
+    material: Material
+    shares: Mapping[str, float]
+    side: int
+    count: int
+    renewal: int
+    seed: int
+    recent: int = RECENT
+    kept: dict[int, list[Level]] = field(default_factory=dict)
+
+    def _example(self, index: int) -> list[Level]:
+        if index not in self.kept:
+            rng = np.random.default_rng([self.seed, self.side, index])
+            self.kept[index] = pyramid_of(made(self.material.draw(self.shares, self.side, rng)))
+            for old in [old for old in self.kept if old < index - self.recent // self.renewal - 1]:
+                del self.kept[old]
+        return self.kept[index]
+
+    def __call__(self, step: int) -> list[Crops]:
+        """From the coarsest level."""
+        rng = np.random.default_rng([self.seed, step, self.side, 0])
+        indices = (step + rng.integers(self.recent, size=self.count)) // self.renewal
+        batch = []
+        for level in zip(*(_nested_crops(self._example(index), rng) for index in indices.tolist()), strict=True):
+            crops, corners = zip(*level, strict=True)
+            planes = (torch.from_numpy(np.ascontiguousarray(np.stack(each))) for each in zip(*crops, strict=True))
+            batch.append(Crops(*planes, list(corners)))
+        return batch

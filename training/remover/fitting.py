@@ -1,0 +1,36 @@
+"""Fits the remover, and writes it where the package finds it."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import torch
+
+from frftool.artefacts.fringes.learned.network import FILE
+from training.job import Job
+from training.remover.batches import LARGE_SHARES, SMALL_SHARES, Batches
+from training.remover.export import exported
+from training.remover.loss import loss_of
+from training.remover.network import Remover
+from training.trainer import Schedule, fit
+
+STEPS = 4400
+RATE, INNER_RATE, DECAY = 0.004, 0.01, 0.02
+
+
+def fitted(network: Remover, streams: Sequence[Batches], steps: int, checkpoint: Path | None = None) -> Remover:
+    """Each step takes one batch of every stream."""
+    network = network.to(memory_format=torch.channels_last)
+    losses = [lambda step, batches=batches: loss_of(network, batches(step), step / steps) for batches in streams]
+    return fit(network, losses, Schedule(steps, RATE, DECAY, INNER_RATE), checkpoint, partial(print, flush=True))
+
+
+def train(job: Job) -> None:
+    torch.manual_seed(job.seed)
+    # Small examples are cheap and varied. Large ones have the broad bands of a screen, and a fifth level.
+    streams = (
+        Batches(job.material, LARGE_SHARES, side=512, count=2, renewal=2, seed=job.seed),
+        Batches(job.material, SMALL_SHARES, side=256, count=3, renewal=1, seed=job.seed),
+    )
+    network = fitted(Remover(), streams, job.amount or STEPS, job.work / f"remover-{job.seed}.pt")
+    (job.out / FILE).write_bytes(exported(network, job.origin()))

@@ -1,0 +1,126 @@
+"""The remover's network. It does one level of a pyramid, and is run from the coarsest level to the finest.
+
+Each level takes over the coarser one's estimate of the fringes and corrects it, first in the spectra of tiles and then
+by convolutions. So the same weights serve every scale, and each fringe is seen through tiles of several sizes.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from frftool.artefacts.fringes.learned.network import STATE
+from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR
+from training.remover.spectra import SpectralFilter, blurred, enlarged
+
+SUMMARY = 24  # channels for each tile
+
+
+class Block(nn.Module):
+    """A gated residual block."""
+
+    def __init__(self, width: int, hidden: int, dilation: int = 1) -> None:
+        super().__init__()
+        self.mix = nn.Conv2d(width, 2 * hidden, 3, padding=dilation, dilation=dilation)
+        self.out = nn.Conv2d(hidden, width, 1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        values, gates = self.mix(features).chunk(2, 1)
+        return features + self.out(values * torch.sigmoid(gates))
+
+
+def _doubled(planes: Tensor) -> Tensor:
+    """Cubic interpolation that undoes the pyramid's halving, which keeps the even samples."""
+    for axis, padding in (2, (0, 0, 1, 2)), (3, (1, 2, 0, 0)):
+        padded = functional.pad(planes, padding, mode="replicate")
+        taps = [padded[(slice(None),) * axis + (slice(first, first - 3 or None),)] for first in range(4)]
+        between = (taps[1] + taps[2]) * (9 / 16) - (taps[0] + taps[3]) * (1 / 16)
+        planes = torch.stack([planes, between], axis + 1).flatten(axis, axis + 1)
+    return planes
+
+
+def _bands(planes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The finest band, and at half the size the next band and what lies below it."""
+    low = blurred(functional.avg_pool2d(planes, 2))
+    lower = enlarged(blurred(functional.avg_pool2d(low, 2)), 2)
+    return planes - enlarged(low, 2), low - lower, lower
+
+
+def _size(planes: Tensor) -> Tensor:
+    """The local RMS, at half the size."""
+    return torch.sqrt(blurred(functional.avg_pool2d(planes * planes, 2)) + NOISE_FLOOR**2)
+
+
+def _folded(planes: Tensor) -> Tensor:
+    """Each 2 x 2 block along an axis of its own: (example, plane, 4, rows, columns)."""
+    return functional.pixel_unshuffle(planes, 2).unflatten(1, (-1, 4))
+
+
+class Remover(nn.Module):
+    def __init__(self, width: int = 32, inner: int = 48) -> None:
+        """`width` channels work at half the picture's size, and `inner` at a quarter and an eighth."""
+        super().__init__()
+        few = width * 5 // 8
+        self.spectral = SpectralFilter(STATE, SUMMARY)
+        self.stem = nn.Conv2d(63, width, 1)
+        self.before = Block(width, few)
+        self.down = nn.Conv2d(width, inner, 2, 2)
+        self.inherit = nn.Conv2d(STATE, inner, 1)
+        self.middle_before = Block(inner, width)
+        self.further_down = nn.Conv2d(inner, inner, 2, 2)
+        self.from_tiles = nn.Conv2d(SUMMARY, inner, 1)
+        self.bottom = nn.Sequential(Block(inner, inner), Block(inner, inner, dilation=2))
+        self.middle_after = nn.Sequential(Block(inner, width), Block(inner, width))
+        self.up = nn.Conv2d(inner, 4 * width, 1)
+        self.after = nn.Sequential(Block(width, few), Block(width, few))
+        self.head = nn.Conv2d(width, 30, 1)
+        self.hand_on = nn.Conv2d(width, STATE, 1)
+        self.presence = nn.Sequential(nn.Conv2d(inner, width, 1), nn.ReLU(), nn.Conv2d(width, 1, 1))
+        # It starts as "remove nothing".
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+
+    def forward(
+        self, picture: Tensor, lost_detail: Tensor, coarser_layer: Tensor, coarser_state: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The fringes' layer, the state for the next finer level, and the log odds that there are fringes.
+
+        The picture's sides are multiples of 16. The detail, the coarser layer and the state that comes back have half
+        its size, and the coarser state and the odds a quarter.
+        """
+        inherited = _doubled(coarser_layer)
+        residual = picture - inherited
+        correction, summary = self.spectral(residual, inherited, coarser_state)
+
+        fine, broad, shading = _bands(residual)
+        known, known_broad, _ = _bands(inherited)
+        size, known_size = _size(fine), _size(known + correction.detach())
+        # What a colour's detail has beyond a multiple of the brightness shows coloured fringes through texture.
+        products = blurred(functional.avg_pool2d(fine * fine[:, :1], 4))
+        tint = enlarged(products[:, 1:] / (products[:, :1] + 4 * NOISE_FLOOR**2), 4)
+        untinted = fine[:, 1:] - tint * fine[:, :1]
+        untinted_size = _size(untinted)
+        scale = torch.sqrt(size * size + known_size * known_size)
+        change, left, known = (_folded(one) / scale[:, :, None] for one in (correction, fine - correction, known))
+        inputs = [
+            left.flatten(1, 2),
+            (_folded(untinted) / untinted_size[:, :, None]).flatten(1, 2),
+            2 * change.flatten(1, 2),
+            2 * known.flatten(1, 2),
+            torch.tanh(broad / (2 * scale)) * 2,
+            torch.tanh(known_broad / scale) * 2,
+            torch.log(torch.cat([size, known_size, untinted_size], 1) / NOISE_FLOOR) * 0.7 - 1,
+            torch.cat([shading[:, :1] * 1.5 - 1.3, shading[:, 1:] * 3], 1).clamp(-3, 3),
+            lost_detail,
+        ]
+        outer = self.before(self.stem(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last)))
+        middle = self.middle_before(self.down(outer) + self.inherit(coarser_state))
+        tiles = enlarged(self.from_tiles(summary), 2)[:, :, 1:-1, 1:-1]
+        middle = self.middle_after(middle + enlarged(self.bottom(self.further_down(middle) + tiles), 2))
+        outer = self.after(outer + functional.pixel_shuffle(self.up(middle), 2))
+
+        outputs = 0.3 * self.head(outer).contiguous()
+        direct, of_left = outputs[:, :12].unflatten(1, (3, 4)), outputs[:, 12:24].unflatten(1, (3, 4))
+        of_change, of_known = outputs[:, 24:27, None], outputs[:, 27:, None]
+        folded = (0.5 * direct + of_left * left + (1 + of_change) * change + of_known * known) * scale[:, :, None]
+        layer = inherited + functional.pixel_shuffle(folded.flatten(1, 2), 2)
+        return layer, torch.tanh(self.hand_on(outer)), self.presence(middle)
