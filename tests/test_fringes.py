@@ -7,8 +7,9 @@ import frftool
 from frftool.artefacts.fringes.model.centre import central_spot
 from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.surface import Surface
-from frftool.artefacts.patch import Box, Patch
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.cells import Patch
+from frftool.pixels.working_copy import WorkingCopy
 
 PHOTO = 0.15 + 0.7 * data.camera()[:384:2, 64:448:2] / 255
 Y, X = np.indices(PHOTO.shape)

@@ -7,10 +7,11 @@ from scipy import ndimage
 from skimage import data, transform
 
 import frftool
-from frftool.artefacts.content import laplacian
 from frftool.artefacts.fringes.learned import pyramid
-from frftool.artefacts.patch import halve, pool, smooth
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.cells import smooth
+from frftool.pixels.content import laplacian
+from frftool.pixels.pyramid import halve, pool
+from frftool.pixels.working_copy import WorkingCopy
 
 SHAPE = 790, 901
 SCENE = frftool.degrade(0.2 + 0.6 * transform.resize(data.astronaut()[..., 1], SHAPE, order=3), noise=0.01)

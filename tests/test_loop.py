@@ -6,10 +6,10 @@ from scipy.ndimage import gaussian_filter
 
 from frftool.artefacts import judge
 from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.fringes.tracks.transparency import transparency
 from frftool.artefacts.suspects import worth_naming
-from frftool.artefacts.transparency import transparency
 from frftool.artefacts.verify import verify
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Suspect
 
 Y, X = np.indices((96, 96))

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import frftool
-from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.blur_model import BlurModel
 from frftool.deblurring.planes import Planes
 from frftool.degradations.lenses import parse_blur
 from frftool.progress import silent
@@ -29,7 +29,7 @@ def recorded(blur):
 
 
 def search(picture, blur=AUTO):
-    known = Knowledge(blur).completed(Planes(picture), silent)
+    known = BlurModel(blur).completed(Planes(picture), silent)
     return parse_blur(known.blur), known.sure
 
 

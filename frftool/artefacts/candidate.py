@@ -9,8 +9,8 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.patch import Box
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 Measurements = dict[str, float]
@@ -95,7 +95,7 @@ class Candidate(Protocol):
     def box(self) -> Box: ...
 
     @property
-    def is_vouched_for(self) -> bool:
+    def is_forced(self) -> bool:
         """Whether it is just what the user said to remove."""
 
     def evidence(self) -> Iterator[Evidence]:
@@ -109,8 +109,8 @@ class Candidate(Protocol):
 
 
 class Search(Protocol):
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
-        """`removals` grows as the loop goes on. `vouched` is the user's word that this kind is there."""
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
+        """`removals` grows as the loop goes on. `forced` is the user's word that this kind is there."""
 
     def propose(self) -> Iterator[Candidate]:
         """Each candidate is sought in the working copy as the ones before it have left it."""

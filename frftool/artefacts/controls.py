@@ -16,7 +16,7 @@ KINDS = "fringes", "stripes", "halftone"
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
 ODDS = 3.0  # that a candidate must reach by default, which about one clean photograph in a hundred does
 EXPECTED_ODDS = 1.5  # once the picture has proved to have fringes that come in several pieces
-VOUCHED_ODDS = 0.5  # once the user has said that its kind is there
+FORCED_ODDS = 0.5  # once the user has said that its kind is there
 STEEPNESS = 4.0  # twice the sensitivity accepts odds 16 times lower
 
 
@@ -40,7 +40,7 @@ class Controls:
 
     def threshold(self, more_expected: bool = False) -> float:
         """The confidence from which a candidate is removed."""
-        odds = VOUCHED_ODDS if self.remove else EXPECTED_ODDS if more_expected else ODDS
+        odds = FORCED_ODDS if self.remove else EXPECTED_ODDS if more_expected else ODDS
         log_odds = math.log(odds) - STEEPNESS * math.log(self.sensitivity)
         return 1 / (1 + math.exp(-min(max(log_odds, -30), 30)))
 

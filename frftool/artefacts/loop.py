@@ -8,7 +8,7 @@ from frftool.artefacts.controls import Controls
 from frftool.artefacts.judge import judge
 from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
 from frftool.artefacts.verify import is_visible, verify
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
 from frftool.result import Suspect
 
@@ -39,7 +39,7 @@ def run_loop(
                 break
             threshold = controls.threshold(any(one.is_piece for one in removals))
             confidence = judge(candidate, threshold)
-            if confidence >= threshold or candidate.is_vouched_for:
+            if confidence >= threshold or candidate.is_forced:
                 removal = candidate.remove()
                 removal.kind, removal.confidence = kind, confidence
                 if not (controls.remove or any(one.kind == kind for one in removals) or is_visible(removal, working)):

@@ -13,10 +13,11 @@ from frftool.artefacts.controls import DEFAULTS, Controls
 from frftool.artefacts.large import resolution, run_reduced
 from frftool.artefacts.large.enlarged import Enlarged
 from frftool.artefacts.loop import SEARCHES, run_loop
-from frftool.artefacts.mosaic import as_planes, is_mosaic, on_planes
-from frftool.artefacts.patch import SMALLEST_LEVEL
-from frftool.artefacts.stored import StoredPatterns, Wave
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.artefacts.mosaic import on_planes
+from frftool.artefacts.stored import StoredPatterns, StoredWave
+from frftool.pixels.mosaic import as_planes, is_mosaic
+from frftool.pixels.pyramid import SMALLEST_LEVEL
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
 from frftool.result import Outcome, Stage, Step
 
@@ -45,7 +46,7 @@ def remove_artefacts(image: Array, controls: Controls = DEFAULTS, progress: Prog
         return Outcome(image, suspects=tuple(suspects))
     sought = frozenset(removal.kind for removal in removals if not removal.recurs)
     systems = tuple(
-        (stage, tuple(Wave.of(layer, working) for layer in removal.layers))
+        (stage, tuple(StoredWave.of(layer, working) for layer in removal.layers))
         for stage, removal in zip(stages, removals, strict=True)
         if removal.recurs
     )

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
-from frftool.artefacts.content import Content, detail_floor
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.patch import Box
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.content import Content, detail_floor
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress
 from frftool.result import Outcome, Stage
 
@@ -27,7 +27,7 @@ LEAST_SCORE = 6.0  # ...unless the pattern is faint, so it must also reach so ma
 
 
 @dataclass(frozen=True, eq=False)
-class Wave:
+class StoredWave:
     """One system in one real channel, in the picture's units.
 
     `pixels()` is (n, height, width): the pattern, and if it can drift the pattern a quarter of a fringe on.
@@ -39,7 +39,7 @@ class Wave:
     pixels: Callable[[], Array]
 
     @classmethod
-    def of(cls, layer: Layer, working: WorkingCopy) -> "Wave":
+    def of(cls, layer: Layer, working: WorkingCopy) -> "StoredWave":
         left, top, width, height = working.region_of(layer.box)
         gain, templates = layer.templates()
         scale = working.scale
@@ -54,7 +54,7 @@ class Wave:
 
 @dataclass(frozen=True, eq=False)
 class StoredPatterns:
-    systems: tuple[tuple[Stage, tuple[Wave, ...]], ...]
+    systems: tuple[tuple[Stage, tuple[StoredWave, ...]], ...]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
         # One thread makes the sums repeatable.
@@ -94,7 +94,7 @@ class StoredPatterns:
         return Outcome(working.without(removed), tuple(stages), (self,))
 
 
-def _fitted(wave: Wave, working: WorkingCopy, index: int, known: Array | None) -> Array:
+def _fitted(wave: StoredWave, working: WorkingCopy, index: int, known: Array | None) -> Array:
     observed = working.channels[index][wave.box.slices]
     known = None if known is None else known[wave.box.slices]
     gain, pixels = wave.gain.in_units(working.low, working.scale), (wave.pixels() / working.scale).astype(np.float32)
@@ -102,8 +102,8 @@ def _fitted(wave: Wave, working: WorkingCopy, index: int, known: Array | None) -
     for _ in range(REWEIGHTINGS + 1):
         residual = observed - layer
         content, basis = Content(residual, known, detail_floor(residual)), pixels * gain(residual)
-        normal = np.array([np.tensordot(basis, content.pull_of(one)) for one in basis], float)
-        amounts += np.linalg.lstsq(normal, np.tensordot(basis, content.pull), rcond=1e-4)[0]
+        normal = np.array([np.tensordot(basis, content.gradient_of(one)) for one in basis], float)
+        amounts += np.linalg.lstsq(normal, np.tensordot(basis, content.gradient), rcond=1e-4)[0]
         layer = gain.layer(observed, np.tensordot(amounts, pixels, 1))
     is_there = np.linalg.norm(amounts) > LEAST_CONTRAST and amounts @ normal @ amounts > LEAST_SCORE**2
     return layer if is_there else np.zeros_like(layer)

@@ -5,9 +5,10 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer, Removal
-from frftool.artefacts.content import detail_floor, roughness
-from frftool.artefacts.patch import interpolate, pool, shrink, strips, with_halo
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import strips, with_halo
+from frftool.pixels.content import detail_floor, roughness
+from frftool.pixels.pyramid import interpolate, pool, shrink
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import parallel_map
 
 CELL = 8  # samples a side: about one fringe

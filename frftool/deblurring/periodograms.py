@@ -133,9 +133,9 @@ class Periodograms:
             ratio = self._power / expected
             if step == steps:
                 break
-            share, pull = signal / expected, (TAILS + 1) * ratio / (TAILS + ratio) - 1
+            share, gradient = signal / expected, (TAILS + 1) * ratio / (TAILS + ratio) - 1
             rest = 1 - share
-            slope = np.column_stack([(pull * share) @ self._basis.T, (pull * rest).sum(1)]) - prior * fit
+            slope = np.column_stack([(gradient * share) @ self._basis.T, (gradient * rest).sum(1)]) - prior * fit
             information[:, :-1, :-1] = (share**2 @ self._products).reshape(-1, count, count)
             information[:, -1, :-1] = information[:, :-1, -1] = (share * rest) @ self._basis.T
             information[:, -1, -1] = (rest**2).sum(1)

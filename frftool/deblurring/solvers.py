@@ -49,10 +49,10 @@ class _Equations:
         return self.blur.look_adjoint(frame if self.known is None else frame * self.known)
 
     def solve(
-        self, penalty: Operator, response: Response, pull: Array | float, steps: int, tolerance: float = 0
+        self, penalty: Operator, response: Response, gradient: Array | float, steps: int, tolerance: float = 0
     ) -> None:
         """Conjugate gradients from the present scene. `response` is the penalty's at each frequency."""
-        residual = self.misfit + pull - penalty(self.scene)
+        residual = self.misfit + gradient - penalty(self.scene)
         direction, previous = np.zeros_like(residual), np.inf
         for _ in range(steps):
             guess = self.precondition(residual, response)

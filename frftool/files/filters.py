@@ -13,22 +13,23 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.controls import as_kinds
-from frftool.artefacts.frames.beam import Beam
-from frftool.artefacts.frames.flats import MODES, FlatField
-from frftool.artefacts.frames.learning import SharedPattern
-from frftool.artefacts.frames.series import Dark
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.mosaic import MosaicStep, planes_shape
-from frftool.artefacts.patch import Box
+from frftool.artefacts.mosaic import MosaicStep
 from frftool.artefacts.removing import SearchAgain
-from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, Wave
-from frftool.deblurring.knowledge import Knowledge
+from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, StoredWave
+from frftool.calibration.beam import Beam
+from frftool.calibration.flats import MODES, FlatField
+from frftool.calibration.learning import SharedPattern
+from frftool.calibration.series import Dark
+from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
 from frftool.files.archive import Archive
 from frftool.filters.circuit import Circuit, Wiring
 from frftool.filters.single import Filter
 from frftool.limits import MAX_PIXELS
+from frftool.pixels.boxes import Box
+from frftool.pixels.mosaic import planes_shape
 from frftool.restoration.methods import CircuitStep
 from frftool.restoration.request import JOINTS
 from frftool.result import LearnedFilter, Stage, Step
@@ -98,7 +99,7 @@ def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
 
 
 def _entry(step: Step) -> Entry:
-    if isinstance(step, Knowledge):
+    if isinstance(step, BlurModel):
         return {"step": "deblur", **vars(step)}
     if isinstance(step, CircuitStep):
         filters = [
@@ -131,7 +132,7 @@ def _entry(step: Step) -> Entry:
     return {"step": "fringes", "systems": systems}
 
 
-def _wave_entry(wave: Wave) -> Entry:
+def _wave_entry(wave: StoredWave) -> Entry:
     return {"channel": wave.channel, "box": wave.box, "gain": astuple(wave.gain), "pixels": wave.pixels()}
 
 
@@ -139,7 +140,7 @@ def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
     kind = entry.pop("step")
     if kind == "deblur":
         entry["psf"] = entry["psf"] and as_psf_grid(archive.numbers(entry["psf"]))
-        return Knowledge(**entry)
+        return BlurModel(**entry)
     if kind in ("filters", "circuit"):
         filters = dict(enumerate(_filter(one, archive, shape) for one in entry["filters"]))
         if kind == "filters" and entry["arrangement"] not in JOINTS:
@@ -206,10 +207,10 @@ def _filter(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Filter:
     return Filter(domain, gain.astype(np.result_type(gain, np.float32), copy=False), offset)
 
 
-def _wave(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Wave:
+def _wave(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> StoredWave:
     box, channel = Box(*map(operator.index, entry["box"])), operator.index(entry["channel"])
     # A complex picture has two real channels for each.
     if min(box) < 0 or box.bottom > shape[0] or box.right > shape[1] or not EVERY_CHANNEL <= channel < 2 * shape[2]:
         raise ValueError("fringes lie outside the frame")
     pixels = archive.numbers(entry["pixels"], (None, *box.shape), "f")
-    return Wave(channel, box, Gain(*_finite(entry["gain"])), partial(np.asarray, pixels))
+    return StoredWave(channel, box, Gain(*_finite(entry["gain"])), partial(np.asarray, pixels))

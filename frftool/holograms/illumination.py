@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.series import saturated
-from frftool.artefacts.mosaic import is_mosaic
-from frftool.artefacts.patch import interpolate, pool
+from frftool.calibration.series import saturated
 from frftool.errors import FrftoolError
+from frftool.pixels.mosaic import is_mosaic
+from frftool.pixels.pyramid import interpolate, pool
 
 CELLS = 48  # along the longer side
 CLIPPED = 0.2  # share of a channel from which it is left out, if others are better

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import pool
+from frftool.pixels.pyramid import pool
 
 CELLS = 64  # along the longer side
 ROUNDS = 6

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from frftool.arrays import Array, as_picture, size_in_words
-from frftool.artefacts.frames.components import white_noise
+from frftool.calibration.components import white_noise
 from frftool.errors import FrftoolError
 from frftool.holograms import focus, illumination, sideband
 from frftool.holograms.optics import Optics

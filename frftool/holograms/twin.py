@@ -8,7 +8,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import interpolate, pool, strips
+from frftool.pixels.boxes import strips
+from frftool.pixels.pyramid import interpolate, pool
 from frftool.progress import Progress
 from frftool.threads import parallel_map
 from frftool.transforms.propagation import Propagator
@@ -68,13 +69,13 @@ def without_twin(
         progress("removing the twin image", step / steps)
         level = max(noise, contrast * EARLY * (LATE / EARLY) ** min(1.5 * step / steps, 1))
         if step % REFRESH == 0:
-            pull = _emptiness(change, contrast * OCCUPIED * NARROWING ** (step / steps))
+            gradient = _emptiness(change, contrast * OCCUPIED * NARROWING ** (step / steps))
         wave = light.apply(ahead, overwrite=True)
         seen = wave[field.inside] + 1
         matched = measured if is_wave else seen * (measured / (np.abs(seen) + 1e-12))
         wave[field.inside] = (matched if known is None else np.where(known, matched, seen)) - 1
         target, previous = light.adjoint(wave, overwrite=True), change
-        change = _shrunk(target, duals, SLOPES * level, pull * np.float32(sparseness * EMPTY * level), parts)
+        change = _shrunk(target, duals, SLOPES * level, gradient * np.float32(sparseness * EMPTY * level), parts)
         ahead = change + np.float32(min(step / (step + 3), MOMENTUM)) * (change - previous)
     return np.asarray((target if is_wave else change)[field.inside] + 1)
 

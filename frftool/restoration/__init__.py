@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import as_picture
 from frftool.artefacts.controls import MAX_COMPONENTS
-from frftool.artefacts.frames.flats import MODES, FlatField
-from frftool.artefacts.frames.series import Dark, Series, as_series
+from frftool.calibration.flats import MODES, FlatField
+from frftool.calibration.series import Dark, Series, as_series
 from frftool.errors import OptionError
 from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
-from frftool.restoration import calibration, methods
+from frftool.restoration import learning, methods
 from frftool.restoration.request import Request
 from frftool.result import LearnedFilter, Outcome, Restoration
 
@@ -69,28 +69,28 @@ def restore(
     arguments = dict(locals())
     picture = as_picture(image)
     request = Request.of(picture.shape, reference is not None, arguments)
-    knowledge, controls, method = request.knowledge, request.controls, request.method
+    blur_model, controls, method = request.blur_model, request.controls, request.method
     clean = None if reference is None else as_reference(reference, picture)
 
     _check_frames(request, filter is not None, flats, dark, flat_mode)
-    shape, mode = calibration.frame_shape(picture), request.mode if filter is None else "filter"
+    shape, mode = learning.frame_shape(picture), request.mode if filter is None else "filter"
     level = None if dark is None else Dark.of(as_series(dark, "dark", picture.shape), progress, shape)
     if flats is not None:
         series = as_series(flats, "flat", picture.shape)
-        filter, level = calibration.from_flats(series, level, flat_mode or "divide", progress, shape), None
+        filter, level = learning.from_flats(series, level, flat_mode or "divide", progress, shape), None
     start = Outcome(picture) if level is None else level.apply(picture, progress)
 
     if filter is not None:
         if not isinstance(filter, LearnedFilter):
             raise OptionError(f"the filter is one that restore, learn_filter or load_filter gave, not {filter!r}")
-        if not request.is_free or knowledge.is_given:
+        if not request.is_free or blur_model.is_given:
             raise OptionError("a saved filter already has its orders, method, blur and noise")
         if controls.remove or controls.keep:
             raise OptionError("a saved filter already says what to remove and what to keep")
-        outcome, method = calibration.apply_filter(filter, picture, controls, progress), filter.method
+        outcome, method = learning.apply_filter(filter, picture, controls, progress), filter.method
     elif clean is not None:
         outcome = methods.with_reference(start.image, clean, request, progress)
-    elif knowledge.is_given:
+    elif blur_model.is_given:
         outcome = methods.with_model(start.image, request, progress)
     else:
         outcome = methods.blind(start.image, request, progress)
@@ -134,20 +134,18 @@ def learn_filter(
         shape = next((frame.pixels.shape for frame in series.read(silent, "")), None)
     level = None if dark is None else Dark.of(as_series(dark, "dark", shape or ()), progress, shape)
     if flats is not None:
-        return calibration.from_flats(
-            as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape
-        )
+        return learning.from_flats(as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape)
     if references is None:
-        return calibration.from_series(series, level, request_for, progress)
-    pictures = [calibration.as_given(frame.pixels) for frame in series.read(silent, "")]
+        return learning.from_series(series, level, request_for, progress)
+    pictures = [learning.as_given(frame.pixels) for frame in series.read(silent, "")]
     if not pictures or len(references) != len(pictures):
         raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
     if len(pictures) == 1:
         return restore(pictures[0], reference=references[0], progress=progress, **options).filter
     request = request_for(pictures[0].shape)
     pairs = [(picture, as_reference(clean, picture)) for picture, clean in zip(pictures, references, strict=True)]
-    steps = calibration.from_pairs(pairs, request, progress)
-    return LearnedFilter(calibration.frame_shape(pictures[0]), request.method, steps)
+    steps = learning.from_pairs(pairs, request, progress)
+    return LearnedFilter(learning.frame_shape(pictures[0]), request.method, steps)
 
 
 def _check_frames(request: Request, has_filter: bool, flats: object, dark: object, flat_mode: str | None) -> None:
@@ -156,5 +154,5 @@ def _check_frames(request: Request, has_filter: bool, flats: object, dark: objec
     if (has_filter or request.has_reference) and not (flats is None and dark is None):
         raise OptionError("flats and a dark go with neither a saved filter nor a reference")
     controls = request.controls
-    if flats is not None and (request.knowledge.is_given or not request.is_free or controls.remove or controls.keep):
+    if flats is not None and (request.blur_model.is_given or not request.is_free or controls.remove or controls.keep):
         raise OptionError("flats say all that is to be removed, so they take no blur, noise, order, method or kinds")

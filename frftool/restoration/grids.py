@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
 from frftool.artefacts import remove_artefacts
-from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import FrftoolError, OptionError
 from frftool.filters.circuit import Circuit, Wiring
@@ -63,8 +63,8 @@ def error_grid(
     `nonseparable` also searches for the best domain on oblique axes.
     """
     orders, picture = grid_orders(step, order_range), as_picture(image)
-    knowledge = Knowledge(blur, None if psf is None else as_psf_grid(psf), noise)
-    if not knowledge.is_given:
+    blur_model = BlurModel(blur, None if psf is None else as_psf_grid(psf), noise)
+    if not blur_model.is_given:
         pair = (
             estimated_pair(picture, None, progress)
             if reference is None
@@ -74,7 +74,7 @@ def error_grid(
         return _grid(pair, orders, "estimated" if reference is None else "measured", starts, 1, progress)
     if reference is not None:
         raise OptionError("statistics come from a reference or from a blur and noise, not from both")
-    if (simulation := simulated(picture, knowledge, progress)[0]) is None:
+    if (simulation := simulated(picture, blur_model, progress)[0]) is None:
         raise FrftoolError("it has no detail, blur or noise from which to predict an error")
     trial = NextFilter(simulation.lesson(), Circuit(Wiring(place=0)), 0, simulation.exact)
     return _grid(trial, orders, "predicted", [] if nonseparable else None, simulation.scale**2, progress)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS, Controls, remove_artefacts
-from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.blur_model import BlurModel
 from frftool.deblurring.planes import Planes
 from frftool.filters import fitting
 from frftool.filters.blind import blind_pair
@@ -52,12 +52,12 @@ def estimated_pair(
     return blind_pair(picture, hint, remove_artefacts(picture, controls, progress).image)
 
 
-def simulated(picture: Array, knowledge: Knowledge, progress: Progress) -> tuple[Simulation | None, dict[str, object]]:
+def simulated(picture: Array, blur_model: BlurModel, progress: Progress) -> tuple[Simulation | None, dict[str, object]]:
     """And the facts of the model. There is none if there is nothing to undo."""
-    knowledge = knowledge.completed(planes := Planes(picture), progress)
-    if (model := knowledge.model(planes)) is None or not can_average(picture):
+    blur_model = blur_model.completed(planes := Planes(picture), progress)
+    if (model := blur_model.model(planes)) is None or not can_average(picture):
         return None, {}
-    return Simulation(model, picture.dtype.kind != "c"), knowledge.facts(model.noise / knowledge.strength)
+    return Simulation(model, picture.dtype.kind != "c"), blur_model.facts(model.noise / blur_model.strength)
 
 
 def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
@@ -86,8 +86,8 @@ def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
     """If free, fringes go first: no blur or noise explains them, and deblurring would amplify them."""
     if request.is_free or request.method == "linear":
         start = remove_artefacts(picture, request.controls, progress) if request.is_free else Outcome(picture)
-        return start.then(replace(request.knowledge, linear=not request.is_free).apply(start.image, progress))
-    simulation, facts = simulated(picture, request.knowledge, progress)
+        return start.then(replace(request.blur_model, linear=not request.is_free).apply(start.image, progress))
+    simulation, facts = simulated(picture, request.blur_model, progress)
     if simulation is None:
         return Outcome(picture)
     design = fitting.from_model(simulation, request.wiring, request.domain, progress)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frftool.artefacts.controls import Controls, as_kinds, as_mask
-from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import OptionError
 from frftool.filters.circuit import MOST_FILTERS, Wiring
@@ -27,7 +27,7 @@ class Request:
     method: str
     domain: Domain | None
     stages: int | None
-    knowledge: Knowledge
+    blur_model: BlurModel
     controls: Controls
     has_reference: bool
     circuit: str | None = None
@@ -37,12 +37,12 @@ class Request:
         """From the arguments of `restore`, whose signature is the one list of the options and their defaults."""
         given = SimpleNamespace(**options)
         psf = None if given.psf is None else as_psf_grid(given.psf)
-        knowledge = Knowledge(given.blur, psf, given.noise, given.strength)
+        blur_model = BlurModel(given.blur, psf, given.noise, given.strength)
         mask = as_mask(given.mask, given.region, shape)
         controls = Controls(given.sensitivity, given.max_components, mask, as_kinds(given.remove), as_kinds(given.keep))
         method = "circuit" if given.circuit is not None and given.method == "auto" else given.method
         domain = as_domain(given.order, given.angles)
-        return cls(method, domain, given.stages, knowledge, controls, has_reference, given.circuit)
+        return cls(method, domain, given.stages, blur_model, controls, has_reference, given.circuit)
 
     def __post_init__(self) -> None:
         if self.circuit is not None:
@@ -55,18 +55,18 @@ class Request:
             raise OptionError("only the methods series and parallel have a number of stages")
         if self.stages is not None and not (isinstance(self.stages, Integral) and 1 <= self.stages <= MOST_FILTERS):
             raise OptionError(f"the number of stages is from 1 to {MOST_FILTERS}, not {self.stages!r}")
-        if self.has_reference and self.knowledge.is_given:
+        if self.has_reference and self.blur_model.is_given:
             raise OptionError("statistics come from a reference or from a blur and noise, not from both")
-        if self.method == "linear" and (self.domain is not None or not self.knowledge.is_given):
+        if self.method == "linear" and (self.domain is not None or not self.blur_model.is_given):
             raise OptionError("the method linear needs a blur, a PSF or a noise level, and takes no order")
         if not self.controls.wants("fringes") and (self.domain is not None or self.method not in ("auto", "linear")):
             raise OptionError("a filter removes whatever focuses in its domain, so it cannot be told to keep fringes")
-        if self.knowledge.strength != 1 and not self.knowledge.is_given:
+        if self.blur_model.strength != 1 and not self.blur_model.is_given:
             raise OptionError("the strength needs a blur, a PSF or a noise level; for fringes, set the sensitivity")
 
     @property
     def mode(self) -> str:
-        return "reference" if self.has_reference else "model" if self.knowledge.is_given else "blind"
+        return "reference" if self.has_reference else "model" if self.blur_model.is_given else "blind"
 
     @property
     def is_free(self) -> bool:

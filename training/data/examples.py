@@ -9,11 +9,11 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import enlarge, shrink
 from frftool.degradations.fields import Wander, log_uniform, turned
 from frftool.degradations.film import Film
 from frftool.degradations.laser import Laser
 from frftool.degradations.screen import LUMA, Screen
+from frftool.pixels.pyramid import enlarge, shrink
 from training.data.drawings import DRAWINGS
 from training.data.pictures import as_captured, cut_out
 

@@ -13,8 +13,8 @@ from scipy import ndimage
 from tqdm import tqdm
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import interpolate, pool
 from frftool.degradations.screen import LUMA
+from frftool.pixels.pyramid import interpolate, pool
 from training.data.pictures import load
 
 SHADING = 20  # pixels, as a sigma; a difference that is broader is the lamp's or the lens's

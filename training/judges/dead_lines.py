@@ -7,7 +7,7 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS
 from frftool.artefacts.stripes.lone import DeadLineSearch
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 from training.data.examples import Recipe, draw_recipes
 from training.job import Job
 from training.judges.cases import Case, measured

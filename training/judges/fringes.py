@@ -10,9 +10,9 @@ from frftool.artefacts import DEFAULTS, Controls
 from frftool.artefacts.candidate import Candidate, Evidence, Search
 from frftool.artefacts.judge import HOPELESS, probability
 from frftool.artefacts.loop import run_loop
-from frftool.artefacts.patch import Box
-from frftool.artefacts.working_copy import WorkingCopy
 from frftool.errors import FrftoolError
+from frftool.pixels.boxes import Box
+from frftool.pixels.working_copy import WorkingCopy
 from training.data.examples import Pair, Recipe, visibility
 from training.judges.cases import Case
 

@@ -9,9 +9,9 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS
 from frftool.artefacts.halftone.search import HalftoneSearch
-from frftool.artefacts.working_copy import WorkingCopy
 from frftool.degradations.fields import Wander, log_uniform, turned
 from frftool.degradations.press import Press
+from frftool.pixels.working_copy import WorkingCopy
 from training.data.drawings import text_page
 from training.data.examples import Recipe, draw_recipes
 from training.data.pictures import as_captured

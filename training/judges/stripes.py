@@ -13,10 +13,10 @@ from frftool.artefacts import DEFAULTS
 from frftool.artefacts.candidate import Removal
 from frftool.artefacts.stripes.search import StripeSearch
 from frftool.artefacts.verify import verify
-from frftool.artefacts.working_copy import WorkingCopy
 from frftool.degradations.fields import Wander, log_uniform, turned
 from frftool.degradations.screen import LUMA
 from frftool.degradations.stripes import Striping
+from frftool.pixels.working_copy import WorkingCopy
 from training.data.examples import FRINGES, Pair, Recipe, draw_recipes, visibility
 from training.data.pictures import as_captured
 from training.job import Job

@@ -15,8 +15,8 @@ from torch import Tensor
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.learned.pyramid import as_planes, halved, level_count, lost_detail
-from frftool.artefacts.patch import pool
-from frftool.artefacts.working_copy import FURTHEST, OUTLIERS
+from frftool.pixels.pyramid import pool
+from frftool.pixels.working_copy import FURTHEST, OUTLIERS
 from training.data.examples import Pair, visibility
 from training.data.mixture import Material, made
 from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED

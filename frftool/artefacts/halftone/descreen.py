@@ -11,7 +11,8 @@ from frftool.artefacts.halftone.dots import Dots, spread
 from frftool.artefacts.halftone.grain import GrainFilter
 from frftool.artefacts.halftone.lattice import Lattice
 from frftool.artefacts.halftone.moire import moire, slow_orders
-from frftool.artefacts.patch import pool, smooth
+from frftool.pixels.cells import smooth
+from frftool.pixels.pyramid import pool
 from frftool.threads import parallel_map
 
 FIRST_BLUR = 0.45  # periods; it leaves 2% of a screen's waves

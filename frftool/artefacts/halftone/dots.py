@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import interpolate, pool, smooth
+from frftool.pixels.cells import smooth
+from frftool.pixels.pyramid import interpolate, pool
 
 BINS = 64  # of tone, and each way across a cell; a finer table leaves no less of the dots
 PHASE_REACH = 5.0  # periods over which the sheet counts as undistorted

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import Box
+from frftool.pixels.boxes import Box
 
 TILE = 128  # pixels: six periods of newsprint at 1200 dpi
 TILES = 5  # each way, so that a picture on a tenth of a page is met
@@ -49,8 +49,8 @@ def aliased(frequency: Array) -> Array:
     return np.asarray(frequency - np.round(frequency))
 
 
-def find_lattices(channels: Sequence[Array], vouched: bool = False) -> list[Lattice]:
-    """The strongest first. If `vouched`, one peak will do, as a screen of lines has, or else the best that there is."""
+def find_lattices(channels: Sequence[Array], forced: bool = False) -> list[Lattice]:
+    """The strongest first. If `forced`, one peak will do, as a screen of lines has, or else the best that there is."""
     side = min(TILE, *channels[0].shape) // 2 * 2
     tops, lefts = (np.linspace(0, n - side, min(TILES, -(-3 * n // (2 * side)))).astype(int) for n in channels[0].shape)
     boxes = [Box(top, top + side, left, left + side) for top in tops.tolist() for left in lefts.tolist()]
@@ -64,10 +64,10 @@ def find_lattices(channels: Sequence[Array], vouched: bool = False) -> list[Latt
     frequencies = fft.fftfreq(side) + 1j * fft.fftfreq(side)[:, None]
     allowed = np.abs(frequencies) * side >= LEAST_CYCLES
     allowed &= (level == ndimage.maximum_filter(level, 3, mode="wrap")) & (frequencies.imag >= 0)
-    if not vouched:
+    if not forced:
         allowed &= level - _quarter_turned(ndimage.maximum_filter(level, 3, mode="wrap")) < LOPSIDED
-    score = np.where(allowed, prominence if vouched else np.minimum(prominence, partner), -np.inf)
-    least = max(min(PROMINENT, score.max()) if vouched else PROMINENT, LATER_SHARE * score.max(), 1e-3)
+    score = np.where(allowed, prominence if forced else np.minimum(prominence, partner), -np.inf)
+    least = max(min(PROMINENT, score.max()) if forced else PROMINENT, LATER_SHARE * score.max(), 1e-3)
     rows, columns = np.nonzero(score >= least)
     found: list[Lattice] = []
     # Alone, a wave at the very highest frequency is a sensor's mosaic. So it can only be a later ink.

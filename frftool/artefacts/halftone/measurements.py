@@ -9,7 +9,7 @@ from frftool.artefacts.candidate import Measurements
 from frftool.artefacts.halftone.descreen import first_tone
 from frftool.artefacts.halftone.dots import Dots
 from frftool.artefacts.halftone.lattice import Lattice
-from frftool.artefacts.patch import smooth
+from frftool.pixels.cells import smooth
 
 TINY = 1e-12
 TONES = 6  # groups of cells, from dark to light, between which the dots' height is compared

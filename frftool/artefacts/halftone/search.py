@@ -8,14 +8,14 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
-from frftool.artefacts.clipping import Clipping
 from frftool.artefacts.controls import DEFAULTS
 from frftool.artefacts.halftone.descreen import Descreening, is_black
 from frftool.artefacts.halftone.lattice import Lattice, find_lattices
 from frftool.artefacts.halftone.measurements import measure
 from frftool.artefacts.judge import judge
-from frftool.artefacts.patch import Box
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.clipping import Clipping
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 32  # pixels around the clearest tile that are judged with it
@@ -70,7 +70,7 @@ class Halftone(Removal):
 class HalftoneCandidate:
     working: WorkingCopy
     lattices: list[Lattice]
-    is_vouched_for: bool = False
+    is_forced: bool = False
     sample: tuple[Array, Box, Array] = field(init=False)
 
     @property
@@ -111,13 +111,13 @@ def is_print(image: Array) -> bool:
 
 
 class HalftoneSearch:
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
-        self.working, self.vouched = working, vouched
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
+        self.working, self.forced = working, forced
 
     def propose(self) -> Iterator[HalftoneCandidate]:
         channels = self.working.channels
-        if lattices := find_lattices(channels) or (find_lattices(channels, vouched=True) if self.vouched else []):
-            yield HalftoneCandidate(self.working, lattices, self.vouched)
+        if lattices := find_lattices(channels) or (find_lattices(channels, forced=True) if self.forced else []):
+            yield HalftoneCandidate(self.working, lattices, self.forced)
 
     def settle(self) -> None:
         """All inks were fitted together."""

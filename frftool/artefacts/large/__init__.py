@@ -14,9 +14,9 @@ from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.large import resolution
 from frftool.artefacts.large.enlarged import Enlarged, enlarged_suspect, subtract_enlarged
 from frftool.artefacts.loop import SEARCHES, run_loop
-from frftool.artefacts.patch import Box
 from frftool.artefacts.suspects import worth_naming
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
 from frftool.result import Suspect
 

@@ -9,8 +9,9 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer, Removal
 from frftool.artefacts.fringes.model.describe import orders_and_angle
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.patch import Box, enlarge, interpolate, strips
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box, strips
+from frftool.pixels.pyramid import enlarge, interpolate
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage, Suspect
 
 STRIP_ROWS = 128

@@ -9,14 +9,14 @@ from frftool.artefacts.candidate import Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.learned.search import channel_groups
-from frftool.artefacts.fringes.model.system import Comb, System
 from frftool.artefacts.fringes.tracks.search import TrackCandidate, TrackSearch
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
+from frftool.artefacts.fringes.tracks.system import Comb, System
 from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting
 from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.judge import probability
-from frftool.artefacts.patch import coarsest_step
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.pyramid import coarsest_step
+from frftool.pixels.working_copy import WorkingCopy
 
 WORTH_REDUCING = 4  # step; at less, looking for finer fringes first costs about what the reduction saves
 # Cycles per sample. Reducing and enlarging leave 0.5% of a wave at the first and 10% at the second, and only an exact

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor, neighbourhood_sum
 from frftool.artefacts.stripes.shear import Shear
+from frftool.pixels.content import detail_floor, neighbourhood_sum
 
 SIDE = 384  # samples that are searched for a direction
 RAYS = 720

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor, neighbourhood_sum
-from frftool.artefacts.patch import interpolate, sample_rows
 from frftool.artefacts.stripes.slopes import Slopes, band_height, inside_frame, median_profile, trust
 from frftool.artefacts.stripes.spectrum import Spectrum, padded_width, transformed
+from frftool.pixels.boxes import sample_rows
+from frftool.pixels.content import detail_floor, neighbourhood_sum
+from frftool.pixels.pyramid import interpolate
 
 STEPS, SOLVED = 25, 1e-4  # of conjugate gradients, and the share of the residual's energy at which they end
 KNOTS = np.linspace(0, 1, 6, dtype=np.float32)  # of the curve, over the picture's range
@@ -46,11 +47,11 @@ class StripeFit:
         if self.fields.any():
             self._fit_curve(clean)
         sums = Slopes.of(self.plane, self.known, clean, self._factors)
-        unexplained = sums.pulls - np.einsum("ijbx,jbx->ibx", sums.weights, self.slopes)
+        unexplained = sums.gradients - np.einsum("ijbx,jbx->ibx", sums.weights, self.slopes)
         # What is left and runs on from band to band is the scene's, and averaging along it gains nothing.
         edges = ndimage.uniform_filter1d(unexplained[0] / (sums.weights[0, 0] + 1e-20), EDGE_BANDS, 0) ** 2
         share = 1 / (1 + EDGE * ndimage.uniform_filter1d(edges, EDGE_COLUMNS, 1).clip(0) * sums.weights[0, 0])
-        sums, unexplained = Slopes(sums.weights * share, sums.pulls * share), unexplained * share
+        sums, unexplained = Slopes(sums.weights * share, sums.gradients * share), unexplained * share
         usual = float(sums.weights[0, 0].mean()) + 1e-20
         # One step from the estimate toward the data undoes its shrinkage, without the noise of dividing by each weight.
         self.spectrum = Spectrum(np.abs(transformed(self.slopes[0] + unexplained[0] / usual)) ** 2, self.band)
@@ -85,15 +86,15 @@ class StripeFit:
             lines = fft.irfft(coefficients * roots, size, norm="ortho")[:, :columns]
             return np.array([cosines @ lines[:-1] * envelope[:, 1:], cosines[:, :1] * lines[-1]])
 
-        def coefficients_of(pulls: Array) -> Array:
-            lines = np.vstack([cosines.T @ (pulls[0] * envelope[:, 1:]), cosines[:, 0] @ pulls[1]])
+        def coefficients_of(gradients: Array) -> Array:
+            lines = np.vstack([cosines.T @ (gradients[0] * envelope[:, 1:]), cosines[:, 0] @ gradients[1]])
             return np.asarray(fft.rfft(lines, size, norm="ortho") * roots)
 
         def dot(one: Array, other: Array) -> float:
             return float(np.vdot(one, other).real)
 
         scales = np.r_[np.full(orders, usual), sums.weights[1, 1].mean()].astype(np.float32)
-        diagonal, residual = 1 + scales[:, None] * roots**2, coefficients_of(sums.pulls)
+        diagonal, residual = 1 + scales[:, None] * roots**2, coefficients_of(sums.gradients)
         solution, direction = np.zeros_like(residual), residual / diagonal
         first = energy = dot(residual, direction)
         for _ in range(STEPS):
@@ -118,15 +119,17 @@ class StripeFit:
         def sums(values: Array, shift: int) -> Array:
             return np.roll(np.bincount(index.ravel(), values.ravel(), len(KNOTS)), shift)
 
-        power, pull = weights * ours * ours, weights * ours * observed
+        power, gradient = weights * ours * ours, weights * ours * observed
         coupling = np.diag(sums(power * share * (1 - share), 0)[:-1], 1)
         normal = np.diag(sums(power * (1 - share) ** 2, 0) + sums(power * share**2, 1)) + coupling + coupling.T
         if (total := normal.sum()) > 0:
             bends, steps = (np.diff(np.eye(len(KNOTS)), order, 0) for order in (2, 1))
             stiff = normal + STIFFNESS * total * (bends.T @ bends + 0.1 * steps.T @ steps)
-            pulls = sums(pull * (1 - share), 0) + sums(pull * share, 1)
+            gradients = sums(gradient * (1 - share), 0) + sums(gradient * share, 1)
             flat = FLATNESS * total
-            curve = np.linalg.solve(stiff + flat * np.eye(len(KNOTS)), pulls + flat * pulls.sum() / total).clip(0)
+            curve = np.linalg.solve(stiff + flat * np.eye(len(KNOTS)), gradients + flat * gradients.sum() / total).clip(
+                0
+            )
             if (scale := np.sqrt(curve @ normal @ curve / total)) > 0:
                 self.curve = (curve / scale).astype(np.float32)
 
@@ -153,7 +156,7 @@ def _gain_variance(sums: Slopes) -> float:
     """Gains are there if alternate bands of a column agree on them, once each half has had its own offset."""
     halves = []
     for half in slice(0, None, 2), slice(1, None, 2):
-        ((plain, mixed), (_, toned)), (offset, gain) = sums.weights[:, :, half].sum(2), sums.pulls[:, half].sum(1)
+        ((plain, mixed), (_, toned)), (offset, gain) = sums.weights[:, :, half].sum(2), sums.gradients[:, half].sum(1)
         halves.append((gain - mixed * offset / (plain + 1e-20), toned - mixed**2 / (plain + 1e-20)))
     (first, first_weight), (second, second_weight) = np.array(halves, float)
     weight = np.sqrt(np.abs(first_weight * second_weight)) + 1e-20

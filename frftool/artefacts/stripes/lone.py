@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
-from frftool.artefacts.patch import Box
 from frftool.artefacts.stripes.dead import filled
 from frftool.artefacts.stripes.search import Stripes, dead_in
 from frftool.artefacts.stripes.shear import Shear
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.working_copy import WorkingCopy
 
 TINY = 1e-4  # of the picture's range
 
@@ -31,7 +31,7 @@ class DeadLineCandidate:
     working: WorkingCopy
     shear: Shear
     dead: Array
-    is_vouched_for: bool = False
+    is_forced: bool = False
 
     @property
     def box(self) -> Box:
@@ -72,14 +72,14 @@ class DeadLineCandidate:
 
 
 class DeadLineSearch:
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
-        self.working, self.vouched = working, vouched
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
+        self.working, self.forced = working, forced
         self.done = [one.shear for one in removals if isinstance(one, Stripes)]
 
     def propose(self) -> Iterator[DeadLineCandidate]:
         for shear in Shear(False), Shear(True):
             if shear not in self.done and (dead := dead_in(self.working, self.working.lead, shear)).any():
-                yield DeadLineCandidate(self.working, shear, dead, self.vouched)
+                yield DeadLineCandidate(self.working, shear, dead, self.forced)
 
     def settle(self) -> None:
         """Each line is filled from its neighbours alone."""

@@ -9,10 +9,10 @@ from scipy import fft, ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.artefacts.content import detail_floor
-from frftool.artefacts.patch import pool
 from frftool.artefacts.stripes.fitting import StripeFit
 from frftool.artefacts.stripes.slopes import band_sums, trust
+from frftool.pixels.content import detail_floor
+from frftool.pixels.pyramid import pool
 
 CELLS = 8  # along each side
 PIECE = 32  # columns over which a chirp is one wave
@@ -28,7 +28,7 @@ def _correlation(one: Array, other: Array) -> float:
 def measure(fit: StripeFit) -> Measurements:
     spectrum, clean = fit.spectrum, fit.plane - fit.layer
     measurements = {
-        f"log clarity of {length} {width} stripes": np.log(spectrum.clarity(orders, *limits) + 0.1)
+        f"log clarity of {length} {width} stripes": np.log(spectrum.snr(orders, *limits) + 0.1)
         for length, orders in {"whole": slice(1), "shorter": slice(1, 6)}.items()
         for width, limits in FREQUENCIES.items()
     }

@@ -8,13 +8,13 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
-from frftool.artefacts.patch import Box, central
 from frftool.artefacts.stripes.dead import dead_lines, filled
 from frftool.artefacts.stripes.direction import NEAR_AN_AXIS, likely_shears, refined
 from frftool.artefacts.stripes.fitting import StripeFit
 from frftool.artefacts.stripes.measurements import measure
 from frftool.artefacts.stripes.shear import Shear
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box, central
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 JUDGED_SIDE = 512  # pixels
@@ -76,7 +76,7 @@ class StripeCandidate:
     working: WorkingCopy
     shear: Shear
     channel: int
-    is_vouched_for: bool = False
+    is_forced: bool = False
     removal: Stripes | None = None
     sample: tuple[Box, StripeFit] = field(init=False)
     measurements: dict[str, float] = field(default_factory=dict)
@@ -113,8 +113,8 @@ class StripeCandidate:
 
 
 class StripeSearch:
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
-        self.working, self.vouched = working, vouched
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
+        self.working, self.forced = working, forced
         self.taken: list[Stripes] = []
 
     def propose(self) -> Iterator[StripeCandidate]:
@@ -126,7 +126,7 @@ class StripeSearch:
                 for one in self.taken
             ):
                 continue
-            yield (candidate := StripeCandidate(working, shear, lead, self.vouched and not rank))
+            yield (candidate := StripeCandidate(working, shear, lead, self.forced and not rank))
             if candidate.removal and candidate.removal.layers:
                 self.taken.append(candidate.removal)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import strips
+from frftool.pixels.boxes import strips
 from frftool.threads import parallel_map
 
 MARGIN = 8  # samples that keep the two ends of a row apart while it is moved

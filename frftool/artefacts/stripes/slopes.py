@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor, neighbourhood_sum
-from frftool.artefacts.patch import strips, with_halo
+from frftool.pixels.boxes import strips, with_halo
+from frftool.pixels.content import detail_floor, neighbourhood_sum
 from frftool.threads import parallel_map
 
 ALONG = 0.5  # weight of the slopes along the stripes in the measure of detail; stripes leave those alone
@@ -66,7 +66,7 @@ class Slopes:
     """The normal equations of each band and column: `weights[i, j]` times the fields' slopes j is `pulls[i]`."""
 
     weights: Array
-    pulls: Array
+    gradients: Array
 
     @classmethod
     def of(cls, plane: Array, known: Array | None, clean: Array, factors: Factors) -> "Slopes":
@@ -80,5 +80,5 @@ class Slopes:
             products = [[band_sums(one * factor, band) for factor in shown] for one in weighted]
             return np.array(products), np.array([band_sums(one * slopes, band) for one in weighted])
 
-        weights, pulls = zip(*parallel_map(sums, strips(plane.shape, band)), strict=True)
-        return cls(np.concatenate(weights, 2), np.concatenate(pulls, 1))
+        weights, gradients = zip(*parallel_map(sums, strips(plane.shape, band)), strict=True)
+        return cls(np.concatenate(weights, 2), np.concatenate(gradients, 1))

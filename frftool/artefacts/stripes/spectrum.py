@@ -75,7 +75,7 @@ class Spectrum:
         plateau = np.interp(np.linspace(WIDE, FREE, 5), self.centres, bands).mean()
         return self._spread(np.where(self.centres < FREE, np.maximum(bands, plateau), bands)) + 1e-20
 
-    def clarity(self, orders: slice, low: float, high: float) -> float:
+    def snr(self, orders: slice, low: float, high: float) -> float:
         """The mean power over the content's, at these orders along and these frequencies across."""
         chosen = (self.frequencies >= low) & (self.frequencies <= high)
         return float(np.mean((self.power[orders] / self.content)[:, chosen]))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frftool.cli.terminal import Record
-from frftool.deblurring.knowledge import Knowledge
+from frftool.deblurring.blur_model import BlurModel
 from frftool.result import Restoration, Stage
 
 COUNTED = {
@@ -41,7 +41,7 @@ def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage
 
 
 def doubts(name: str, result: Restoration) -> list[str]:
-    guesses = (step.blur for step in result.filter.steps if isinstance(step, Knowledge) and step.sure is False)
+    guesses = (step.blur for step in result.filter.steps if isinstance(step, BlurModel) and step.sure is False)
     remarks = [
         "unsure of the blur; none was undone"
         if not any(stage.kind == "deblur" for stage in result.stages)

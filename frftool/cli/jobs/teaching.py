@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frftool.artefacts.frames.series import Dark, Frame, Series
+from frftool.calibration.series import Dark, Frame, Series
 from frftool.cli.batch.outputs import Location
 from frftool.cli.batch.planning import Task
 from frftool.cli.jobs.inputs import read_with_reference

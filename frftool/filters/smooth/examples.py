@@ -76,16 +76,16 @@ class Examples:
         excess, slopes = self.left(circuit, taken), {}
         coefficients = dict(zip(circuit.filters, taken, strict=True))
 
-        def adjoint(place: int, pull: Array, carries: bool) -> Array:
+        def adjoint(place: int, gradient: Array, carries: bool) -> Array:
             smooth = circuit.filters[place]
-            back = self.forward(pull, smooth.domain)
+            back = self.forward(gradient, smooth.domain)
             slopes[place] = gather((back * coefficients.pop(place).conj()).sum(0), smooth.values.shape) * (
-                2 / pull.size
+                2 / gradient.size
             )
             if not coefficients:
-                return pull
+                return gradient
             back *= smooth.factor(self.shape).conj()
-            return np.asarray(seamless_adjoint(self.inverse(back, smooth.domain)) + carries * pull)
+            return np.asarray(seamless_adjoint(self.inverse(back, smooth.domain)) + carries * gradient)
 
         circuit.wiring.run(excess, adjoint, backward=True)
         return mean_power(excess), [slopes[place] for place in circuit.filters]

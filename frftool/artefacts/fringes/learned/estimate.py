@@ -10,8 +10,9 @@ from frftool.arrays import Array
 from frftool.artefacts.fringes.learned import network
 from frftool.artefacts.fringes.learned.network import MULTIPLE, STATE, Answer
 from frftool.artefacts.fringes.learned.pyramid import as_channels, as_planes, level_count, lost_detail, overview_step
-from frftool.artefacts.patch import Box, enlarge
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.pyramid import enlarge
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import parallel_map
 
 BLOCK = 512  # samples a side that are answered at a time; the network needs about a kilobyte for each sample

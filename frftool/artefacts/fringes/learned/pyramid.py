@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.colours import from_opponents, to_opponents
-from frftool.artefacts.patch import SMALLEST_LEVEL, halve, pool
+from frftool.pixels.colours import from_opponents, to_opponents
+from frftool.pixels.pyramid import SMALLEST_LEVEL, halve, pool
 
 SMALLEST_SIDE = 20  # samples; a smaller level holds under three fringes
 OVERVIEW = 600_000  # samples; the first look at a larger picture ends on a level of at most this size

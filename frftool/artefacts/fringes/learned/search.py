@@ -12,8 +12,9 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, Survey
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, enlarge, halve, interpolate
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.pyramid import SMALLEST_LEVEL, enlarge, halve, interpolate
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
@@ -96,7 +97,7 @@ class RegionCandidate:
 
     findings: Findings
     region: Array
-    is_vouched_for: bool = False
+    is_forced: bool = False
     removal: Irregular | None = None
 
     @property
@@ -106,7 +107,7 @@ class RegionCandidate:
     @cached_property
     def weights(self) -> Array:
         """How fully the estimate is subtracted in each cell, beyond what earlier regions took."""
-        if self.is_vouched_for:
+        if self.is_forced:
             return np.ones_like(self.findings.covered)
         margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
         taper = np.sin(np.pi / 2 * np.clip(2 - 2 * ndimage.distance_transform_edt(~self.region) / margin, 0, 1)) ** 2
@@ -142,15 +143,15 @@ class RegionCandidate:
 
 
 class RegionSearch:
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
-        self.working, self.vouched = working, vouched
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
+        self.working, self.forced = working, forced
 
     def propose(self) -> Iterator[RegionCandidate]:
         for channels in channel_groups(self.working):
             findings, taken = Findings(self.working, channels), list[Irregular]()
-            if self.vouched:
+            if self.forced:
                 if findings.survey.power.any():
-                    yield RegionCandidate(findings, np.ones(findings.covered.shape, bool), is_vouched_for=True)
+                    yield RegionCandidate(findings, np.ones(findings.covered.shape, bool), is_forced=True)
                 continue
             for region in findings.survey.regions():
                 yield from self._offer(findings, region, taken)

@@ -7,10 +7,10 @@ from scipy import ndimage, special
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.artefacts.colours import to_opponents
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR, overview_step
-from frftool.artefacts.patch import pool
+from frftool.pixels.colours import to_opponents
+from frftool.pixels.pyramid import pool
 
 CELL = 8  # samples a side, on the level of the first look
 WINDOW = 1.0  # cells, as a sigma
@@ -66,7 +66,7 @@ class Survey:
         return np.asarray(special.expit(self.log_odds))
 
     @property
-    def clarity(self) -> Array:
+    def snr(self) -> Array:
         """How plainly the estimate shows beside the picture's detail: 0 for not at all, about 1 where it dominates."""
         return np.asarray(np.log1p(self.power / (self.busyness + 4 * NOISE_FLOOR**2)) + TINY)
 
@@ -78,13 +78,13 @@ class Survey:
         """Masks of cells, the clearest first. Likely cells that are a few apart belong together."""
         labels, count = ndimage.label(ndimage.binary_dilation(self.likely, iterations=2))
         labels *= self.likely
-        sizes, merits = (np.bincount(labels.ravel(), by, count + 1)[1:] for by in (None, self.clarity.ravel()))
+        sizes, merits = (np.bincount(labels.ravel(), by, count + 1)[1:] for by in (None, self.snr.ravel()))
         merits *= sizes >= LEAST_CELLS
         return [labels == index + 1 for index in np.argsort(-merits)[:MOST_REGIONS] if merits[index] > 0]
 
     def measure(self, region: Array) -> Measurements:
-        clarity = self.clarity
-        weights = np.sqrt(clarity) * region
+        snr = self.snr
+        weights = np.sqrt(snr) * region
 
         def mean(cells: Array, by: Array = weights) -> float:
             return float(np.sum(cells * by) / by.sum())
@@ -94,14 +94,14 @@ class Survey:
             "log odds of its cells": mean(self.log_odds),
             "log odds of its strongest cells": mean(self.log_odds, self.power * region + TINY),
             "log odds of its best cells": np.percentile(self.log_odds[region], 95),
-            "log odds of all cells": mean(self.log_odds, np.sqrt(clarity)),
+            "log odds of all cells": mean(self.log_odds, np.sqrt(snr)),
             "log odds of the whole estimate": mean(self.log_odds, strength + TINY),
             "log weight of its cells": np.log(np.sum(weights * self.chance**2) + 0.01),
             "log share of the frame": np.log(region.mean()),
             "log share of the estimate": np.log(np.sum(strength * region) / strength.sum()),
             "log cells": np.log(region.sum()),
             "log strength": np.log(power) / 2,
-            "log clarity": mean(np.log(clarity + 1e-3), region),
+            "log clarity": mean(np.log(snr + 1e-3), region),
             "log busyness": mean(np.log(self.busyness + NOISE_FLOOR**2)),
             "log fineness": np.log(mean(self.slope_power, region) / power + 1e-3),
             "in colour": self.in_colour,

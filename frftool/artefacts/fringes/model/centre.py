@@ -9,12 +9,13 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
-from frftool.artefacts.colours import from_opponents, to_opponents
-from frftool.artefacts.content import Content, detail_floor
 from frftool.artefacts.fringes.model.geometry import ring_centre
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.patch import Box, enlarge, shrink
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.colours import from_opponents, to_opponents
+from frftool.pixels.content import Content, detail_floor
+from frftool.pixels.pyramid import enlarge, shrink
+from frftool.pixels.working_copy import WorkingCopy
 
 # Fringes from the middle to the spot's rim, tried in turn. The first is for middles too lopsided for the fit.
 SPANS = 4.5, 1.6
@@ -86,7 +87,7 @@ def _spot(plane: Array, radius: Array, around: Array, amplitude: float) -> Array
 
 def _multiple(plane: Array, spot: Array) -> Array:
     content = Content(plane, None, detail_floor(plane))
-    amount = np.vdot(content.pull, spot) / (np.vdot(content.pull_of(spot), spot) + 1e-12)
+    amount = np.vdot(content.gradient, spot) / (np.vdot(content.gradient_of(spot), spot) + 1e-12)
     return np.asarray(spot * np.clip(amount, -LARGEST_MULTIPLE, LARGEST_MULTIPLE))
 
 

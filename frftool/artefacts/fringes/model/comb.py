@@ -11,8 +11,8 @@ from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from frftool.arrays import Array
-from frftool.artefacts.content import Content, detail_floor, wave_response
-from frftool.artefacts.patch import interpolate
+from frftool.pixels.content import Content, detail_floor, wave_response
+from frftool.pixels.pyramid import interpolate
 from frftool.threads import thread_count
 
 PEAK = 20.0  # power over the surroundings; noise reaches about 14 in a megapixel
@@ -130,10 +130,10 @@ def comb_layer(observed: Array, known: Array | None, peaks: Peaks) -> Array:
         diagonal = np.repeat(1 + typical * deviation**2 / CONTENT_VARIANCE, 2)
         square = (len(amounts), len(amounts))
         normal = LinearOperator(
-            square, lambda a: a + analyse(gain * content.pull_of(gain * synthesise(a))), dtype=float
+            square, lambda a: a + analyse(gain * content.gradient_of(gain * synthesise(a))), dtype=float
         )
         scaling = LinearOperator(square, lambda a: a / diagonal, dtype=float)
-        step = cg(normal, analyse(gain * content.pull) - amounts, M=scaling, maxiter=SOLVER_STEPS)[0]
+        step = cg(normal, analyse(gain * content.gradient) - amounts, M=scaling, maxiter=SOLVER_STEPS)[0]
         return np.asarray(amounts + step)
 
     if not deviation.any():
@@ -150,9 +150,9 @@ def _tone_gain(observed: Array, known: Array | None, layer: Array) -> Array | fl
     # Ordinary weights would favour the tones where the pattern is weak, so the rough spots are averaged first.
     content = Content(residual, known, 2 * detail_floor(residual))
     shares = [np.maximum(1 - np.abs(tone - knot), 0) for knot in range(TONES)]
-    pulls = (content.pull_of(layer * share) * layer for share in shares)
-    normal = np.array([[np.vdot(pull, share) for share in shares] for pull in pulls], float)
-    target = np.array([np.vdot(content.pull * layer, share) for share in shares], float)
+    gradients = (content.gradient_of(layer * share) * layer for share in shares)
+    normal = np.array([[np.vdot(gradient, share) for share in shares] for gradient in gradients], float)
+    target = np.array([np.vdot(content.gradient * layer, share) for share in shares], float)
     change = np.linalg.solve(normal + np.eye(TONES) * (1e-3 * np.trace(normal) + 1e-20), target)
     if change @ target < TONE_SCORE**2:
         return 1.0

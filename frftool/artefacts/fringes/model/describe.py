@@ -9,7 +9,7 @@ from frftool.artefacts.candidate import Layer
 from frftool.artefacts.fringes.model.comb import Peaks
 from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 NOTICEABLE = 1.5  # fringes by which a curvature must change the count across the region, to be named

@@ -3,8 +3,12 @@
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.artefacts.fringes.model.surface import Surface
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.patch import interpolate, pool, smooth, smoothed_variance
+from frftool.pixels.boxes import strips
+from frftool.pixels.cells import Patch, smooth, smoothed_variance
+from frftool.pixels.pyramid import interpolate, pool
+from frftool.threads import parallel_map
 
 SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
 WIDESPREAD = 1.5  # typical power over noise at which a scale is taken to hold fringe detail and not stray content
@@ -62,8 +66,20 @@ def fit_gain(measured: Array, precision: Array, amplitude: Array, brightness: Ar
     design = np.column_stack([amplitude.ravel() * quick(offset), amplitude.ravel() * quick(offset**2)]).astype(float)
     target = quick(measured - amplitude)
     noise = max(float(np.mean(target**2)), 0.05)
-    normal, pull = design.T @ design / noise + np.diag([1 / 4, 1 / 4]), design.T @ target / noise
-    both, slope = np.linalg.solve(normal, pull), pull[0] / normal[0, 0]
-    if both @ pull - slope * pull[0] > GAIN_SCORE**2 and ARCHES[0] < both[1] < ARCHES[1]:
+    normal, gradient = design.T @ design / noise + np.diag([1 / 4, 1 / 4]), design.T @ target / noise
+    both, slope = np.linalg.solve(normal, gradient), gradient[0] / normal[0, 0]
+    if both @ gradient - slope * gradient[0] > GAIN_SCORE**2 and ARCHES[0] < both[1] < ARCHES[1]:
         return Gain(pivot, float(both[0]), float(both[1]))
-    return Gain(pivot, float(slope) if slope * pull[0] > GAIN_SCORE**2 else 0.0)
+    return Gain(pivot, float(slope) if slope * gradient[0] > GAIN_SCORE**2 else 0.0)
+
+
+def demodulate(samples: Array, phase: Surface, patch: Patch) -> Array:
+    """The sum of samples * exp(-i phase) over each cell."""
+    down, across = phase.bases(patch.y, patch.x)
+    down, across = (down @ phase.coefficients).astype(np.float32), across.T.astype(np.float32)
+
+    def sums(rows: slice) -> Array:
+        angles = down[rows] @ across
+        return patch.pool(samples[rows] * np.cos(angles)) - 1j * patch.pool(samples[rows] * np.sin(angles))
+
+    return np.concatenate(parallel_map(sums, strips(samples.shape, patch.cell)))

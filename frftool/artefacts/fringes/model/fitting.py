@@ -4,26 +4,24 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import Content, detail_floor, middle, radial_power, roughness, wave_response
-from frftool.artefacts.fringes.model.envelope import envelope_detail, fit_gain, resolved
+from frftool.artefacts.fringes.model.envelope import demodulate, envelope_detail, fit_gain, resolved
 from frftool.artefacts.fringes.model.geometry import ring_centre
 from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.profile import Profile, refit_profile
 from frftool.artefacts.fringes.model.surface import ENVELOPE, PHASE, Prior, Surface, fit_surface
-from frftool.artefacts.fringes.tracks.tracking import Track, demodulate
-from frftool.artefacts.patch import Box, Patch, coarsest_step, pool, sample_rows, shrink, strips, with_halo
+from frftool.pixels.boxes import Box, sample_rows, strips, with_halo
+from frftool.pixels.cells import Patch
+from frftool.pixels.content import Content, detail_floor, middle, radial_power, roughness, wave_response
+from frftool.pixels.pyramid import coarsest_step, pool, shrink
 from frftool.threads import parallel_map
 
 HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level
 MOST_CELLS = 384  # along the mean side
 SURFACE_CELLS = 64
-EVERYWHERE = 0.6  # a system seen over this share of the frame is fitted over all of it
-FRINGE_MARGIN = 0.2  # of the tracked area's side: fringes fade on beyond where they were last seen
 CAUTION = 2.0  # content is not quite independent from cell to cell, so its variance counts this many times
-TOLL = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
+PENALTY = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
 LEAST_NOISE = 1e-7  # whitened power; a perfectly flat channel would otherwise give infinite precision
@@ -36,29 +34,10 @@ def fitting_patch(box: Box, frequency: float) -> Patch:
     return Patch(box, step, max(4, int(np.ceil(np.sqrt(np.prod(box.shape)) / step / MOST_CELLS))))
 
 
-def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
-    """A pattern with the track's phase and extent, and no amplitude yet."""
-    margin = max(FRINGE_MARGIN * np.sqrt(track.area), 2 * track.patch.pitch)
-    everywhere = track.area > EVERYWHERE * area
-    box = Box(0, shape[0], 0, shape[1]) if everywhere else Box.around(*track.points(), margin, shape)
-    patch = fitting_patch(box, float(np.percentile(track.frequencies(), 99)))
-    y, x = patch.cell_y, patch.cell_x
-    support = np.ones((len(y), len(x)), np.float32)
-    if not everywhere:
-        inside = track.patch.lookup(track.filled, y, x)
-        if centre := ring_centre(track.phase, box):
-            # The middle of rings is too slow to be seen, and may be clipped.
-            depth = np.abs(track.phase(y, x) - track.phase(*np.array(centre)[:, None]))
-            inside |= depth < np.percentile(depth[inside], 30)
-        distance = ndimage.distance_transform_edt(~inside) * patch.pitch
-        support = (np.sin(np.pi / 2 * np.clip(2 - 2.2 * distance / margin, 0, 1)) ** 2).astype(np.float32)
-    return Pattern(patch, as_phase(track.phase, box), support)
-
-
 def as_phase(function: Callable[[Array, Array], Array], box: Box) -> Surface:
     """The phase over a box that follows a function of rows and columns to a few hundredths of a radian."""
     y, x = np.linspace(box.top, box.bottom, 40), np.linspace(box.left, box.right, 40)
-    return fit_surface(box, y, x, function(y, x), np.full((40, 40), 1e3), prior=PHASE, toll=TOLL, start=1)
+    return fit_surface(box, y, x, function(y, x), np.full((40, 40), 1e3), prior=PHASE, penalty=PENALTY, start=1)
 
 
 class Fit:
@@ -72,8 +51,8 @@ class Fit:
         self.observed = shrink(self.source, step)
         self.known = None if known is None else known[slices][::step, ::step]
         self.amplitude = np.abs(pattern.envelopes.get(1, np.zeros_like(pattern.support)))
-        self.freedoms = [pattern.phase.freedom if base is None else 0.0, 0.0]
-        self.ceiling = max(10 * pattern.phase.freedom, LEAST_CEILING)
+        self.prior_variances = [pattern.phase.prior_variance if base is None else 0.0, 0.0]
+        self.ceiling = max(10 * pattern.phase.prior_variance, LEAST_CEILING)
         self.weighed: Pattern | None = None
         self.residual = self.observed
         self._subtract()
@@ -98,20 +77,20 @@ class Fit:
             return
         self.weighed = self.pattern
         floor, total = detail_floor(self.residual), np.empty_like(self.residual)
-        self.pull = np.empty_like(total)
+        self.gradient = np.empty_like(total)
 
         def weigh(rows: slice) -> Array:
             around, inner = with_halo(rows)
             content = Content(self.residual[around], None if self.known is None else self.known[around], floor)
             weights = content.shared_weights()[:, inner]
-            self.pull[rows], total[rows] = content.pull[inner], weights.sum(0)
+            self.gradient[rows], total[rows] = content.gradient[inner], weights.sum(0)
             return np.stack([*map(patch.pool, weights), patch.pool(total[rows] * self.residual[rows])])
 
         sums = np.concatenate(parallel_map(weigh, strips(total.shape, patch.cell)), axis=1)
         self.weights = sums[:-1]
         self.total = self.weights.sum(0) + 1e-20
         self.brightness = sums[-1] / self.total
-        self.spectrum = radial_power(middle(self.pull) / np.sqrt(middle(total) + 1e-20))
+        self.spectrum = radial_power(middle(self.gradient) / np.sqrt(middle(total) + 1e-20))
         self.fx, self.fy = (
             (f * patch.step).astype(np.float32) for f in self.pattern.phase.frequencies(patch.cell_y, patch.cell_x)
         )
@@ -130,7 +109,7 @@ class Fit:
         noise = (
             np.interp(self._folded(harmonic), *self.spectrum).astype(np.float32).clip(LEAST_NOISE) * self.total + 1e-20
         )
-        change = 2 * demodulate(self.pull, self.pattern.phase.scaled(harmonic), self.patch) / response
+        change = 2 * demodulate(self.gradient, self.pattern.phase.scaled(harmonic), self.patch) / response
         return self.pattern.envelopes.get(harmonic, 0) + change, response * (response / (4 * noise))
 
     def _surface(self, values: Array, weights: Array, prior: Prior) -> Surface:
@@ -143,12 +122,20 @@ class Fit:
         elif prior is PHASE and self.base is not None:
             means += (self.pattern.phase + self.base.scaled(-1))(patch.cell_y, patch.cell_x)
         slot = 0 if prior is PHASE else 1
-        start = self.freedoms[slot]
+        start = self.prior_variances[slot]
         ceiling = self.ceiling if prior is PHASE else np.inf
         surface = fit_surface(
-            patch.box, patch.cell_y, patch.cell_x, means, pooled, prior=prior, toll=TOLL, start=start, ceiling=ceiling
+            patch.box,
+            patch.cell_y,
+            patch.cell_x,
+            means,
+            pooled,
+            prior=prior,
+            penalty=PENALTY,
+            start=start,
+            ceiling=ceiling,
         )
-        self.freedoms[slot] = surface.freedom
+        self.prior_variances[slot] = surface.prior_variance
         return surface
 
     def _smooth_parts(self, measured: Array, precision: Array) -> Array:
@@ -202,7 +189,7 @@ class Fit:
         for harmonic, pair in higher.items():
             envelopes[harmonic] = self._multiple(*pair)[0] * self.amplitude
         # Fringes that are even at large scales are even at small ones, where only content could suggest otherwise.
-        detail &= max(*self.freedoms, self.pattern.phase.freedom) > EVEN
+        detail &= max(*self.prior_variances, self.pattern.phase.prior_variance) > EVEN
         detailed = {1: (measured, precision), **higher} if detail else {}
         for harmonic, (measured, precision) in detailed.items():
             excess = (measured - envelopes[harmonic]).astype(np.complex64)

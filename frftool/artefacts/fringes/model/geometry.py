@@ -4,7 +4,7 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.model.surface import Surface
-from frftool.artefacts.patch import Box
+from frftool.pixels.boxes import Box
 
 
 def ring_centre(phase: Surface, box: Box) -> tuple[float, float] | None:

@@ -13,7 +13,8 @@ from frftool.arrays import Array
 from frftool.artefacts.fringes.model.profile import Profile
 from frftool.artefacts.fringes.model.surface import Surface
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.patch import Patch, strips
+from frftool.pixels.boxes import strips
+from frftool.pixels.cells import Patch
 from frftool.threads import parallel_map
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import differences
 from frftool.artefacts.fringes.model.surface import Surface
-from frftool.artefacts.patch import Patch, strips
+from frftool.pixels.boxes import strips
+from frftool.pixels.cells import Patch
+from frftool.pixels.content import differences
 from frftool.threads import parallel_map
 
 SECTORS = 8

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import linalg
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import Box
+from frftool.pixels.boxes import Box
 
 COSINES = 16  # per axis, which is about six bends across the box
 OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat border
 TERMS = COSINES + 2  # x and x^2 follow the cosines, whose first is the constant
 KNEE = 3  # cosines up to this one are about equally likely
 POLYNOMIAL_DEVIATION = 10.0  # all but free, yet finite so that the equations stay well conditioned
-FREEDOMS = 10.0 ** np.arange(-7, 5.5, 1)  # variances of the process to choose from
+PRIOR_VARIANCES = 10.0 ** np.arange(-7, 5.5, 1)  # variances of the process to choose from
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _kept_basis(coordinates: bytes, start: int, stop: int) -> Array:
 class Surface:
     box: Box
     coefficients: Array
-    freedom: float = 0.0
+    prior_variance: float = 0.0
 
     @classmethod
     def zero(cls, box: Box) -> "Surface":
@@ -80,10 +80,10 @@ class Surface:
     def scaled(self, factor: float, offset: float = 0.0) -> "Surface":
         coefficients = self.coefficients * factor
         coefficients[0, 0] += offset
-        return Surface(self.box, coefficients, self.freedom)
+        return Surface(self.box, coefficients, self.prior_variance)
 
     def __add__(self, other: "Surface") -> "Surface":
-        return Surface(self.box, self.coefficients + other.coefficients, max(self.freedom, other.freedom))
+        return Surface(self.box, self.coefficients + other.coefficients, max(self.prior_variance, other.prior_variance))
 
 
 @cache
@@ -114,13 +114,13 @@ def fit_surface(
     weights: Array,
     *,
     prior: Prior,
-    toll: float,
+    penalty: float,
     start: float = 0.0,
     ceiling: float = np.inf,
 ) -> Surface:
     """The most probable surface through gridded values whose variances are 1 / weights.
 
-    Leaving the polynomial must raise the log likelihood by `toll`. The search for the
+    Leaving the polynomial must raise the log likelihood by `penalty`. The search for the
     freedom begins at `start` and stays under `ceiling`.
     """
     used, fixed, deviations = _terms(prior)
@@ -140,7 +140,7 @@ def fit_surface(
     def solve(rung: int) -> tuple[float, Array]:
         scale = np.full(fixed, POLYNOMIAL_DEVIATION)
         if rung >= 0:
-            scale = np.concatenate([scale, deviations * np.sqrt(FREEDOMS[rung])])
+            scale = np.concatenate([scale, deviations * np.sqrt(PRIOR_VARIANCES[rung])])
         count = len(scale)
         system = normal[:count, :count] * scale * scale[:, None]
         system[np.diag_indices(count)] += 1 + 1e-13 * system.diagonal()
@@ -148,13 +148,13 @@ def fit_surface(
         solution = scale * linalg.cho_solve(factor, scale * target[:count], check_finite=False)
         return float(solution @ target[:count] / 2 - np.log(factor[0].diagonal()).sum()), solution
 
-    rungs = int(np.searchsorted(FREEDOMS, 1.01 * ceiling))
-    rung = max(min(int(np.searchsorted(FREEDOMS, 0.99 * start or 1e-2)), rungs - 1), 0)
+    rungs = int(np.searchsorted(PRIOR_VARIANCES, 1.01 * ceiling))
+    rung = max(min(int(np.searchsorted(PRIOR_VARIANCES, 0.99 * start or 1e-2)), rungs - 1), 0)
     for direction in 1, -1:
         while 0 <= rung + direction < rungs and solve(rung + direction)[0] > solve(rung)[0] + 0.5:
             rung += direction
-    if solve(rung)[0] < solve(-1)[0] + toll:
+    if solve(rung)[0] < solve(-1)[0] + penalty:
         rung = -1
     _, solution = solve(rung)
     coefficients[used[: len(solution)]] += solution
-    return Surface(box, coefficients.reshape(TERMS, TERMS), float(FREEDOMS[rung]) if rung >= 0 else 0.0)
+    return Surface(box, coefficients.reshape(TERMS, TERMS), float(PRIOR_VARIANCES[rung]) if rung >= 0 else 0.0)

@@ -5,14 +5,17 @@ from scipy import fft, ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.artefacts.content import laplacian
+from frftool.artefacts.fringes.model.envelope import demodulate
 from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.geometry import nearest_chirp
-from frftool.artefacts.fringes.tracks.tracking import Track, demodulate
+from frftool.artefacts.fringes.tracks.tracking import Track
+from frftool.artefacts.fringes.tracks.transparency import transparency
 from frftool.artefacts.fringes.tracks.whitened import Whitened
-from frftool.artefacts.patch import Box, Patch, central, pool, smooth
-from frftool.artefacts.transparency import transparency
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box, central
+from frftool.pixels.cells import Patch, smooth
+from frftool.pixels.content import laplacian
+from frftool.pixels.pyramid import pool
+from frftool.pixels.working_copy import WorkingCopy
 
 BINS = 8  # per fringe
 MEASURED_SIDE = 448  # samples; the middle of a larger system speaks for all of it
@@ -50,18 +53,18 @@ def _shape(track: Track, whitened: Whitened) -> Measurements:
     coherence = (smooth(track.coherence * track.seen, 2) / (smooth(track.seen * 1.0, 2) + TINY))[track.seen]
     return {
         "log score": np.log(exact + 1) / 2,
-        "log clarity of the track": np.log(track.clarity + 0.01),
+        "log clarity of the track": np.log(track.snr + 0.01),
         "focus": min(exact / (power[np.abs(multiples - 1) < 0.5].mean() * max(effective, 1)), 2),
         "log share of the frame": np.log(track.area / whitened.working.lit_area),
         "log cycles": np.log1p(cycles),
         "log closed rings": np.log1p(track.closed_fringes(whitened.shape)),
-        "log freedom": np.log(track.phase.freedom + 0.01),
+        "log freedom": np.log(track.phase.prior_variance + 0.01),
         "log bend": np.log(nearest_chirp(track.phase, y[::2], x[::2], track.seen[::2, ::2] * 1.0, (0, 0))[2] + 0.05),
         "log frequency": np.log(np.median(speed)),
         "log spread of frequency": np.log(np.std(speed) / np.mean(speed) + 0.003),
         "log turn of the track": np.log(1.001 - abs(direction.mean())),
         "along the axes": np.mean(direction**2).real,
-        "uneven coherence": min(np.std(coherence) / (track.clarity + TINY), 2),
+        "uneven coherence": min(np.std(coherence) / (track.snr + TINY), 2),
         "log second harmonic": np.log((harmonics[0] + 1) / (exact + 1)),
         "log third harmonic": np.log((harmonics[1] + 1) / (exact + 1)),
         "log subharmonics": np.log((harmonics[2] + harmonics[3] + 1) / (exact + 1)),
@@ -128,8 +131,8 @@ def measure_fit(fit: Fit, track: Track, working: WorkingCopy) -> Measurements:
         "share clipped": 1 - np.sum(inside & known) / (inside.sum() + 1),
         "abrupt rim": 0 if seen.all() else np.clip((amplitude(band(2.5, 5)) - amplitude(band(-2.5, 1))) / whole, -2, 2),
         "stronger where busy": np.clip((amplitude(within & ~plain) - amplitude(within & plain)) / whole, -3, 3),
-        "log freedom of the envelope": np.log(fit.freedoms[1] + 1e-4),
-        "log freedom of the fit": np.log(pattern.phase.freedom + 1e-3),
+        "log freedom of the envelope": np.log(fit.prior_variances[1] + 1e-4),
+        "log freedom of the fit": np.log(pattern.phase.prior_variance + 1e-3),
         "gain with brightness": np.arcsinh(pattern.gain.slope),
         "arch of the gain": np.arcsinh(pattern.gain.arch),
     }

@@ -9,15 +9,15 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
-from frftool.artefacts.fringes.model.fitting import Fit, outline
+from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.pattern import Pattern
-from frftool.artefacts.fringes.model.system import BENT, Comb, System, fit_in_channel, refit_together
 from frftool.artefacts.fringes.tracks.measurements import measure_fit, measure_track
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
-from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting, follow
+from frftool.artefacts.fringes.tracks.system import BENT, Comb, System, fit_in_channel, refit_together
+from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting, follow, outline
 from frftool.artefacts.fringes.tracks.whitened import Whitened
-from frftool.artefacts.patch import Box
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box
+from frftool.pixels.working_copy import WorkingCopy
 
 MOST_ROUNDS = 4
 MOST_SEEDS = 14  # in a round
@@ -35,7 +35,7 @@ NEGLIGIBLE = 0.05  # ...share of the strongest system, under both of which a sys
 def _is_for_the_remover(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
     """A bent piece of a large pattern is slow to fit, and the rest of that pattern needs the remover anyway."""
     samples = len(pattern.patch.y) * len(pattern.patch.x)
-    is_piece = track.phase.freedom >= BENT and track.area < WHOLE * working.lit_area
+    is_piece = track.phase.prior_variance >= BENT and track.area < WHOLE * working.lit_area
     return is_piece and samples > SLOW_TO_FIT and not track.closed_fringes(working.shape)
 
 
@@ -47,7 +47,7 @@ class TrackCandidate:
     fit: Fit = field(init=False)
     proof: Evidence = field(init=False)
     system: System | None = None
-    is_vouched_for = False
+    is_forced = False
 
     @property
     def box(self) -> Box:
@@ -99,7 +99,7 @@ class CombCandidate:
     search: "TrackSearch"
     comb: Comb
     proof: Evidence
-    is_vouched_for = False
+    is_forced = False
 
     @property
     def box(self) -> Box:
@@ -123,7 +123,7 @@ class CombCandidate:
 
 
 class TrackSearch:
-    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], vouched: bool) -> None:
+    def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
         self.working = working
         self.systems: list[System] = []
         self.unsettled: list[System] = []

@@ -16,7 +16,7 @@ from frftool.arrays import Array
 from frftool.artefacts.fringes.model.surface import Surface
 from frftool.artefacts.fringes.tracks.rings import RING_CYCLES, ring_centres
 from frftool.artefacts.fringes.tracks.whitened import Whitened
-from frftool.artefacts.patch import Box
+from frftool.pixels.boxes import Box
 from frftool.threads import parallel_map
 
 # Scores are in standard deviations of white noise, whose largest over a whole search is about 5.5.

@@ -8,13 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.fringes.model.envelope import resolved
+from frftool.artefacts.fringes.model.envelope import demodulate, resolved
+from frftool.artefacts.fringes.model.fitting import as_phase, fitting_patch
 from frftool.artefacts.fringes.model.geometry import nearest_chirp, ring_centre
+from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.surface import PHASE, Surface, fit_surface
 from frftool.artefacts.fringes.tracks.seeds import Seed
 from frftool.artefacts.fringes.tracks.whitened import Whitened
-from frftool.artefacts.patch import Box, Patch, smooth, smoothed_variance, strips
-from frftool.threads import parallel_map
+from frftool.pixels.boxes import Box
+from frftool.pixels.cells import Patch, smooth, smoothed_variance
 
 CELLS = 56  # along the mean side of the tracked box
 SIGHTED = 3.0  # standard deviations at which a seed is worth following
@@ -27,12 +29,14 @@ SEEN = 3.0  # standard deviations at which a cell counts as showing the fringe
 COMFORTABLE = 5.5  # the smoothing is widened until the typical cell scores this...
 LEAST_SPAN = 0.4  # ...and until its sigma is this share of a fringe
 LARGEST_SLIP = 1.3  # radians; a cell further from the prediction may belong to another fringe
-LARGEST_FREEDOM = 1e3  # a phase that bends more can follow any lines, and is the remover's work
-TOLL = 3.0  # log likelihood that a bend must earn; little, since the fit asks again
+LARGEST_PRIOR_VARIANCE = 1e3  # a phase that bends more can follow any lines, and is the remover's work
+PENALTY = 3.0  # log likelihood that a bend must earn; little, since the fit asks again
 NARROW_PEAK = 4  # bins
 STRAIGHT = 1.5  # RMS radians from an exact chirp
 SECTORS = 16  # directions in which the fringes around a centre are counted
 LEAST_CELLS = 6  # as many as a chirp has terms
+EVERYWHERE = 0.6  # a system seen over this share of the frame is fitted over all of it
+FRINGE_MARGIN = 0.2  # of the tracked area's side: fringes fade on beyond where they were last seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ class Track:
         return float(self.seen.sum()) * self.patch.pitch**2
 
     @property
-    def clarity(self) -> float:
+    def snr(self) -> float:
         return max(float(self.coherence[self.seen].mean()), 0)
 
     @cached_property
@@ -64,7 +68,7 @@ class Track:
     @property
     def merit(self) -> float:
         """The whitened energy that it accounts for, less a little for each bend."""
-        return self.clarity**2 * self.area * (1 - 0.05 * float(np.log10(1 + self.phase.freedom)))
+        return self.snr**2 * self.area * (1 - 0.05 * float(np.log10(1 + self.phase.prior_variance)))
 
     @property
     def is_straight(self) -> bool:
@@ -118,18 +122,6 @@ class Track:
         return bool(shared > 0.5)
 
 
-def demodulate(samples: Array, phase: Surface, patch: Patch) -> Array:
-    """The sum of samples * exp(-i phase) over each cell."""
-    down, across = phase.bases(patch.y, patch.x)
-    down, across = (down @ phase.coefficients).astype(np.float32), across.T.astype(np.float32)
-
-    def sums(rows: slice) -> Array:
-        angles = down[rows] @ across
-        return patch.pool(samples[rows] * np.cos(angles)) - 1j * patch.pool(samples[rows] * np.sin(angles))
-
-    return np.concatenate(parallel_map(sums, strips(samples.shape, patch.cell)))
-
-
 def _scores(sums: Array, counts: Array, sigma: float) -> Array:
     return np.asarray(smooth(sums, sigma) / np.sqrt(smoothed_variance(counts, sigma) / 2 + 1e-6))
 
@@ -167,7 +159,7 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
     counts = whitened.counts(patch)
 
     frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch
-    per_cell = max(track.clarity, 1e-3) * patch.cell / np.sqrt(2)
+    per_cell = max(track.snr, 1e-3) * patch.cell / np.sqrt(2)
     wanted = max(COMFORTABLE / per_cell / np.sqrt(4 * np.pi), LEAST_SPAN / max(np.median(frequency[before]), 1e-3))
     sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
     scores = _scores(sums, counts, sigma)
@@ -184,7 +176,15 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
     weights = seen * clear * (np.minimum(size, SURE) ** 2 - SEEN**2 / 2) / (4 * np.pi * sigma**2)
     target = track.phase(y, x) + slip
     phase = fit_surface(
-        patch.box, y, x, target, weights, prior=PHASE, toll=TOLL, start=track.phase.freedom, ceiling=LARGEST_FREEDOM
+        patch.box,
+        y,
+        x,
+        target,
+        weights,
+        prior=PHASE,
+        penalty=PENALTY,
+        start=track.phase.prior_variance,
+        ceiling=LARGEST_PRIOR_VARIANCE,
     )
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
 
@@ -202,3 +202,22 @@ def follow(track: Track, whitened: Whitened, known: Sequence[Track] = ()) -> Tra
         if stalls == MOST_STALLS:
             break
     return track
+
+
+def outline(track: Track, shape: tuple[int, ...], area: int) -> Pattern:
+    """A pattern with the track's phase and extent, and no amplitude yet."""
+    margin = max(FRINGE_MARGIN * np.sqrt(track.area), 2 * track.patch.pitch)
+    everywhere = track.area > EVERYWHERE * area
+    box = Box(0, shape[0], 0, shape[1]) if everywhere else Box.around(*track.points(), margin, shape)
+    patch = fitting_patch(box, float(np.percentile(track.frequencies(), 99)))
+    y, x = patch.cell_y, patch.cell_x
+    support = np.ones((len(y), len(x)), np.float32)
+    if not everywhere:
+        inside = track.patch.lookup(track.filled, y, x)
+        if centre := ring_centre(track.phase, box):
+            # The middle of rings is too slow to be seen, and may be clipped.
+            depth = np.abs(track.phase(y, x) - track.phase(*np.array(centre)[:, None]))
+            inside |= depth < np.percentile(depth[inside], 30)
+        distance = ndimage.distance_transform_edt(~inside) * patch.pitch
+        support = (np.sin(np.pi / 2 * np.clip(2 - 2.2 * distance / margin, 0, 1)) ** 2).astype(np.float32)
+    return Pattern(patch, as_phase(track.phase, box), support)

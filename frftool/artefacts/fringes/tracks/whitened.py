@@ -4,9 +4,11 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor, differences, radial_power
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, Patch, coarsest_step, sample_rows, strips, with_halo
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.boxes import Box, sample_rows, strips, with_halo
+from frftool.pixels.cells import Patch
+from frftool.pixels.content import detail_floor, differences, radial_power
+from frftool.pixels.pyramid import SMALLEST_LEVEL, coarsest_step
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import parallel_map, thread_count
 
 LOWEST_FREQUENCY = 0.02  # cycles per sample; anything slower is left to the next level

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.series import Dark, Frame, saturated, sparsely
-from frftool.artefacts.patch import pool
+from frftool.calibration.series import Dark, Frame, saturated, sparsely
 from frftool.errors import FrftoolError, named
+from frftool.pixels.pyramid import pool
 
 LEAST_KNOWN = 0.5  # share of a flat's pixels
 LEAST_LIGHT = 0.1  # mean of a flat over its standard deviation; less is noise around the dark level

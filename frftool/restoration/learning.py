@@ -7,10 +7,10 @@ import numpy as np
 
 from frftool.arrays import Array, size_in_words
 from frftool.artefacts import Controls, remove_artefacts
-from frftool.artefacts.frames.flats import FlatField, learn_flats
-from frftool.artefacts.frames.learning import Sample, learn_shared
-from frftool.artefacts.frames.series import Dark, Series
 from frftool.artefacts.removing import SearchAgain
+from frftool.calibration.flats import FlatField, learn_flats
+from frftool.calibration.learning import Sample, learn_shared
+from frftool.calibration.series import Dark, Series
 from frftool.errors import FrftoolError, named
 from frftool.filters.references import pooled
 from frftool.filters.statistics import mean_squared_error
@@ -59,7 +59,7 @@ def from_series(
     sample = Sample.of(frames("reading the frames"))
     first = as_given(sample.frames[0])
     request, remarks = request_for(first.shape), list[str]()
-    if request.knowledge.is_given:
+    if request.blur_model.is_given:
         steps = methods.with_model(first, request, progress).steps
     else:
         # The scenes fade in the mean and steady fringes do not. Drifting fringes show in one frame.

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.clipping import Clipping
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, halve, pool, strips
-from frftool.artefacts.special import SpecialPixels
+from frftool.pixels.bad_pixels import BadPixels
+from frftool.pixels.boxes import Box, strips
+from frftool.pixels.clipping import Clipping
+from frftool.pixels.pyramid import SMALLEST_LEVEL, halve, pool
 from frftool.result import Region
 from frftool.threads import parallel_map
 
@@ -78,9 +79,9 @@ class WorkingCopy:
         for part in parts:
             known &= np.isfinite(part)
         stride = max(1, int(np.sqrt(np.count_nonzero(known) / SAMPLES)))
-        self.special = [SpecialPixels.find(part, known, stride) for part in parts]
-        parts = [one.calmed(part) if one else part for one, part in zip(self.special, parts, strict=True)]
-        for one in filter(None, self.special):
+        self.bad_pixels = [BadPixels.find(part, known, stride) for part in parts]
+        parts = [one.calmed(part) if one else part for one, part in zip(self.bad_pixels, parts, strict=True)]
+        for one in filter(None, self.bad_pixels):
             known[one.no_data] = False
         self.area = int(np.count_nonzero(known))
         self.known = None if self.area == known.size else known
@@ -229,10 +230,12 @@ class WorkingCopy:
         totals = [np.zeros(self.shape, np.float32) for _ in self.channels]
         for index, box, layer in layers:
             totals[index][box.slices] += layer
-        for total, channel, clipping, special in zip(totals, self.channels, self.clippings, self.special, strict=True):
+        for total, channel, clipping, bad_pixels in zip(
+            totals, self.channels, self.clippings, self.bad_pixels, strict=True
+        ):
             if clipping is not None:
                 removed = clipping.observed - channel[clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
-            if special:
-                total[special.no_data], total[special.spikes] = 0, 0
+            if bad_pixels:
+                total[bad_pixels.no_data], total[bad_pixels.spikes] = 0, 0
         return totals

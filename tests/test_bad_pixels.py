@@ -4,8 +4,8 @@ from scipy import ndimage
 from skimage import data
 
 import frftool
-from frftool.artefacts.mosaic import is_mosaic
-from frftool.artefacts.special import SpecialPixels
+from frftool.pixels.bad_pixels import BadPixels
+from frftool.pixels.mosaic import is_mosaic
 
 Y, X = np.indices((121, 150))
 RINGS = np.cos(0.008 * ((X - 70) ** 2 + (Y - 55) ** 2))
@@ -65,4 +65,4 @@ def test_a_small_bright_subject_is_content():
     sky = np.random.default_rng(2).normal(0.02, 0.002, (400, 400))
     sky[150:220, 150:220] = 0.7
     sky[150:220, 150:220] += 0.1 * RINGS[:70, :70]
-    assert SpecialPixels.find(sky, np.ones(sky.shape, bool), 1) is None
+    assert BadPixels.find(sky, np.ones(sky.shape, bool), 1) is None

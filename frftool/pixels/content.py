@@ -75,18 +75,18 @@ def differences(picture: Array, known: Array | None, floor: float) -> Iterator[t
 
 
 class Content:
-    """A picture judged as content: `pull` is the gradient of its cost, which any fringe left in it lines up with."""
+    """A picture judged as content: `gradient` is that of its cost, which follows any fringe left in it."""
 
     def __init__(self, picture: Array, known: Array | None, floor: float) -> None:
-        self.pull = np.zeros_like(picture)
+        self.gradient = np.zeros_like(picture)
         self.weights = np.zeros((len(DIRECTIONS), *picture.shape), picture.dtype)
         for kept, (head, tail, difference, weight) in zip(
             self.weights, differences(picture, known, floor), strict=True
         ):
             kept[tail] = weight
             difference *= weight
-            self.pull[head] += difference
-            self.pull[tail] -= difference
+            self.gradient[head] += difference
+            self.gradient[tail] -= difference
 
     def shared_weights(self) -> Array:
         """Each difference's weight split between its two ends, so that no pixel is pulled without having a weight."""
@@ -96,15 +96,15 @@ class Content:
             weight[head] += weight[tail].copy()
         return shared
 
-    def pull_of(self, layer: Array) -> Array:
+    def gradient_of(self, layer: Array) -> Array:
         """The pull that a layer would add if the weights stayed as they are."""
-        pull = np.zeros_like(layer)
+        gradient = np.zeros_like(layer)
         for direction, weight in zip(DIRECTIONS, self.weights, strict=True):
             head, tail = _ends(*direction)
             difference = (layer[head] - layer[tail]) * weight[tail]
-            pull[head] += difference
-            pull[tail] -= difference
-        return pull
+            gradient[head] += difference
+            gradient[tail] -= difference
+        return gradient
 
 
 def wave_response(weights: Array, fx: Array, fy: Array) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.components import sampled
-from frftool.artefacts.frames.screening import DIM
-from frftool.artefacts.frames.subject import empty_field
+from frftool.calibration.components import sampled
+from frftool.calibration.screening import DIM
+from frftool.calibration.subject import empty_field
 
 ROUNDS = 4
 DETAIL = 3.0  # samples; what is finer than this over the subject counts as fringes
@@ -110,12 +110,12 @@ class _Fit:
         ]
         has_level = bool(self.empty.any())
         free = np.r_[has_level or not self.is_gain, prior[1:-1] > 0, has_level and not self.is_gain]
-        normal, pull = np.diag(prior), -prior * self.amounts
+        normal, gradient = np.diag(prior), -prior * self.amounts
         for basis, left, weights in (self.values, residual, plain), (self.details, detail, busy):
             used = np.flatnonzero(weights)
             roots = np.sqrt(weights.ravel()[used], dtype=np.float32)
             scaled = basis.take(used, 1) * (roots * slope.ravel()[used])
             normal += scaled @ scaled.T
-            pull += scaled @ (roots * left.ravel()[used])
+            gradient += scaled @ (roots * left.ravel()[used])
         if free.any():
-            self.amounts[free] += np.linalg.lstsq(normal[np.ix_(free, free)], pull[free])[0]
+            self.amounts[free] += np.linalg.lstsq(normal[np.ix_(free, free)], gradient[free])[0]

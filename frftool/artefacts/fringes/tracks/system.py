@@ -10,14 +10,14 @@ from frftool.artefacts.candidate import Layer, Removal
 from frftool.artefacts.fringes.model.centre import SPANS, central_spot
 from frftool.artefacts.fringes.model.comb import Peaks, comb_layer
 from frftool.artefacts.fringes.model.describe import comb_stage, pattern_stage
-from frftool.artefacts.fringes.model.fitting import Fit, outline
+from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.artefacts.fringes.model.surface import Surface
 from frftool.artefacts.fringes.tracks.measurements import spacing_spectrum
-from frftool.artefacts.fringes.tracks.tracking import Track, follow
+from frftool.artefacts.fringes.tracks.tracking import Track, follow, outline
 from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.gain import Gain
-from frftool.artefacts.working_copy import WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 BENT = 1.0  # freedom of a phase that strays from an exact chirp by a radian or so
@@ -42,7 +42,7 @@ def _replace_pixels(layer: Layer, working: WorkingCopy, fit: Callable[[Array], A
 
 
 @dataclass(eq=False)
-class Part(Layer):
+class ChannelFit(Layer):
     """A system's pattern in one channel. With a `base`, its phase departs from that only on evidence."""
 
     pattern: Pattern
@@ -85,20 +85,20 @@ class System(Removal):
 
     @property
     def is_bent(self) -> bool:
-        return self.track.phase.freedom >= BENT
+        return self.track.phase.prior_variance >= BENT
 
     @property
     def is_piece(self) -> bool:
         return self.is_bent and not self.fills_frame
 
     @property
-    def parts(self) -> list[Part]:
-        return [layer for layer in self.layers if isinstance(layer, Part)]
+    def parts(self) -> list[ChannelFit]:
+        return [layer for layer in self.layers if isinstance(layer, ChannelFit)]
 
     def take(self, working: WorkingCopy, index: int, fit: Fit) -> None:
         """Subtract a sketched fit, with its harmonics so that they are not found as systems of their own."""
         fit.step(harmonics=True)
-        part = Part(index, fit.patch.box, fit.layer(), fit.patch.step, fit.pattern, fit.base)
+        part = ChannelFit(index, fit.patch.box, fit.layer(), fit.patch.step, fit.pattern, fit.base)
         working.subtract(index, part.box, part.pixels)
         self.layers.append(part)
 
@@ -110,7 +110,7 @@ class System(Removal):
         """An exact chirp needs none of this: it is known in the middle as well as anywhere."""
         part = max(self.parts, key=lambda part: part.strength)
         amplitude = float(np.percentile(np.abs(part.pixels[::4, ::4]), 99.5))
-        for span in SPANS if part.pattern.phase.freedom or part.pattern.profile else ():
+        for span in SPANS if part.pattern.phase.prior_variance or part.pattern.profile else ():
             for layer in central_spot(part.pattern, span, amplitude, working):
                 working.subtract(layer.channel, layer.box, layer.pixels)
                 self.layers.append(layer)

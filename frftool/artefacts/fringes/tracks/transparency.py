@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.artefacts.content import detail_floor, neighbourhood_sum
-from frftool.artefacts.patch import pool
+from frftool.pixels.content import detail_floor, neighbourhood_sum
+from frftool.pixels.pyramid import pool
 
 CELL = 4  # samples a side
 WINDOW = 1.5  # cells, as a sigma: one or two fringes on the level where they are measured

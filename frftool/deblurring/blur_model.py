@@ -24,7 +24,7 @@ STRENGTHS = 0.01, 100
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge:
+class BlurModel:
     """A step that deblurs and denoises. `sure` is None unless the blur's lengths or angle were searched for."""
 
     blur: str | None = None
@@ -47,7 +47,7 @@ class Knowledge:
     def is_given(self) -> bool:
         return not (self.blur is None and self.psf is None and self.noise is None)
 
-    def completed(self, planes: Planes, progress: Progress) -> "Knowledge":
+    def completed(self, planes: Planes, progress: Progress) -> "BlurModel":
         """With the lengths and the angle of a motion blur found, if they were left open."""
         if self.blur is None or ((spec := parse_blur(self.blur)).start is not None and spec.angle is not None):
             return self

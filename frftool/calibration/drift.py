@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.artefacts.content import Content, detail_floor, wave_response
-from frftool.artefacts.frames.shared import Plane
+from frftool.calibration.shared import Plane
+from frftool.pixels.content import Content, detail_floor, wave_response
 
 TILE = 128  # pixels; they overlap by half
 BINS = 2.0  # sigma of the frequencies in a tile that drift together
@@ -65,8 +65,8 @@ def followed(pattern: Array, plane: Plane) -> Array | None:
     for _ in range(2 * ROUNDS):
         residual = plane.values - amount * pattern
         content = Content(residual, plane.known, detail_floor(residual))
-        precision = float(np.vdot(pattern, content.pull_of(pattern))) + 1e-20
-        step = float(np.vdot(pattern, content.pull)) / precision
+        precision = float(np.vdot(pattern, content.gradient_of(pattern))) + 1e-20
+        step = float(np.vdot(pattern, content.gradient)) / precision
         amount += step
         if abs(step) < SETTLED:
             break
@@ -83,12 +83,12 @@ def followed(pattern: Array, plane: Plane) -> Array | None:
         response = (
             wave_response(np.array([tiles.means(weights) / area for weights in content.weights]), across, down) + 1e-20
         )
-        pulls = tiles.spectra(content.pull)
+        gradients = tiles.spectra(content.gradient)
         # How much of the pull is the scene's, at each distance from the middle of the spectrum.
-        chance = np.sum(np.abs(pulls) ** 2 / response, (0, 1)) / area.sum()
+        chance = np.sum(np.abs(gradients) ** 2 / response, (0, 1)) / area.sum()
         chance = (np.bincount(rings.ravel(), chance.ravel()) / np.bincount(rings.ravel()))[rings].astype(np.float32)
         trust = 1 / (chance * area + 1e-20)
-        gains += (_nearby(trust * pulls * waves.conj()) - gains / DRIFT) / (
+        gains += (_nearby(trust * gradients * waves.conj()) - gains / DRIFT) / (
             _nearby(trust * response * power) + 1 / DRIFT
         )
         layer = amount * pattern + tiles.plane(gains * waves)

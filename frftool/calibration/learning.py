@@ -7,12 +7,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.components import capacity
-from frftool.artefacts.frames.drift import followed
-from frftool.artefacts.frames.scene import is_one_scene
-from frftool.artefacts.frames.shared import ROUNDS, Plane, Votes, agreed, agreement, halves, voted
-from frftool.artefacts.patch import SMALLEST_LEVEL, Box, central
+from frftool.calibration.components import capacity
+from frftool.calibration.drift import followed
+from frftool.calibration.scene import is_one_scene
+from frftool.calibration.shared import ROUNDS, Plane, Votes, agreed, agreement, halves, voted
 from frftool.errors import OptionError
+from frftool.pixels.boxes import Box, central
+from frftool.pixels.pyramid import SMALLEST_LEVEL
 from frftool.progress import Progress
 from frftool.result import Outcome, Stage
 from frftool.threads import parallel_map

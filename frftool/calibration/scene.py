@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.components import white_noise
-from frftool.artefacts.frames.drift import followed
-from frftool.artefacts.frames.shared import Plane, slopes
-from frftool.artefacts.patch import pool
+from frftool.calibration.components import white_noise
+from frftool.calibration.drift import followed
+from frftool.calibration.shared import Plane, slopes
+from frftool.pixels.pyramid import pool
 
 FINE, COARSE = 1.5, 4.0  # sigma in pixels
 FRAMES = 4  # that are examined

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import interpolate, pool
+from frftool.pixels.pyramid import interpolate, pool
 
 CELLS = 128  # along the shorter side
 SCALES = 1.0, 4.0  # cells; the second shows the faint wings of a cloud

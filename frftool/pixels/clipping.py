@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.patch import Box, interpolate, pool
+from frftool.pixels.boxes import Box
+from frftool.pixels.pyramid import interpolate, pool
 
 PILE_UP = 0.003  # share of the pixels at an extreme value from which it is a limit and no accident
 SHOULDER = 2.5  # steps of the pixel values; JPEG scatters clipped pixels about this far

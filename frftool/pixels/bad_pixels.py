@@ -21,7 +21,7 @@ NOWHERE = np.empty(0, int), np.empty(0, int)
 
 
 @dataclass(frozen=True, eq=False)
-class SpecialPixels:
+class BadPixels:
     """Of one channel. `surroundings` are the values around the spikes."""
 
     no_data: Places
@@ -29,7 +29,7 @@ class SpecialPixels:
     surroundings: Array
 
     @classmethod
-    def find(cls, channel: Array, known: Array, stride: int) -> "SpecialPixels | None":
+    def find(cls, channel: Array, known: Array, stride: int) -> "BadPixels | None":
         """Every `stride`-th pixel is sample enough for the range."""
         sample = channel[::stride, ::stride][known[::stride, ::stride]]
         markers = _markers(sample)

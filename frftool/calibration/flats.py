@@ -9,10 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.artefacts.frames.beam import UNLIT, Beam
-from frftool.artefacts.frames.components import Components, capacity, sampled, stride_of, white_noise
-from frftool.artefacts.frames.screening import Screening, prepared
-from frftool.artefacts.frames.series import Dark, Series, saturated
+from frftool.calibration.beam import UNLIT, Beam
+from frftool.calibration.components import Components, capacity, sampled, stride_of, white_noise
+from frftool.calibration.screening import Screening, prepared
+from frftool.calibration.series import Dark, Series, saturated
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
 from frftool.result import Outcome, Stage

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.content import detail_floor, neighbourhood_sum
-from frftool.artefacts.frames.series import saturated, sparsely
+from frftool.calibration.series import saturated, sparsely
+from frftool.pixels.content import detail_floor, neighbourhood_sum
 
 ROUNDS = 4  # of reweighting
 STEPS = 6  # of conjugate gradients in each
@@ -61,7 +61,7 @@ class Votes:
 
     def __init__(self, pattern: Array) -> None:
         self.pattern, self.slopes = pattern, slopes(pattern)
-        self.weights, self.pulls = np.zeros_like(self.slopes), np.zeros_like(self.slopes)
+        self.weights, self.gradients = np.zeros_like(self.slopes), np.zeros_like(self.slopes)
 
     def add(self, plane: Plane) -> None:
         own = slopes(plane.values) - self.slopes
@@ -74,14 +74,14 @@ class Votes:
             if plane.known is not None:
                 weights *= plane.known & np.roll(plane.known, -1, axis)
             self.weights[axis] += weights
-            self.pulls[axis] += weights * own[axis]
+            self.gradients[axis] += weights * own[axis]
 
     def solved(self) -> Array:
         usual = np.float32(self.weights.mean() + 1e-20)
         weights, ridge = self.weights / usual, np.float32((2 * np.pi * WIDEST) ** 2)
         down, across = (4 * np.sin(np.pi * np.arange(n, dtype=np.float32) / (2 * n)) ** 2 for n in self.pattern.shape)
         response = down[:, None] + across + ridge
-        pattern, residual = self.pattern.copy(), _adjoint(self.pulls / usual) - ridge * self.pattern
+        pattern, residual = self.pattern.copy(), _adjoint(self.gradients / usual) - ridge * self.pattern
         direction, energy = np.zeros_like(pattern), np.inf
         for _ in range(STEPS):
             smoothed = fft.idctn(fft.dctn(residual) / response)

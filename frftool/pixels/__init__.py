@@ -1,0 +1,1 @@
+"""What describes a picture's pixels."""
