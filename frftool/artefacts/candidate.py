@@ -31,12 +31,12 @@ class Layer:
 
     @property
     def strength(self) -> float:
-        """The RMS where it is not zero."""
+        """The RMS of the pixels that are not zero."""
         energy = np.einsum("ij,ij->i", self.pixels, self.pixels).sum(dtype=float)
         return float(np.sqrt(energy / max(np.count_nonzero(self.pixels), 1)))
 
     def templates(self) -> tuple[Gain, Callable[[], Array]]:
-        """For other frames: how it follows the brightness, and the patterns that it is a combination of."""
+        """What fits the layer to other frames: its gain with brightness, and the patterns that add up to it."""
         return Gain(), lambda: self.pixels[None]
 
 
@@ -51,7 +51,11 @@ class Removal(ABC):
 
     @abstractmethod
     def describe(self, working: WorkingCopy) -> Stage:
-        """Its domain and shape. The loop adds its strength, region and confidence."""
+        """The artefact's domain and shape. The loop adds its strength, region and confidence."""
+
+    def needed_step(self, step: int, shape: tuple[int, ...]) -> int:
+        """The coarsest level of a picture of this shape that holds the artefact, as found on the level `step`."""
+        return step
 
     @property
     def strength(self) -> float:
@@ -59,11 +63,12 @@ class Removal(ABC):
 
     @property
     def is_piece(self) -> bool:
-        """Whether it is of a sort that seldom comes alone, unlike one regular pattern over the whole frame."""
+        """Whether such an artefact seldom comes alone, unlike one regular pattern over the whole frame."""
         return False
 
     @property
     def fills(self) -> bool:
+        """Whether it gives a value to pixels that held no picture, such as a dead column's."""
         return any(layer.filled is not None for layer in self.layers)
 
     @property
@@ -71,7 +76,7 @@ class Removal(ABC):
         return Box.enclosing([layer.box for layer in self.layers])
 
     def absorb(self, other: Self) -> None:
-        """Take over the layers of one that turned out to be more of the same."""
+        """Take over the layers of another removal that proved to be part of the same artefact."""
         self.layers, other.layers = self.layers + other.layers, []
 
     def undo(self, working: WorkingCopy) -> None:
@@ -96,19 +101,21 @@ class Candidate(Protocol):
 
     @property
     def is_forced(self) -> bool:
-        """Whether it is just what the user said to remove."""
+        """Whether the user said to remove just this, so that it needs no proof."""
 
     def evidence(self) -> Iterator[Evidence]:
-        """The cheapest first, so that most candidates cost little. It ends early if the candidate comes to nothing."""
+        """The cheapest evidence first, so that most candidates cost little. It ends early if one comes to nothing."""
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         """After the final evidence: a rough layer for each mix of channels, by which examples are labelled."""
 
     def remove(self) -> Removal:
-        """Subtract it from the working copy."""
+        """Subtract the artefact from the working copy."""
 
 
 class Search(Protocol):
+    """Finds the candidates of one kind in one picture."""
+
     def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
         """`removals` grows as the loop goes on. `forced` is the user's word that this kind is there."""
 

@@ -12,6 +12,8 @@ from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError, OptionError
 
 MAX_COMPONENTS = 24
+# Each is a folder here with its `SEARCHES`. The loop takes them from the last, since a screen or stripes cover the
+# whole frame, and would hide fringes or pass for them.
 KINDS = "fringes", "stripes", "halftone"
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
 ODDS = 3.0  # that a candidate must reach by default, which about one clean photograph in a hundred does
@@ -61,7 +63,7 @@ DEFAULTS = Controls()
 
 
 def as_kinds(kinds: str | Iterable[str] | None) -> frozenset[str]:
-    """From names, each of which may list several with commas."""
+    """The set of kinds in these names, each of which may list several with commas."""
     texts = [] if kinds is None else list(kinds) if np.iterable(kinds) and not isinstance(kinds, str) else [kinds]
     names = frozenset(name.strip().lower() for text in texts for name in str(text).split(","))
     if unknown := sorted(names - set(KINDS)):

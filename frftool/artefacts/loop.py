@@ -1,10 +1,10 @@
 """Blind removal: propose, judge, remove, verify."""
 
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 
-from frftool.artefacts import fringes, halftone, stripes
 from frftool.artefacts.candidate import Candidate, Removal, Search
-from frftool.artefacts.controls import Controls
+from frftool.artefacts.controls import KINDS, Controls
 from frftool.artefacts.judge import judge
 from frftool.artefacts.suspects import SUSPICIOUS, worth_naming
 from frftool.artefacts.verify import is_visible, verify
@@ -12,11 +12,8 @@ from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress, silent
 from frftool.result import Suspect
 
-# A screen or stripes cover the whole frame, and would hide fringes or pass for them. So they go first.
 SEARCHES: Mapping[str, Sequence[type[Search]]] = {
-    "halftone": halftone.SEARCHES,
-    "stripes": stripes.SEARCHES,
-    "fringes": fringes.SEARCHES,
+    kind: import_module(f"frftool.artefacts.{kind}").SEARCHES for kind in reversed(KINDS)
 }
 
 

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 from frftool.arrays import Array
 from frftool.artefacts import halftone
 from frftool.artefacts.candidate import Removal
-from frftool.artefacts.controls import DEFAULTS, Controls
+from frftool.artefacts.controls import DEFAULTS, KINDS, Controls
 from frftool.artefacts.large import resolution, run_reduced
 from frftool.artefacts.large.enlarged import Enlarged
-from frftool.artefacts.loop import SEARCHES, run_loop
+from frftool.artefacts.loop import run_loop
 from frftool.artefacts.mosaic import on_planes
 from frftool.artefacts.stored import StoredPatterns, StoredWave
 from frftool.pixels.mosaic import as_planes, is_mosaic
@@ -65,9 +65,7 @@ class SearchAgain:
     kinds: frozenset[str]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
-        return replace(
-            remove_artefacts(image, Controls(keep=frozenset(SEARCHES) - self.kinds), progress), steps=(self,)
-        )
+        return replace(remove_artefacts(image, Controls(keep=frozenset(KINDS) - self.kinds), progress), steps=(self,))
 
 
 def _stage(removal: Removal, working: WorkingCopy) -> Stage:

@@ -14,25 +14,25 @@ from frftool.threads import parallel_map
 CELL = 8  # samples a side: about one fringe
 # Rises in log variance between which a layer fades out. Content that happens to cancel a true fringe gives less.
 TOLERATED, INTOLERABLE = 0.4, 0.9
-FAINTEST, FAINTEST_STEPS = 0.004, 1.2  # height of a layer, in the picture's range and in steps of its values
+VISIBLE_HEIGHT, VISIBLE_STEPS = 0.004, 1.2  # least height of a layer, in the picture's range and in steps of its values
 OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brightest spot by this much
 
 
 def verify(removal: Removal, working: WorkingCopy) -> bool:
-    """Returns whether anything is left of it."""
+    """Cut a removal back where it does harm, or undo it if it does no good. Returns whether any of it stays."""
     if sum(_cut_back(layer, working) for layer in removal.layers) <= 0 and not removal.fills:
         removal.undo(working)
     return bool(removal.layers)
 
 
 def is_visible(removal: Removal, working: WorkingCopy) -> bool:
-    """Sensors and JPEG leave faint patterns in most photographs, which are no reason to change one."""
+    """Whether a removal is worth changing a picture for. Sensors and JPEG leave faint patterns in most of them."""
     peak = max((np.percentile(np.abs(layer.pixels[::5, ::7]), 99.5) for layer in removal.layers), default=0)
-    return removal.fills or bool(peak > max(FAINTEST, FAINTEST_STEPS * working.quantum))
+    return removal.fills or bool(peak > max(VISIBLE_HEIGHT, VISIBLE_STEPS * working.quantum))
 
 
 def _cut_back(layer: Layer, working: WorkingCopy) -> float:
-    """Returns the roughness that the rest of the layer takes away, summed over its pixels."""
+    """Give back the parts of a layer that do harm. Returns the roughness that the rest takes away, in all."""
     picture = working.channels[layer.channel][layer.box.slices]
     while layer.step > 1 and min(picture.shape) < CELL * layer.step:
         layer.step //= 2

@@ -34,7 +34,8 @@ def run_reduced(
     step = resolution.first_step(working)
     while step > 1:
         removals, left = loop(reduced := working.reduced(step), kinds={"fringes": [TrackSearch]}, earlier=earlier)
-        if (step := resolution.needed_step(working, step, removals[len(earlier) :])) == reduced.step:
+        step = min([step, *(one.needed_step(step, working.shape) for one in removals[len(earlier) :])])
+        if step == reduced.step:
             break
     else:
         removals, left = loop(working, kinds={"fringes": SEARCHES["fringes"]}, earlier=earlier)

@@ -23,11 +23,11 @@ SURROUND = 1.6  # radii
 RIM = 0.15  # of the radius, over which the spot fades out
 LEAST_RADIUS = 40  # samples, on the level where the spot is measured
 SMOOTHING = 0.05  # radii, as a sigma; finer detail is the picture's, unless it goes all round
-RINGS = 48  # knots of the profile from the middle to the rim
-DOUBTFUL, SURE = 4.0, 9.0  # the spot's power over that of the shading around it
+PROFILE_KNOTS = 48  # knots of the profile from the middle to the rim
+FADED_IN = 4.0, 9.0  # the spot's power over that of the shading around it, between which it is taken in part
 LARGEST_MULTIPLE = 1.5  # of the clearest plane's spot, in another plane
 PLAIN = 0.08  # of the fringes' amplitude; over rougher shading, the surroundings say too little about the middle
-HIGHEST = 2.0  # of that amplitude, which is their whole swing; anything higher is an object
+HIGHEST_SPOT = 2.0  # of that amplitude, which is their whole swing; anything higher is an object
 
 
 def central_spot(pattern: Pattern, span: float, amplitude: float, working: WorkingCopy) -> list[Layer]:
@@ -54,7 +54,7 @@ def central_spot(pattern: Pattern, span: float, amplitude: float, working: Worki
     radius[~inside & ~around] = SURROUND
     if working.known is not None:
         around &= working.known[near.slices][::step, ::step]
-    if around.sum() < max(inside.sum() / 2, RINGS) or inside.sum() < RINGS:
+    if around.sum() < max(inside.sum() / 2, PROFILE_KNOTS) or inside.sum() < PROFILE_KNOTS:
         return []
     planes = to_opponents(np.stack([shrink(channel[near.slices], step) for channel in working.channels]))
     spots = np.stack([_spot(plane, radius, around, amplitude * np.sqrt(len(planes))) for plane in planes])
@@ -71,21 +71,25 @@ def central_spot(pattern: Pattern, span: float, amplitude: float, working: Worki
 
 
 def _spot(plane: Array, radius: Array, around: Array, amplitude: float) -> Array:
+    """One plane's smooth excess over the shading `around` the spot, or zeros if that is in doubt."""
     inside = radius < 1
     excess = plane - _shading(plane, around)
-    knots = (np.arange(RINGS) + 0.5) / RINGS
-    ring = np.minimum(radius * RINGS, RINGS).astype(int)
+    knots = (np.arange(PROFILE_KNOTS) + 0.5) / PROFILE_KNOTS
+    ring = np.minimum(radius * PROFILE_KNOTS, PROFILE_KNOTS).astype(int)
     present = np.unique(ring[inside])
     profile = np.interp(radius, knots[present], ndimage.median(excess, ring, present)) * inside
     sigma = SMOOTHING * np.sqrt(inside.sum() / np.pi)
     spot = profile + ndimage.gaussian_filter(excess - profile, sigma)
     ratio = (np.mean(spot[inside] ** 2) + 1e-12) / (np.mean(spot[around] ** 2) + 1e-12)
-    gain = (1 - 1 / ratio) * np.clip((ratio - DOUBTFUL) / (SURE - DOUBTFUL), 0, 1)
-    gain *= np.std(spot[around]) < PLAIN * amplitude and np.percentile(np.abs(spot[inside]), 99) < HIGHEST * amplitude
+    gain = (1 - 1 / ratio) * np.clip((ratio - FADED_IN[0]) / (FADED_IN[1] - FADED_IN[0]), 0, 1)
+    gain *= (
+        np.std(spot[around]) < PLAIN * amplitude and np.percentile(np.abs(spot[inside]), 99) < HIGHEST_SPOT * amplitude
+    )
     return np.asarray(gain * spot * np.sin(np.pi / 2 * np.clip((1 - radius) / RIM, 0, 1)) ** 2, np.float32)
 
 
 def _multiple(plane: Array, spot: Array) -> Array:
+    """The multiple of another plane's spot that best fits this plane."""
     content = Content(plane, None, detail_floor(plane))
     amount = np.vdot(content.gradient, spot) / (np.vdot(content.gradient_of(spot), spot) + 1e-12)
     return np.asarray(spot * np.clip(amount, -LARGEST_MULTIPLE, LARGEST_MULTIPLE))

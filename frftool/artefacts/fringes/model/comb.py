@@ -16,7 +16,7 @@ from frftool.pixels.pyramid import interpolate
 from frftool.threads import thread_count
 
 PEAK = 20.0  # power over the surroundings; noise reaches about 14 in a megapixel
-PRESENT = 2.5  # power over the surroundings that a peak must keep in three quarters of the frame
+PRESENT_POWER = 2.5  # power over the surroundings that a peak must keep in three quarters of the frame
 SKIRT = 2.0  # smoothed power over the surroundings down to which a peak's foot belongs to it
 WIDEST_SKIRT = 12  # frequency bins
 LEAST_CYCLES = 12  # across the frame
@@ -34,13 +34,14 @@ def _padded_shape(shape: tuple[int, ...]) -> list[int]:
 
 
 def _power(field: Array, shape: list[int]) -> Array:
-    """Per pixel, through a window that keeps peaks narrow."""
+    """The half spectrum's power per pixel, through a window that keeps peaks narrow."""
     rows, columns = (np.hanning(n + 2)[1:-1].astype(np.float32) ** 0.7 for n in field.shape)
     spectrum = fft.rfft2((field - field.mean()) * rows[:, None] * columns, shape, workers=thread_count())
     return np.asarray(np.abs(spectrum) ** 2 / (np.sum(rows**2) * np.sum(columns**2)))
 
 
 def _surroundings(power: Array) -> Array:
+    """The smooth floor of a power spectrum, from medians that its peaks do not raise."""
     height, width = (max(n // BLOCK, 1) for n in power.shape)
     blocks = power[: power.shape[0] // height * height, : power.shape[1] // width * width]
     blocks = blocks.reshape(height, -1, width, power.shape[1] // width)
@@ -50,7 +51,7 @@ def _surroundings(power: Array) -> Array:
 
 @dataclass(frozen=True)
 class Peaks:
-    """`bins` marks them in the half spectrum of the padded frame; `frequencies` has (fx, fy) rows, strongest first."""
+    """`bins` marks the peaks in the padded frame's half spectrum. `frequencies` has (fx, fy) rows, strongest first."""
 
     bins: Array
     frequencies: Array
@@ -89,7 +90,9 @@ def find_peaks(channel: Array, white: Array) -> Peaks:
         for quarter in np.array_split(half, 2, axis=1):
             part = _power(quarter, [n // 2 for n in shape])
             part = ndimage.maximum_filter(part, 2) / _surroundings(part)
-            present += part[(rows + 1) // 2 % len(part), np.minimum((columns + 1) // 2, part.shape[1] - 1)] > PRESENT
+            present += (
+                part[(rows + 1) // 2 % len(part), np.minimum((columns + 1) // 2, part.shape[1] - 1)] > PRESENT_POWER
+            )
     rows, columns = rows[keep & (present >= 3)], columns[keep & (present >= 3)]
 
     bins = np.zeros(power.shape, bool)

@@ -12,8 +12,8 @@ from frftool.artefacts.fringes.model.pattern import Pattern
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
-NOTICEABLE = 1.5  # fringes by which a curvature must change the count across the region, to be named
-BENT = 1.5  # RMS radians from the nearest exact chirp, beyond which open fringes are just called curved
+NAMED_CURVATURE = 1.5  # fringes by which a curvature must change the count across the region, to be named
+CURVED_FROM = 1.5  # RMS radians from the nearest exact chirp, beyond which open fringes are just called curved
 
 
 def orders_and_angle(curvature: Array, shape: tuple[int, ...]) -> tuple[float, float, float]:
@@ -36,7 +36,7 @@ def direction_of(frequency: Array) -> float:
 
 
 def _sign(layers: Sequence[Layer], working: WorkingCopy, pattern: Pattern, curvature: Array) -> int:
-    """A real chirp focuses at a and at -a, and the positive order is given. A complex one has only one."""
+    """The sign of the phase to report. A real chirp focuses at a and -a, and gets a; a complex one has one order."""
     pair = [
         [one.pixels[::5, ::5] for one in layers if (one.channel, one.box) == (i, pattern.patch.box)] for i in (0, 1)
     ]
@@ -56,12 +56,12 @@ def pattern_stage(layers: Sequence[Layer], working: WorkingCopy, pattern: Patter
     x0, y0 = middle - corner
     frequency, curvature, bend = nearest_chirp(pattern.phase, patch.cell_y, patch.cell_x, weights, (y0, x0))
     rates = np.linalg.eigvalsh(curvature)
-    curved = np.abs(rates) * np.prod(patch.box.shape) / 2 > NOTICEABLE
+    curved = np.abs(rates) * np.prod(patch.box.shape) / 2 > NAMED_CURVATURE
     inside = ring_centre(pattern.phase, patch.box)
     centre = None
-    if inside and curved.any() and (bend > BENT or curved.all()):
+    if inside and curved.any() and (bend > CURVED_FROM or curved.all()):
         kind, centre = "rings", np.array(inside[::-1]) + corner
-    elif bend > BENT:
+    elif bend > CURVED_FROM:
         kind = "curved fringes"
     elif curved.all():
         kind, centre = "rings" if rates.prod() > 0 else "saddle", middle - np.linalg.solve(curvature, frequency)

@@ -10,9 +10,9 @@ from frftool.pixels.cells import Patch, smooth, smoothed_variance
 from frftool.pixels.pyramid import interpolate, pool
 from frftool.threads import parallel_map
 
-SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
+SCALE_SIGMA = 0.8  # of each scale's smoothing, in that scale's cells
 WIDESPREAD = 1.5  # typical power over noise at which a scale is taken to hold fringe detail and not stray content
-MARGIN = 1.5  # noise variances that local power must exceed
+NOISE_MARGIN = 1.5  # noise variances that local power must exceed
 DETAIL_LIMIT = 1.0  # variance allowed at one scale, over the squared amplitude around
 GAIN_SCORE = 6.0  # standard deviations at which a link with brightness is believed
 # Tone curves and clipping weaken fringes toward black and white. A sharper arch is the error of another fit.
@@ -33,10 +33,10 @@ def envelope_detail(excess: Array, precision: Array, frequency: Array, amplitude
     coarsest = max(int(np.log2(max(excess.shape) / 4)), 0)
     # The finest scale runs twice, which flattens its passband.
     for size in [*2 ** np.arange(coarsest, -1, -1), 1]:
-        weights = precision * resolved(frequency * (SIGMA * size))
+        weights = precision * resolved(frequency * (SCALE_SIGMA * size))
         pooled = pool(weights, size)
-        sums = smooth(pool(weights * (excess - detail), size), SIGMA)
-        total, noise = smooth(pooled, SIGMA), smoothed_variance(pooled, SIGMA) + 1e-20
+        sums = smooth(pool(weights * (excess - detail), size), SCALE_SIGMA)
+        total, noise = smooth(pooled, SCALE_SIGMA), smoothed_variance(pooled, SCALE_SIGMA) + 1e-20
         power = np.abs(sums) ** 2
         level = pool(weights * amplitude**2, size) / (pooled + 1e-20)
         informative = level * total**2 > noise
@@ -44,7 +44,7 @@ def envelope_detail(excess: Array, precision: Array, frequency: Array, amplitude
             if size <= 2:
                 break
             continue
-        variance = smooth(power - MARGIN * noise, 2) / (smooth(total**2, 2) + 1e-20)
+        variance = smooth(power - NOISE_MARGIN * noise, 2) / (smooth(total**2, 2) + 1e-20)
         variance = np.clip(variance, 0, DETAIL_LIMIT * smooth(level, 2))
         update = sums * variance * total / (variance * total**2 + noise)
         rows, columns = ((np.arange(n) + 0.5) / size - 0.5 for n in excess.shape)

@@ -20,13 +20,13 @@ from frftool.threads import parallel_map
 HIGHEST_FITTED = 0.12  # cycles per sample, which leaves room for harmonics on a coarser level
 MOST_CELLS = 384  # along the mean side
 SURFACE_CELLS = 64
-CAUTION = 2.0  # content is not quite independent from cell to cell, so its variance counts this many times
+CORRELATION = 2.0  # content is not quite independent from cell to cell, so its variance counts this many times
 PENALTY = 12.0  # log likelihood that a bent phase or an uneven envelope must earn
 HIGHEST_HARMONIC = 8
 HARMONIC_SCORE = 6.0
 LEAST_NOISE = 1e-7  # whitened power; a perfectly flat channel would otherwise give infinite precision
-EVEN = 2e-4  # freedom of the phase and the envelope up to which they vary by about 1%
-LEAST_CEILING = 0.1  # freedom that a phase may take even if it was tracked as an exact chirp
+EVEN = 2e-4  # prior variance of the phase and the envelope up to which they vary by about 1%
+LEAST_CEILING = 0.1  # prior variance that a phase may take even if it was tracked as an exact chirp
 
 
 def fitting_patch(box: Box, frequency: float) -> Patch:
@@ -63,7 +63,7 @@ class Fit:
 
     @property
     def height(self) -> float:
-        """The amplitude where it is nearly at its largest."""
+        """The fringes' amplitude where they are nearly at their strongest."""
         return float(np.percentile(self.amplitude * self.pattern.support, 99))
 
     def layer(self) -> Array:
@@ -71,7 +71,7 @@ class Fit:
         return self.observed - self.residual if self.patch.step == 1 else self.pattern.layer(self.source)
 
     def _weigh(self) -> None:
-        """Judge the residual as content, and sum up for each cell what that implies."""
+        """Weight the residual's differences by their local variance, and sum the weights over each cell."""
         patch = self.patch
         if self.weighed is self.pattern:
             return
@@ -141,7 +141,7 @@ class Fit:
     def _smooth_parts(self, measured: Array, precision: Array) -> Array:
         """Refit the phase and the real envelope. Returns the measurements as seen from the new phase."""
         y, x = self.patch.cell_y, self.patch.cell_x
-        weights = precision * resolved(self.frequency * max(measured.shape) / 24) * (2 / CAUTION)
+        weights = precision * resolved(self.frequency * max(measured.shape) / 24) * (2 / CORRELATION)
         # A flat dark surround has vast weights and no fringes, and must not set the scale.
         even = np.minimum(weights, np.percentile(weights[::2, ::2], 60)) + 1e-3 * weights
         unit = float(abs(np.sum(measured.real * even) / (np.sum(even) + 1e-20))) + 1e-9
@@ -206,7 +206,7 @@ class Fit:
         return float(moved / (size + 1e-20))
 
     def _find_harmonics(self) -> dict[int, tuple[Array, Array]]:
-        """The measurements of those that are present, up to the first two in a row that are not."""
+        """The measurements of the harmonics that are present, up to the first two in a row that are not."""
         found: dict[int, tuple[Array, Array]] = {}
         for harmonic in range(2, HIGHEST_HARMONIC + 1):
             if harmonic > max(found, default=1) + 2:
@@ -221,7 +221,7 @@ class Fit:
         weights = precision * resolved(self.frequency * max(measured.shape) / 48) * self.amplitude
         information = float(np.sum(weights * self.amplitude)) + 1e-20
         multiple = complex(np.sum(weights * measured)) / information
-        return multiple, abs(multiple) * np.sqrt(2 * information / CAUTION)
+        return multiple, abs(multiple) * np.sqrt(2 * information / CORRELATION)
 
     def step_profile(self) -> bool:
         """Refit the free profile. Returns whether there is one."""
@@ -240,13 +240,13 @@ class Fit:
         return self.pattern.profile is not None
 
     def sketch(self, rounds: int = 5, settled: float = 0.03) -> None:
-        """The phase, a smooth envelope and the gain."""
+        """Fit only the phase, a smooth envelope and the gain."""
         for _ in range(rounds):
             if self.step() < settled:
                 break
 
     def finish(self) -> None:
-        """Every freedom that the evidence supports."""
+        """Fit the harmonics, the envelopes' fine detail and the free profile, as far as the evidence supports them."""
         self._weigh()
         profiled = self.step_profile() and self.step_profile()
         floor = detail_floor(self.residual)

@@ -1,4 +1,4 @@
-"""Smooth surfaces over a box, for phases and envelopes, with as much freedom as the evidence pays for.
+"""Smooth surfaces over a box, for phases and envelopes, which bend only as far as the evidence supports.
 
 A surface is a polynomial plus a Gaussian process in a cosine basis. The marginal likelihood sets the process's
 variance, and at zero the surface is the polynomial alone: an exact chirp, or a constant envelope.
@@ -46,6 +46,8 @@ def _kept_basis(coordinates: bytes, start: int, stop: int) -> Array:
 
 @dataclass(frozen=True)
 class Surface:
+    """`prior_variance` is that of the Gaussian process that it was fitted with, and 0 for a polynomial."""
+
     box: Box
     coefficients: Array
     prior_variance: float = 0.0
@@ -120,8 +122,8 @@ def fit_surface(
 ) -> Surface:
     """The most probable surface through gridded values whose variances are 1 / weights.
 
-    Leaving the polynomial must raise the log likelihood by `penalty`. The search for the
-    freedom begins at `start` and stays under `ceiling`.
+    Leaving the polynomial must raise the log likelihood by `penalty`. The search for the process's
+    variance begins at `start` and stays under `ceiling`.
     """
     used, fixed, deviations = _terms(prior)
     rows, columns = Surface.zero(box).bases(y, x)

@@ -38,7 +38,7 @@ def spacing_spectrum(track: Track, whitened: Whitened) -> tuple[Array, Array]:
 
 
 def _shape(track: Track, whitened: Whitened) -> Measurements:
-    """Interference has one spacing at each place, which varies smoothly, and few harmonics."""
+    """Measures the track's geometry. Interference has one smoothly varying spacing, and few harmonics."""
     y, x = track.patch.cell_y, track.patch.cell_x
     phases = track.phase(y, x)[track.seen]
     fx, fy = (f[track.seen] for f in track.phase.frequencies(y, x))
@@ -73,7 +73,7 @@ def _shape(track: Track, whitened: Whitened) -> Measurements:
 
 
 def _colours(track: Track, working: WorkingCopy) -> Measurements:
-    """Thin films and screens put their fringes at different places in each colour. A railing does not."""
+    """Measures the fringes' colours. Thin films and screens shift them between channels, and a railing does not."""
     step = track.patch.step
     box = central(track.patch.box, MEASURED_SIDE * step, step)
     patch = Patch(box, step, track.patch.cell)

@@ -79,7 +79,7 @@ def _block_maxima(level: Array, rates: Array) -> tuple[Array, Array]:
 
 
 def ring_centres(level: Array, *, finest: bool) -> Iterator[tuple[int, int, float, float]]:
-    """Row, column, rate and score of the best. Only the `finest` level can show the highest rates."""
+    """The row, column, chirp rate and score of the likeliest centres. Only the `finest` level shows the top rates."""
     groups = RATES.reshape(-1, GROUP)[: 3 if finest else 2]
     scores, places = (
         np.stack(arrays) for arrays in zip(*(_block_maxima(level, rates) for rates in groups), strict=True)

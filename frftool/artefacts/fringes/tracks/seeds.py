@@ -58,7 +58,7 @@ class Seed:
 
 
 def find_seeds(whitened: Whitened, below: float = np.inf) -> list[Seed]:
-    """The most promising first, on levels whose step is `below` this. Of a large one, only the middle is searched."""
+    """The seeds on levels whose step is `below` this, the best first. Of a large level, only the middle is searched."""
     searches = []
     for step in (step for step in whitened.steps if step < below):
         window, corner = whitened.middle(step, WIDEST_WINDOW)
@@ -69,7 +69,7 @@ def find_seeds(whitened: Whitened, below: float = np.inf) -> list[Seed]:
 
 
 def find_small_rings(whitened: Whitened, below: float = np.inf) -> list[Seed]:
-    """Those on the large levels that `find_seeds` leaves out, since the scan costs more than all the rest."""
+    """The rings on the large levels that `find_seeds` leaves out, since their scan costs more than all the rest."""
     steps = [step for step in whitened.steps if step < below and COSTLY_LEVEL < whitened.size(step) <= LARGEST_SCANNED]
     return _ranked([list(_rings(whitened.level(step), step)) for step in steps])
 

@@ -1,6 +1,6 @@
 """A fringe system that has been accepted: its layer in every channel, kept so that it can be refitted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,19 +17,20 @@ from frftool.artefacts.fringes.tracks.measurements import spacing_spectrum
 from frftool.artefacts.fringes.tracks.tracking import Track, follow, outline
 from frftool.artefacts.fringes.tracks.whitened import Whitened
 from frftool.artefacts.gain import Gain
+from frftool.pixels.pyramid import coarsest_step
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
-BENT = 1.0  # freedom of a phase that strays from an exact chirp by a radian or so
+BENT = 1.0  # prior variance of a phase that strays from an exact chirp by a radian or so
 WAVELENGTH_RATIO = 1.5  # the most by which fringe spacing can differ between visible colours
-PRESENT = 4.0  # standard deviations at which a known system counts as present in another channel
+PRESENT_SCORE = 4.0  # standard deviations at which a known system counts as present in another channel
 OWN_SPACING = 1.5  # how much better another spacing must score, for a channel to be tracked by itself
 MOST_INPAINTINGS = 8
 INPAINTED = 0.015  # change of the layer, as a share of its size
 ROUGH_STEPS, ROUGHLY_SETTLED = 3, 0.01  # of one refit in a pass; the other systems are still moving
-MOST_PASSES = 7
-BENT_SETTLED = 0.1  # of its own size
-SETTLED = 0.0002  # RMS change of a layer, over the picture's range, that no longer disturbs the others
+# Cycles per sample. Reducing and enlarging leave 0.5% of a wave at the first and 10% at the second, and only an exact
+# chirp over the whole frame is fitted more closely than that.
+HIGHEST_EXACT, HIGHEST_BENT = 0.1, 0.22
 
 
 def _replace_pixels(layer: Layer, working: WorkingCopy, fit: Callable[[Array], Array]) -> float:
@@ -64,7 +65,7 @@ class ChannelFit(Layer):
         )
 
     def finish(self, working: WorkingCopy, inpainted: bool = False) -> None:
-        """Clipped pixels are left out, unless they are well enough `inpainted` to count."""
+        """Fit in full detail. Clipped pixels are left out, unless they are well enough `inpainted` to count."""
         self._refit(working, self.pattern, working.known if inpainted else working.trusted(self.channel), Fit.finish)
 
     def _refit(
@@ -80,6 +81,8 @@ class ChannelFit(Layer):
 
 @dataclass(eq=False, kw_only=True)
 class System(Removal):
+    """Fringes with one smooth phase. Its `parts` are its fits in each channel that shows it."""
+
     track: Track
     fills_frame: bool
 
@@ -102,12 +105,12 @@ class System(Removal):
         working.subtract(index, part.box, part.pixels)
         self.layers.append(part)
 
-    def finish(self, working: WorkingCopy) -> None:
-        for part in self.parts:
-            part.finish(working)
+    def needed_step(self, step: int, shape: tuple[int, ...]) -> int:
+        limit = HIGHEST_EXACT if self.fills_frame and not self.is_bent else HIGHEST_BENT
+        return coarsest_step(self.track.highest_frequency / step, limit, shape)
 
     def take_centre(self, working: WorkingCopy) -> None:
-        """An exact chirp needs none of this: it is known in the middle as well as anywhere."""
+        """Subtract the spot in the middle of rings. An exact chirp has left none, since it is known there too."""
         part = max(self.parts, key=lambda part: part.strength)
         amplitude = float(np.percentile(np.abs(part.pixels[::4, ::4]), 99.5))
         for span in SPANS if part.pattern.phase.prior_variance or part.pattern.profile else ():
@@ -121,6 +124,8 @@ class System(Removal):
 
 @dataclass(eq=False, kw_only=True)
 class Comb(Removal):
+    """Many straight waves, which are fitted together."""
+
     peaks: Peaks
 
     def refit(self, working: WorkingCopy) -> None:
@@ -132,20 +137,12 @@ class Comb(Removal):
                 if _replace_pixels(layer, working, lambda one: comb_layer(one, working.known, self.peaks)) < INPAINTED:
                     break
 
+    def needed_step(self, step: int, shape: tuple[int, ...]) -> int:
+        """A periodic pattern has harmonics up to the highest frequency."""
+        return 1
+
     def describe(self, working: WorkingCopy) -> Stage:
         return comb_stage(self.peaks)
-
-
-def refit_together(systems: Sequence[System], working: WorkingCopy) -> None:
-    """Systems that cross are refitted roughly in turn until they settle."""
-    crossed = [one for one in systems if any(one is not other and one.box.overlaps(other.box) for other in systems)]
-    parts = [part for system in crossed for part in system.parts]
-    # A bent system is never fitted as closely as an exact one, so it need not be waited for as long.
-    settled = {part: max(SETTLED, BENT_SETTLED * part.strength * one.is_bent) for one in crossed for part in one.parts}
-    for turn in range(MOST_PASSES):
-        moves = [part.resketch(working, not turn and part.pattern.is_elaborate) * part.strength for part in parts]
-        moved = [part for part, move in zip(parts, moves, strict=True) if move > settled[part]]
-        parts = [p for p in parts if any(o.channel == p.channel and o.box.overlaps(p.box) for o in moved)]
 
 
 def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int) -> Fit | None:
@@ -158,7 +155,7 @@ def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int
     sizes = np.abs(scores) * (np.abs(np.log(multiples + 1e-9)) < np.log(WAVELENGTH_RATIO))
     best = int(sizes.argmax())
     own = None
-    if sizes[best] > max(2 * PRESENT, OWN_SPACING * np.interp(1, multiples, sizes)):
+    if sizes[best] > max(2 * PRESENT_SCORE, OWN_SPACING * np.interp(1, multiples, sizes)):
         phase = track.phase.scaled(float(multiples[best]), float(np.angle(scores[best])))
         own = follow(replace(track, phase=phase), whitened)
     del whitened
@@ -166,7 +163,7 @@ def fit_in_channel(track: Track, lead: Pattern, working: WorkingCopy, index: int
         fit = Fit(Pattern(lead.patch, lead.phase, lead.support), channel, working.trusted(index), lead.phase)
     else:
         fit = Fit(outline(own, working.shape, working.area), channel, working.trusted(index))
-    if not abs(fit.align()) >= PRESENT:
+    if not abs(fit.align()) >= PRESENT_SCORE:
         return None
     fit.sketch()
     return fit

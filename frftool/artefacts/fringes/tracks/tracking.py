@@ -1,4 +1,7 @@
-"""Growing a seed into a phase surface: follow the fringes outward for as long as they continue."""
+"""Growing a seed into a phase surface: follow the fringes outward for as long as they continue.
+
+It is a variant of regularised phase tracking, with one surface for the whole system in place of local planes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,14 +22,14 @@ from frftool.pixels.boxes import Box
 from frftool.pixels.cells import Patch, smooth, smoothed_variance
 
 CELLS = 56  # along the mean side of the tracked box
-SIGHTED = 3.0  # standard deviations at which a seed is worth following
-SURE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
+SIGHTED_SCORE = 3.0  # standard deviations at which a seed is worth following
+HIGHEST_SCORE = 9.0  # a higher score is no better: the error of the model then exceeds the noise
 STALLED = 1.015  # growth per step that counts as none
 MOST_STALLS = 2
 MOST_STEPS = 30
 REACH = 0.3  # of the tracked area's side, per step
-SEEN = 3.0  # standard deviations at which a cell counts as showing the fringe
-COMFORTABLE = 5.5  # the smoothing is widened until the typical cell scores this...
+SEEN_SCORE = 3.0  # standard deviations at which a cell counts as showing the fringe
+WANTED_SCORE = 5.5  # the smoothing is widened until the typical cell scores this...
 LEAST_SPAN = 0.4  # ...and until its sigma is this share of a fringe
 LARGEST_SLIP = 1.3  # radians; a cell further from the prediction may belong to another fringe
 LARGEST_PRIOR_VARIANCE = 1e3  # a phase that bends more can follow any lines, and is the remover's work
@@ -54,6 +57,7 @@ class Track:
 
     @property
     def snr(self) -> float:
+        """The fringes' mean amplitude over the whitened picture's noise."""
         return max(float(self.coherence[self.seen].mean()), 0)
 
     @cached_property
@@ -85,6 +89,11 @@ class Track:
         """Cycles per pixel in the cells seen."""
         return np.asarray(np.hypot(*self.phase.frequencies(self.patch.cell_y, self.patch.cell_x))[self.seen])
 
+    @property
+    def highest_frequency(self) -> float:
+        """In cycles per pixel, of all but a few of the cells seen."""
+        return float(np.percentile(self.frequencies(), 95))
+
     def closed_fringes(self, shape: tuple[int, ...]) -> float:
         """How many fringes surround the centre in most directions that the frame has room for."""
         y, x = self.points()
@@ -111,9 +120,9 @@ class Track:
 
     def repeats(self, other: "Track") -> bool:
         """Whether it is mostly the same fringes as the other, and adds little to them."""
-        return self.shadows(other) and self.merit < 1.1 * other.merit
+        return self.follows(other) and self.merit < 1.1 * other.merit
 
-    def shadows(self, other: "Track") -> bool:
+    def follows(self, other: "Track") -> bool:
         """Whether it is mostly the same fringes as the other."""
         y, x = self.patch.cell_y, self.patch.cell_x
         ours, theirs = (fx + 1j * fy for fx, fy in (self.phase.frequencies(y, x), other.phase.frequencies(y, x)))
@@ -123,6 +132,7 @@ class Track:
 
 
 def _scores(sums: Array, counts: Array, sigma: float) -> Array:
+    """The demodulated sums around each cell, in standard deviations of white noise."""
     return np.asarray(smooth(sums, sigma) / np.sqrt(smoothed_variance(counts, sigma) / 2 + 1e-6))
 
 
@@ -132,7 +142,7 @@ def first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     sums = demodulate(whitened.samples(patch), seed.phase, patch)
     counts = whitened.counts(patch)
     # Most seeds of a round are echoes of its first system, and vanish with it.
-    if abs(sums.sum()) < SIGHTED * np.sqrt(counts.sum() / 2):
+    if abs(sums.sum()) < SIGHTED_SCORE * np.sqrt(counts.sum() / 2):
         return None
     scores = _scores(sums, counts, max(sums.shape) / 10)
     clearest = np.unravel_index(np.abs(scores).argmax(), scores.shape)
@@ -140,17 +150,18 @@ def first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     scores *= np.exp(-1j * offset)
     parts, _ = ndimage.label((np.abs(np.angle(scores)) < 0.8) & (scores.real > 0.4 * scores[clearest].real))
     seen = (parts == parts[clearest]) & (counts > 0)
-    if scores[clearest].real < SIGHTED or not seen.any():
+    if scores[clearest].real < SIGHTED_SCORE or not seen.any():
         return None
     coherence = (sums * np.exp(-1j * offset)).real / np.maximum(counts, 1) * 2
     return Track(seed.phase.scaled(1, offset), patch, seen, coherence)
 
 
 def _advance(track: Track, whitened: Whitened) -> Track | None:
+    """The track with the cells around it that continue its fringes, and its phase fitted again to all of them."""
     side = np.sqrt(track.area)
     reach = max(REACH * side, 4 * track.patch.pitch)
     box = Box.around(*track.points(), reach, whitened.shape)
-    patch = whitened.patch(box, 1.2 * float(np.percentile(track.frequencies(), 95)), CELLS)
+    patch = whitened.patch(box, 1.2 * track.highest_frequency, CELLS)
     y, x = patch.cell_y, patch.cell_x
     before = track.patch.lookup(track.seen, y, x)
     if not before.any():
@@ -160,20 +171,20 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
 
     frequency = np.hypot(*track.phase.frequencies(y, x)) * patch.pitch
     per_cell = max(track.snr, 1e-3) * patch.cell / np.sqrt(2)
-    wanted = max(COMFORTABLE / per_cell / np.sqrt(4 * np.pi), LEAST_SPAN / max(np.median(frequency[before]), 1e-3))
+    wanted = max(WANTED_SCORE / per_cell / np.sqrt(4 * np.pi), LEAST_SPAN / max(np.median(frequency[before]), 1e-3))
     sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
     scores = _scores(sums, counts, sigma)
     size, slip = np.abs(scores), np.angle(scores)
 
     near = ndimage.distance_transform_edt(~before) * patch.pitch <= reach
     agrees = np.abs(slip) < LARGEST_SLIP
-    passable = near & (agrees | (size < SEEN))
-    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > SEEN) & (counts > 0)
+    passable = near & (agrees | (size < SEEN_SCORE))
+    seen = ndimage.binary_propagation(before & passable, mask=passable) & agrees & (size > SEEN_SCORE) & (counts > 0)
     if seen.sum() < LEAST_CELLS:
         return None
     # Where fringes are slower than the smoothing, a real chirp's mirror image pulls at its phase.
     clear = resolved(sigma * frequency)
-    weights = seen * clear * (np.minimum(size, SURE) ** 2 - SEEN**2 / 2) / (4 * np.pi * sigma**2)
+    weights = seen * clear * (np.minimum(size, HIGHEST_SCORE) ** 2 - SEEN_SCORE**2 / 2) / (4 * np.pi * sigma**2)
     target = track.phase(y, x) + slip
     phase = fit_surface(
         patch.box,
@@ -194,7 +205,7 @@ def follow(track: Track, whitened: Whitened, known: Sequence[Track] = ()) -> Tra
     largest, stalls = 0.0, 0
     for _ in range(MOST_STEPS):
         grown = _advance(track, whitened)
-        if grown is None or any(map(grown.shadows, known)):
+        if grown is None or any(map(grown.follows, known)):
             return None
         track = grown
         stalls = stalls + 1 if track.area < largest * STALLED else 0

@@ -1,5 +1,7 @@
 """The picture as the detectors see it: at every scale, with its content flattened to white noise of unit variance."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import fft
 
@@ -18,6 +20,7 @@ SURROUND = 48  # samples around a part, so that even a small one has a spectrum
 
 
 def _whiten(picture: Array, known: Array | None) -> Array:
+    """Divide the differences by their local size, and then flatten the spectrum of what they add up to."""
     field, floor = np.empty_like(picture), detail_floor(picture)
 
     def normalise(rows: slice) -> None:
@@ -76,7 +79,7 @@ class Whitened:
         return _whiten(self.working.mixed(self.mix, step, where), known)
 
     def _part(self, step: int, top: int, left: int, height: int, width: int) -> Array:
-        """A small part of a large level is whitened alone."""
+        """These samples of a level. A small part of a large level is whitened alone."""
         if step in self._levels or self.size(step) < max(WHOLE_LEVEL, 4 * height * width):
             return self.level(step)[top : top + height, left : left + width]
         above, before = min(top, SURROUND), min(left, SURROUND)
@@ -104,3 +107,19 @@ class Whitened:
             rows, columns = (np.bincount(np.arange(len(axis)) // patch.cell) for axis in (patch.y, patch.x))
             return np.outer(rows, columns).astype(np.float32)
         return patch.pool(self.known[patch.box.slices][:: patch.step, :: patch.step].astype(np.float32))
+
+
+class WhitenedCache:
+    """One mix of channels, which is whitened again only when it is wanted where the working copy has changed."""
+
+    def __init__(self, working: WorkingCopy, mix: Array) -> None:
+        self.mix, self._whitened, self._changed = mix, Whitened(working, mix), list[Box]()
+
+    def note_changes(self, boxes: Iterable[Box]) -> None:
+        self._changed += boxes
+
+    def current(self, box: Box | None = None) -> Whitened:
+        """Up to date inside the box, or without one, everywhere."""
+        if any(box is None or box.overlaps(other) for other in self._changed):
+            self._whitened, self._changed = Whitened(self._whitened.working, self.mix), []
+        return self._whitened
