@@ -14,7 +14,7 @@ from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED, RealRecipe
 from training.data.skies import CLEAN_SKY, FRINGED_SKY, SkyRecipe
 
 # Where the scenes come from: photographs, those of look-alikes, drawings, and empty fields.
-UNDER_FRINGES, WHEN_CLEAN = (0.8, 0.07, 0.09, 0.04), (0.36, 0.4, 0.22, 0.02)
+UNDER_FRINGES, WHEN_CLEAN = (0.8, 0.07, 0.09, 0.04), (0.33, 0.45, 0.2, 0.02)
 COLOUR_SHARES = {
     PHOTOGRAPHED: 0.93,
     LIFTED: 0.85,

@@ -14,9 +14,11 @@ from numpy.random import Generator
 from torch import Tensor
 
 from frftool.arrays import Array
+from frftool.artefacts.fringes.learned.edges import halved_without_edges
 from frftool.artefacts.fringes.learned.pyramid import as_planes, halved, level_count, lost_detail
 from frftool.pixels.pyramid import pool
-from frftool.pixels.working_copy import FURTHEST, OUTLIERS
+from frftool.pixels.bad_pixels import RANGE_TAIL_PERCENT
+from frftool.pixels.working_copy import MOST_OVERSHOOT
 from training.data.examples import Pair, visibility
 from training.data.mixture import Material, made
 from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED
@@ -27,14 +29,14 @@ SIMULATED = {
     "film": 15,
     "contours": 13,
     "screen": 8,
-    "laser": 8,
+    "laser": 10,
     "dust": 1.5,
     "regular": 1.5,
     "crossed": 1,
     "periodic": 0.5,
 }
-SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 11, LIFTED: 4, CAPTURED: 3, FRINGED_SKY: 3.5, CLEAN_SKY: 1, "clean": 15}
-LARGE_SHARES = {kind: share / 3 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 30, "clean": 6}
+SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 7, LIFTED: 4, CAPTURED: 3, FRINGED_SKY: 3.5, CLEAN_SKY: 1, "clean": 18}
+LARGE_SHARES = {kind: share / 3 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 15, "clean": 8}
 EVERYWHERE = 0.15  # weight of an error whatever hides it, against 1 for the mean visibility
 RECENT = 160  # steps whose examples are drawn from; making one costs as much as learning from it
 
@@ -43,6 +45,7 @@ class Level(NamedTuple):
     """`layer` is the truth about the fringes, and `weight` that of an error at each sample."""
 
     picture: Array
+    edgeless: Array
     lost_detail: Array
     layer: Array
     weight: Array
@@ -51,16 +54,18 @@ class Level(NamedTuple):
 def pyramid_of(pair: Pair) -> list[Level]:
     """From the finest level, in the units of a working copy."""
     observed, truth = pair
-    low, high = np.percentile(observed[::3, ::3], [OUTLIERS, 100 - OUTLIERS]).tolist()
+    low, high = np.percentile(observed[::3, ::3], [RANGE_TAIL_PERCENT, 100 - RANGE_TAIL_PERCENT]).tolist()
     scale = max(high - low, 1e-3)
-    observed, truth = (((one - low) / scale).clip(-FURTHEST, 1 + FURTHEST) for one in pair)
+    observed, truth = (((one - low) / scale).clip(-MOST_OVERSHOOT, 1 + MOST_OVERSHOOT) for one in pair)
     picture, layer = (as_planes(np.moveaxis(np.atleast_3d(one), 2, 0)) for one in (observed, observed - truth))
     weight = visibility(truth)
     weight = np.asarray(weight / weight.mean() + (EVERYWHERE if layer.any() else 1), np.float32)
     lost, levels = np.zeros((2, len(weight) // 2, len(weight) // 2), np.float32), []
+    edgeless = picture
     for _ in range(level_count(weight.shape)):
-        levels.append(Level(picture, lost, layer.astype(np.float16), weight[None]))
-        picture, lost, layer, weight = halved(picture), lost_detail(picture), halved(layer), pool(weight, 2) / 4
+        levels.append(Level(picture, edgeless, lost, layer.astype(np.float16), weight[None]))
+        picture, edgeless, lost = halved(picture), halved_without_edges(edgeless), lost_detail(picture)
+        layer, weight = halved(layer), pool(weight, 2) / 4
     return levels
 
 
@@ -68,6 +73,7 @@ class Crops(NamedTuple):
     """One level of a batch. `corners` are the crops' places within those of the coarser level."""
 
     picture: Tensor
+    edgeless: Tensor
     lost_detail: Tensor
     layer: Tensor
     weight: Tensor
@@ -88,10 +94,12 @@ def _nested_crops(levels: list[Level], rng: Generator) -> list[tuple[Level, list
         seen = [np.sum(cut(level.layer, at, size) ** 2 * cut(level.weight, at, size)) for at in 2 * corner + places]
         place = places[np.argmax(seen)]
         corner = 2 * corner + place
-        picture, layer, weight = (cut(one, corner, size) for one in (level.picture, level.layer, level.weight))
-        if red_for_blue:
-            picture[2], layer[2] = -picture[2], -layer[2]
-        crop = Level(picture, cut(level.lost_detail, corner // 2, size // 2), layer, weight)
+        picture, edgeless, layer = (cut(one, corner, size) for one in (level.picture, level.edgeless, level.layer))
+        for planes in (picture, edgeless, layer) if red_for_blue else ():
+            planes[2] *= -1
+        crop = Level(
+            picture, edgeless, cut(level.lost_detail, corner // 2, size // 2), layer, cut(level.weight, corner, size)
+        )
         if transposed:
             crop, place = Level(*(one.swapaxes(1, 2) for one in crop)), place[::-1]
         crops.append((crop, (place // 2).tolist()))

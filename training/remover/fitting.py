@@ -21,7 +21,7 @@ RATE, INNER_RATE, DECAY = 0.004, 0.01, 0.02
 def fitted(network: Remover, streams: Sequence[Batches], steps: int, checkpoint: Path | None = None) -> Remover:
     """Each step takes one batch of every stream."""
     network = network.to(memory_format=torch.channels_last)
-    losses = [lambda step, batches=batches: loss_of(network, batches(step), step / steps) for batches in streams]
+    losses = [lambda step, batches=batches: loss_of(network, batches(step)) for batches in streams]
     return fit(network, losses, Schedule(steps, RATE, DECAY, INNER_RATE), checkpoint, partial(print, flush=True))
 
 

@@ -1,24 +1,27 @@
 """What the remover is trained to lessen: the logarithm of its error on each level, and its surprise at the fringes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from frftool.artefacts.fringes.learned.network import STATE
+from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR
 from training.remover.batches import Crops
-from training.remover.spectra import blurred
+from training.remover.network import Remover
+from training.remover.spectra import blurred, enlarged
 
-Network = Callable[[Tensor, Tensor, Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
-
-# The logarithm weighs faint and strong fringes alike, down to a floor. With a low floor from the start, the network
-# learns only to do nothing. These are RMS errors in the picture's range.
-FIRST_FLOOR, LAST_FLOOR, FLOOR_FALLS_FOR = 0.015, 0.003, 0.3
-SHARE_LEFT = 0.004  # of the fringes' power; a gain of more than 24 dB is not worth the network's effort
+# The logarithm weighs faint and strong fringes alike, down to a floor: an RMS error in the picture's range. Under a
+# low floor, each example without fringes outweighs dozens with them, and the network learns to remove nothing that it
+# is not sure of. It is for the verdict, and not for the layer, to keep clean pictures as they are.
+FLOOR, CLEAN_FLOOR = 0.005, 0.016
+SHARE_LEFT = 0.03  # of an example's fringes' power; a gain of more than 15 dB is not worth the network's effort
+# The least squared error gives up some of the picture's detail along with the fringes, which looks like wax.
+DETAIL_WEIGHT, DETAIL_WINDOW = 4.0, 16  # of the error that follows the detail, over so many samples a side
 VISIBLE = 0.004  # local RMS from which fringes count as present
 STRONG = 0.015  # local RMS of an estimate that would be seen, where a wrong verdict costs most
-VERDICT_WEIGHT = 0.5
+VERDICT_WEIGHT = 0.6
 
 
 def _local_size(layer: Tensor) -> Tensor:
@@ -33,28 +36,41 @@ def _inside(planes: Tensor, corners: Sequence[Sequence[int]], size: int, step: i
     return torch.stack([planes[i, :, top : top + size, left : left + size] for i, (top, left) in enumerate(ends)])
 
 
-def loss_of(network: Network, batch: Sequence[Crops], progress: float) -> tuple[Tensor, dict[str, float]]:
-    """And figures to watch. `progress` runs from 0 to 1 over the fit."""
-    floor = FIRST_FLOOR * (LAST_FLOOR / FIRST_FLOOR) ** min(progress / FLOOR_FALLS_FOR, 1)
+def _detail_lost(error: Tensor, truth: Tensor) -> Tensor:
+    """The power of the part of the error that is a multiple of the truth's fine detail, in each window."""
+    detail = truth - enlarged(blurred(blurred(functional.avg_pool2d(truth, 2))), 2)
+    shared, power = (functional.avg_pool2d((one * detail).mean(1, True), DETAIL_WINDOW) for one in (error, detail))
+    return shared.square() / (power + NOISE_FLOOR**2)
+
+
+def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str, float]]:
+    """And figures to watch: the mean gain on the finest level of the examples with fringes, and the mean surprise."""
+    weights = [crops.weight / crops.weight.mean((2, 3), keepdim=True) for crops in batch]
+    powers = [(weight * crops.layer.square()).mean((1, 2, 3)) for weight, crops in zip(weights, batch, strict=True)]
+    power = torch.stack(powers).amax(0)
+    floor = torch.where(power > 0, SHARE_LEFT * power + FLOOR**2, CLEAN_FLOOR**2)
     count, _, side, _ = batch[0].picture.shape
     layer, state = torch.zeros(count, 3, side // 2, side // 2), torch.zeros(count, STATE, side // 4, side // 4)
-    errors, surprises, gains = [], [], []
-    for crops in batch:
+    errors, surprises = [], []
+    for crops, weight in zip(batch, weights, strict=True):
         side = crops.picture.shape[-1]
         # Each level answers for its own error, so only the state carries gradients to the coarser ones.
         inherited = _inside(layer.detach(), crops.corners, side // 2, 1), _inside(state, crops.corners, side // 4, 2)
-        layer, state, log_odds = network(crops.picture, crops.lost_detail, *inherited)
-        weight = crops.weight / crops.weight.mean((2, 3), keepdim=True)
-        before, after = ((weight * one.square()).mean((1, 2, 3)) for one in (crops.layer, layer - crops.layer))
-        errors.append(torch.log(after + SHARE_LEFT * before + floor**2))
-        gains.append(10 * torch.log10((before + LAST_FLOOR**2) / (after + LAST_FLOOR**2)))
+        layer, state, log_odds = network(crops.picture, crops.edgeless, crops.lost_detail, *inherited)
+        error = left = (weight * (layer - crops.layer).square()).mean((1, 2, 3))
+        if crops is batch[-1]:
+            error = left + DETAIL_WEIGHT * _detail_lost(layer - crops.layer, crops.picture - crops.layer).mean(
+                (1, 2, 3)
+            )
+        errors.append(torch.log(error + floor))
         is_present = torch.sigmoid(4 * torch.log(_local_size(crops.layer) / VISIBLE + 1e-6))
         stakes = 0.25 + torch.tanh(_local_size(layer.detach()) / STRONG)
         surprise = functional.binary_cross_entropy_with_logits(log_odds, is_present, stakes, reduction="none")
         surprises.append(surprise.mean((1, 2, 3)))
-    error, surprise, gain = (torch.cat(each).mean() for each in (errors, surprises, gains))
+    error, surprise = (torch.cat(each).mean() for each in (errors, surprises))
+    gain = (10 * torch.log10((powers[-1] + FLOOR**2) / (left + FLOOR**2)) * (power > 0)).sum() / (
+        power > 0
+    ).sum().clamp(1)
     size = batch[0].picture.shape[-1] << (len(batch) - 1)
-    return error + VERDICT_WEIGHT * surprise, {
-        f"dB at {size} px": gain.item(),
-        f"surprise at {size} px": surprise.item(),
-    }
+    figures = {f"dB at {size} px": gain.item(), f"surprise at {size} px": surprise.item()}
+    return error + VERDICT_WEIGHT * surprise, figures

@@ -61,7 +61,7 @@ class Remover(nn.Module):
         super().__init__()
         few = width * 5 // 8
         self.spectral = SpectralFilter(STATE, SUMMARY)
-        self.stem = nn.Conv2d(63, width, 1)
+        self.stem = nn.Conv2d(78, width, 1)
         self.before = Block(width, few)
         self.down = nn.Conv2d(width, inner, 2, 2)
         self.inherit = nn.Conv2d(STATE, inner, 1)
@@ -80,25 +80,27 @@ class Remover(nn.Module):
         nn.init.zeros_(self.head.bias)
 
     def forward(
-        self, picture: Tensor, lost_detail: Tensor, coarser_layer: Tensor, coarser_state: Tensor
+        self, picture: Tensor, edgeless: Tensor, lost_detail: Tensor, coarser_layer: Tensor, coarser_state: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The fringes' layer, the state for the next finer level, and the log odds that there are fringes.
 
-        The picture's sides are multiples of 16. The detail, the coarser layer and the state that comes back have half
-        its size, and the coarser state and the odds a quarter.
+        The picture's sides are multiples of 16, and `edgeless` is the same without the edges that finer levels show.
+        The lost detail, the coarser layer and the state that comes back have half its size, and the coarser state and
+        the odds a quarter.
         """
         inherited = _doubled(coarser_layer)
-        residual = picture - inherited
+        residual = edgeless - inherited
         correction, summary = self.spectral(residual, inherited, coarser_state)
 
-        fine, broad, shading = _bands(residual)
+        fine, broad, _ = _bands(residual)
+        with_edges, _, shading = _bands(picture - inherited)
         known, known_broad, _ = _bands(inherited)
         size, known_size = _size(fine), _size(known + correction.detach())
         # What a colour's detail has beyond a multiple of the brightness shows coloured fringes through texture.
         products = blurred(functional.avg_pool2d(fine * fine[:, :1], 4))
         tint = enlarged(products[:, 1:] / (products[:, :1] + 4 * NOISE_FLOOR**2), 4)
         untinted = fine[:, 1:] - tint * fine[:, :1]
-        untinted_size = _size(untinted)
+        untinted_size, size_with_edges = _size(untinted), _size(with_edges)
         scale = torch.sqrt(size * size + known_size * known_size)
         change, left, known = (_folded(one) / scale[:, :, None] for one in (correction, fine - correction, known))
         inputs = [
@@ -111,6 +113,8 @@ class Remover(nn.Module):
             torch.log(torch.cat([size, known_size, untinted_size], 1) / NOISE_FLOOR) * 0.7 - 1,
             torch.cat([shading[:, :1] * 1.5 - 1.3, shading[:, 1:] * 3], 1).clamp(-3, 3),
             lost_detail,
+            (_folded(with_edges) / size_with_edges[:, :, None]).flatten(1, 2),
+            torch.log(size_with_edges / size),
         ]
         outer = self.before(self.stem(torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last)))
         middle = self.middle_before(self.down(outer) + self.inherit(coarser_state))

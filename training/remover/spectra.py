@@ -11,11 +11,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from frftool.artefacts.fringes.learned.edges import EDGE
 from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR
 
 TILE, HOP = 32, 16  # samples
 COLUMNS = TILE // 2 + 1  # of a real tile's spectrum
-EDGE = 4.0  # squared slope over that of the surroundings, from which it is an edge; a sinusoid's reaches 2
 MEASUREMENTS, HIDDEN, SECOND_HIDDEN = 23, 24, 16
 FLOOR = NOISE_FLOOR**2 / 2
 

@@ -8,6 +8,7 @@ from scipy import ndimage, special
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.learned import network
+from frftool.artefacts.fringes.learned.edges import halved_without_edges
 from frftool.artefacts.fringes.learned.network import MULTIPLE, STATE, Answer
 from frftool.artefacts.fringes.learned.pyramid import as_channels, as_planes, level_count, lost_detail, overview_step
 from frftool.pixels.boxes import Box
@@ -32,6 +33,15 @@ def _part(planes: Array, box: Box, step: int) -> Array:
     return planes[:, box.top // step : box.bottom // step, box.left // step : box.right // step]
 
 
+def _mirrored(plane: Array, box: Box) -> Array:
+    """This box of the last two axes. Beyond their far ends it holds their mirror image."""
+    rows, columns = (
+        np.pad(np.arange(n), (0, max(wanted.stop - n, 0)), mode="reflect")[wanted]
+        for n, wanted in zip(plane.shape[-2:], box.slices, strict=True)
+    )
+    return plane[..., rows, :].take(columns, -1)
+
+
 def _moved(box: Box, down: int, across: int) -> Box:
     return Box(box.top + down, box.bottom + down, box.left + across, box.right + across)
 
@@ -53,6 +63,7 @@ class Estimate:
         self.working, self.channels = working, channels
         self.stretch = working.stretch()
         self.low = 0 if self.stretch == 1 else min(np.percentile(working.channels[i][::4, ::4], 1) for i in channels)
+        self.edgeless = self._edgeless_levels()
         self.step = 1 << level_count(working.shape)
         rows, columns = (_padded(n) // 2 for n in self._shape(self.step // 2))
         nothing = np.zeros((STATE, rows, columns), np.float32)
@@ -84,27 +95,33 @@ class Estimate:
     def _shape(self, step: int) -> tuple[int, int]:
         return -(-self.working.shape[0] // step), -(-self.working.shape[1] // step)
 
+    def _edgeless_levels(self) -> dict[int, Array]:
+        """Those of the first look, each made from the one before. Finer levels are too large to be made whole."""
+        step, levels = max(overview_step(self.working.shape) // 2, 1), {}
+        rows, columns = self._shape(step)
+        planes = self._planes(step, Box(0, rows, 0, columns))
+        while (step := 2 * step) < 1 << level_count(self.working.shape):
+            levels[step] = planes = halved_without_edges(planes)
+        return levels
+
     def _prepare(self, step: int) -> None:
         """The working copy makes its levels on demand, which must not happen in several threads at once."""
         for index in self.channels:
             self.working.level(index, max(step, self.step))
 
     def _planes(self, step: int, box: Box) -> Array:
-        """Beyond the picture they are its mirror image."""
-        rows, columns = (
-            np.pad(np.arange(n), (0, max(wanted.stop - n, 0)), mode="reflect")[wanted]
-            for n, wanted in zip(self._shape(step), box.slices, strict=True)
-        )
-        channels = [self.working.level(index, step)[rows].take(columns, 1) for index in self.channels]
+        channels = [_mirrored(self.working.level(index, step), box) for index in self.channels]
         return as_planes([(channel - np.float32(self.low)) * self.stretch for channel in channels])
 
     def _answer(self, step: int, box: Box, coarser: Answer, within: Box) -> Answer:
         """For a box of a level. `within` is the same box among the samples that the `coarser` answer covers."""
+        picture = edgeless = self._planes(step, box)
         lost = np.zeros((2, box.shape[0] // 2, box.shape[1] // 2), np.float32)
         if step > 1:
-            lost = lost_detail(self._planes(step // 2, Box(*(2 * end for end in box))))
+            lost = lost_detail(finer := self._planes(step // 2, Box(*(2 * end for end in box))))
+            edgeless = _mirrored(self.edgeless[step], box) if step in self.edgeless else halved_without_edges(finer)
         inherited = _part(coarser.layer, within, 2), _part(coarser.state, within, 4)
-        return network.answer(network.shipped(), self._planes(step, box), lost, *inherited)
+        return network.answer(network.shipped(), picture, edgeless, lost, *inherited)
 
     def _level(self, step: int) -> Answer:
         rows, columns = (_padded(n) for n in self._shape(step))
