@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# The release that the shipped weights were fitted and exported with.
+TORCH ?= torch==2.13.0
 
 .PHONY: demo reproduce bench test test-lowest lint
 
@@ -42,5 +44,5 @@ $(VENV)/.has-frftool: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.has-dev-tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check '$(TORCH)' --editable '.[dev]'
 	touch $@ $(VENV)/.has-frftool

@@ -1,12 +1,16 @@
 import json
 import shlex
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 from frftool.cli import main
+
+# The tests of the training code need the `train` extra, which `make test` installs.
+collect_ignore = [] if find_spec("torch") else ["test_training.py"]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -46,3 +48,12 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in frftool.__all__ if getattr(frftool, name) and name not in manual] == []
+
+
+@pytest.mark.parametrize("name", [name for name in frftool.__all__ if inspect.isfunction(getattr(frftool, name))])
+def test_each_public_function_gives_its_parameters_and_an_example_that_runs(name, command):
+    function = getattr(frftool, name)
+    assert all(parameter in function.__doc__ for parameter in inspect.signature(function).parameters)
+    (example,) = doctest.DocTestFinder(recurse=False).find(function, globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

@@ -1,6 +1,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ LAYERS = [
     "__main__",
     "cli",
     "__init__",
+    "review",
     "plots",
     "files",
     "restoration",
@@ -33,7 +36,7 @@ LAYERS = [
     "errors",
 ]
 ENGINE = LAYERS[LAYERS.index("restoration") :]
-OUTSIDE_WORLD = {"click", "rich", "tqdm", "matplotlib", "imageio", "imagecodecs", "tifffile", "PIL"}
+OUTSIDE_WORLD = {"click", "rich", "tqdm", "matplotlib", "imageio", "imagecodecs", "tifffile", "PIL", "torch"}
 SOURCES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 
@@ -63,6 +66,25 @@ def test_imports_point_downward():
                 assert LAYERS.index(target) >= LAYERS.index(layer(source)), f"{source} imports {target}"
 
 
+def test_sibling_packages_do_not_import_each_other_in_a_circle():
+    """Of the folders and modules inside one package, at any depth. What its `__init__` gathers does not count."""
+    needs = defaultdict(set)
+    for source in SOURCES:
+        ours = ("frftool", *source.with_suffix("").parts)
+        for name in imports(source):
+            depth = next((i for i, pair in enumerate(zip(ours, name, strict=False)) if len(set(pair)) > 1), 0)
+            target = PACKAGE.parent.joinpath(*name[: depth + 1])
+            if depth and ours[depth] != "__init__" and (target.is_dir() or target.with_suffix(".py").is_file()):
+                needs[".".join(ours[: depth + 1])].add(".".join(name[: depth + 1]))
+    assert "frftool.artefacts.fringes.model" in needs["frftool.artefacts.fringes.tracks"]
+    TopologicalSorter(needs).prepare()
+
+
+def test_a_class_name_names_one_thing():
+    names = Counter(node.name for source in SOURCES for node in nodes(source) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_the_engine_knows_no_files_or_terminal():
     for source in SOURCES:
         if layer(source) in ENGINE:
@@ -75,7 +97,7 @@ def test_the_engine_knows_no_files_or_terminal():
     [
         ("--help", {"numpy", "rich", "tqdm"}),
         ("restore --help", {"numpy", "rich", "tqdm"}),
-        ("restore flat.npy -o out.npy", {"matplotlib", "tqdm", "tifffile", "imageio", "scipy.optimize"}),
+        ("restore flat.npy -o out.npy", {"matplotlib", "tqdm", "tifffile", "imageio", "scipy.optimize", "onnxruntime"}),
     ],
 )
 def test_libraries_load_only_when_needed(arguments, unwanted, tmp_path):

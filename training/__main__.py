@@ -5,6 +5,9 @@ from pathlib import Path
 
 import click
 
+from frftool.artefacts import weights
+from training.job import Job
+
 # In the order of their dependence: the judge of regions judges what the remover finds.
 MODELS = {
     "remover": "training.remover.fitting",
@@ -14,6 +17,7 @@ MODELS = {
     "dead-lines": "training.judges.dead_lines",
     "halftone": "training.judges.halftone",
 }
+WEIGHTS = Path(weights.__file__).parent
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -24,12 +28,14 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--pairs", multiple=True, type=FOLDER, help="Photographed screens, NAME_moire.jpg beside NAME_gt.jpg.")
 @click.option("--captures", multiple=True, type=FOLDER, help="Real fringes over an empty field.")
 @click.option("--work", default="output/training", show_default=True, type=Path, help="The folder for checkpoints.")
+@click.option("--out", default=WEIGHTS, type=FOLDER, help="The folder for the models, if not the package's own.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0))
 @click.option("--amount", type=click.IntRange(1), help="The remover's steps, or a judge's examples.")
 @click.option("--only", multiple=True, metavar="KIND", help="Give a judge examples of these kinds only.")
 def main(
     models: tuple[str, ...],
     work: Path,
+    out: Path,
     seed: int,
     amount: int | None,
     only: tuple[str, ...],
@@ -40,12 +46,10 @@ def main(
     The options that name a folder of pictures may be repeated. A run that was stopped goes on from its checkpoints. A
     judge is fitted to all the examples under --work, so a run with another seed adds to them.
     """
-    from training.job import Job
-
     work.mkdir(parents=True, exist_ok=True)
     for model, module in MODELS.items():
         if model in models or "all" in models:
-            import_module(module).train(Job(model, folders, work, seed, amount, only))
+            import_module(module).train(Job(model, folders, work, out, seed, amount, only))
 
 
 if __name__ == "__main__":

@@ -2,17 +2,15 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from frftool.artefacts import weights
 from training.data.mixture import Material
 from training.data.pairs import pair_files, prepared, shown_file
 from training.data.pictures import bundled, photographs, picture_files
 from training.data.sources import scene_sources
 
-WEIGHTS = Path(weights.__file__).parent
 FOLDERS = "pictures", "lookalikes", "pairs", "captures"
 
 
@@ -23,10 +21,10 @@ class Job:
     model: str
     folders: Mapping[str, Sequence[Path]]
     work: Path
+    out: Path
     seed: int = 0
     amount: int | None = None
     only: Sequence[str] = ()
-    out: Path = field(default=WEIGHTS)
 
     def shares(self, shares: Mapping[str, float]) -> dict[str, float]:
         """Those of the kinds of example that were asked for."""

@@ -38,7 +38,7 @@ class Muon(torch.optim.Optimizer):
     def step(self) -> None:
         first, third, fifth = self.POLYNOMIAL
         for group in self.param_groups:
-            for weights in group["params"]:
+            for weights in (one for one in group["params"] if one.grad is not None):
                 momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
                 momentum.lerp_(weights.grad, 1 - self.MOMENTUM)
                 matrix = weights.grad.lerp(momentum, self.MOMENTUM).flatten(1)

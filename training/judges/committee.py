@@ -45,7 +45,7 @@ def _rounded(values: Array) -> list[float]:
     return [float(f"{value:.4g}") for value in values]
 
 
-def fit_entry(cases: Sequence[Case], schedule: Schedule = SCHEDULE) -> tuple[dict[str, object], Array]:
+def fit_entry(cases: Sequence[Case], schedule: Schedule) -> tuple[dict[str, object], Array]:
     """The judge's entry, and each case's confidence by a judge that never saw its picture."""
     names = list(cases[0].measurements)
     values = np.nan_to_num(np.array([[case.measurements[name] for name in names] for case in cases]))
@@ -98,7 +98,7 @@ def refit(job: Job, cases: Sequence[Case], kind: str) -> Array:
     stored = json.loads(file.read_bytes())["entries"] if file.exists() else {}
     for name in sorted({case.entry for case in cases}):
         indices = [index for index, case in enumerate(cases) if case.entry == name]
-        entry, confidences[indices] = fit_entry([cases[index] for index in indices])
+        entry, confidences[indices] = fit_entry([cases[index] for index in indices], SCHEDULE)
         stored[name] = {"origin": origin | {"cases": len(indices)}, **entry}
         chances = np.abs([1 - cases[index].is_artefact for index in indices] - confidences[indices])
         print(f"{name}: {len(indices)} cases, held-out log loss {-np.log(chances + 1e-9).mean():.3f}", flush=True)

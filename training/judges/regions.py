@@ -27,6 +27,8 @@ def cases_of(recipe: Recipe) -> list[Case]:
 
 
 def train(job: Job) -> None:
+    if (job.out / FILE).is_file() and (job.out / FILE).read_bytes() != read_model(FILE):
+        raise SystemExit(f"the judge is fitted to the package's remover, so copy {job.out / FILE} into it first")
     rng, shares = np.random.default_rng([job.seed, 1]), job.shares(SHARES)
     recipes = [job.material.draw(shares, int(rng.choice(SIDES)), rng) for _ in range(job.amount or EXAMPLES)]
     # Cases that were measured with another remover say nothing of this one.

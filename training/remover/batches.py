@@ -16,8 +16,8 @@ from torch import Tensor
 from frftool.arrays import Array
 from frftool.artefacts.fringes.learned.edges import halved_without_edges
 from frftool.artefacts.fringes.learned.pyramid import as_planes, halved, level_count, lost_detail
-from frftool.pixels.pyramid import pool
 from frftool.pixels.bad_pixels import RANGE_TAIL_PERCENT
+from frftool.pixels.pyramid import pool
 from frftool.pixels.working_copy import MOST_OVERSHOOT
 from training.data.examples import Pair, visibility
 from training.data.mixture import Material, made
