@@ -11,7 +11,10 @@ Array = NDArray[Any]
 
 
 def as_picture(image: ArrayLike) -> Array:
-    """Unsigned integers are scaled to 0..1; other numbers keep their scale. Float input is not copied."""
+    """Return an image as floats or complex numbers, or raise if it is no picture.
+
+    Unsigned integers are scaled to 0..1, and other numbers keep their scale. Float input is not copied.
+    """
     array = np.asarray(image)
     if array.dtype.kind not in "buifc":
         raise FrftoolError(f"a picture holds numbers, not {array.dtype}")
@@ -25,5 +28,6 @@ def as_picture(image: ArrayLike) -> Array:
 
 
 def size_in_words(shape: tuple[int, ...]) -> str:
+    """Describe a picture's shape for a message, as in "640 x 480 grey"."""
     height, width, channels = (*shape, 1)[:3]
     return f"{width} x {height} " + ("grey" if channels == 1 else f"with {channels} channels")

@@ -8,11 +8,11 @@ from frftool.errors import OptionError
 
 METRES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 LENGTH = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*({'|'.join(METRES)})\s*", re.ASCII)
-SHORTEST, LONGEST = 1e-15, 1e9  # metres; between them no product of three overflows
+MIN_METRES, MAX_METRES = 1e-15, 1e9  # between them, no product of three lengths overflows
 
 
 def as_metres(length: object, name: str, *, may_be_zero: bool = False) -> float:
-    """From text with a unit, or from a number of metres."""
+    """Return a length in metres, from a number of metres or text such as "530nm". An error calls it `name`."""
     if isinstance(length, str):
         if not (match := LENGTH.fullmatch(length)):
             raise OptionError(
@@ -21,6 +21,6 @@ def as_metres(length: object, name: str, *, may_be_zero: bool = False) -> float:
         metres = float(match[1]) * METRES[match[2]]
     else:
         metres = float(length) if isinstance(length, Real) else math.nan
-    if not (SHORTEST <= metres <= LONGEST or (may_be_zero and metres == 0)):
+    if not (MIN_METRES <= metres <= MAX_METRES or (may_be_zero and metres == 0)):
         raise OptionError(f"the {name} is a positive length, not {length!r}")
     return metres

@@ -11,7 +11,7 @@ def silent(task: str, done: float) -> None:
 
 
 def part_of(progress: Progress, index: int, count: int, unit: str) -> Progress:
-    """For one of several equal parts of the work, counted from 0."""
+    """Return the callback for part `index`, from 0, of `count` equal parts. `unit` names a part, as "page" does."""
     if count == 1:
         return progress
     return lambda task, done: progress(f"{unit} {index + 1} of {count}: {task}", (index + done) / count)

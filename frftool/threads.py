@@ -21,7 +21,7 @@ def limit_threads(count: int | None) -> None:
 
 
 def thread_count() -> int:
-    """The cores that this process may run on, within the cap; 1 inside `parallel_map`, whose cores are taken."""
+    """Return how many cores this process may use, within the cap. Inside `parallel_map` that is 1."""
     if _in_pool.get():
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -29,7 +29,7 @@ def thread_count() -> int:
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` on every item, in order."""
+    """Run `work` on every item, on several threads, and return the results in the items' order."""
     if min(thread_count(), len(items)) <= 1:
         return [work(item) for item in items]
     return list(_pool(thread_count(), os.getpid()).map(work, items))
@@ -37,5 +37,8 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Kept, since new threads are slow to spread over the cores; one for each process, since a fork loses them."""
+    """Return a pool that is kept, since new threads are slow to spread over the cores.
+
+    `process` is part of the cache's key, since a forked process has none of its parent's threads.
+    """
     return ThreadPoolExecutor(threads, initializer=_in_pool.set, initargs=(True,))

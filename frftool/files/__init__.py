@@ -1,8 +1,12 @@
 """Pictures, error grids and learned filters on disk. Every error names its file, and every write is atomic.
 
-`formats` tells a file's format, whose module in `codecs` gives each page as a `raster` of stored samples. `picture`
-turns those into the engine's values, and `saving` goes the other way. A TIFF or FITS file that keeps its format is
-copied, and only the samples that changed are rewritten, so that whatever else it holds stays. All go through `access`.
+To read a picture, `formats` recognises the file, and the format's module in `codecs` decodes each page to a `raster`
+of stored samples. `picture` turns those into the engine's values, with the arithmetic in `samples`. To write one,
+`saving` has `conversion` make rasters again and tally what the format cannot hold. A TIFF or FITS file that keeps its
+format is copied, and only the changed samples are rewritten, so that whatever else it holds stays. `filters` and
+`grids` store saved filters and error grids, and read NPZ through `archive`. Every file is opened through `access`.
+
+A new picture format starts in `formats`.
 """
 
 from frftool.files.access import FileError

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from frftool.errors import FrftoolError
 
 Guard = Callable[[str | Path], None]
-"""Asked just before a whole output takes its name. It raises to prevent that."""
+"""Called with an output's path just before the finished file takes that name. It raises to prevent the write."""
 
 _guards: ContextVar[tuple[Guard, ...]] = ContextVar("guards", default=())
 _partial_files: set[Path] = set()
@@ -26,7 +26,7 @@ class FileError(FrftoolError):
 
 @cache
 def _standard_input(stream: BinaryIO) -> bytes:
-    """Kept, since a picture is read a second time when it is copied."""
+    """Return all the bytes of standard input, cached, since an input is read again when it is copied."""
     if stream.isatty():
         raise FileError("-: standard input is a terminal, not a picture")
     return stream.read()
@@ -34,6 +34,7 @@ def _standard_input(stream: BinaryIO) -> bytes:
 
 @lru_cache(maxsize=4)
 def _pipe(path: Path) -> bytes:
+    """Return all the bytes of a named pipe, cached, since a pipe can be read only once."""
     return path.read_bytes()
 
 
@@ -47,18 +48,13 @@ def _opened(path: str | Path) -> BinaryIO:
 
 @contextmanager
 def reading(path: str | Path) -> Iterator[BinaryIO]:
-    """A handle that can seek. The string "-" is standard input."""
-    try:
-        with _opened(path) as handle:
-            yield handle
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise FileError(f"{path}: cannot read it: {_cause(error)}") from error
+    """Open a file for reading, as a handle that can seek. The string "-" is standard input."""
+    with _naming_errors(path, "read"), _opened(path) as handle:
+        yield handle
 
 
 def stamp(handle: BinaryIO) -> tuple[int, ...]:
-    """What changes when an open file's content does."""
+    """Return an open file's size and modification time, to tell later whether it has changed."""
     if isinstance(handle, io.BytesIO):
         return ()
     status = os.fstat(handle.fileno())
@@ -66,7 +62,10 @@ def stamp(handle: BinaryIO) -> tuple[int, ...]:
 
 
 class _CheckedFile(io.FileIO):
-    """Encoders that are given a descriptor may ignore a failed write, so this hides it, and remembers each failure."""
+    """A file that remembers a failed write, and raises it again in `sync`.
+
+    It hides its descriptor, since an encoder that writes to one directly may ignore a failure.
+    """
 
     failure: OSError | None = None
 
@@ -88,6 +87,7 @@ class _CheckedFile(io.FileIO):
 
 @contextmanager
 def guarded(guard: Guard) -> Iterator[None]:
+    """Within this block, call `guard` before any output takes its name."""
     token = _guards.set((*_guards.get(), guard))
     try:
         yield
@@ -97,21 +97,16 @@ def guarded(guard: Guard) -> Iterator[None]:
 
 @contextmanager
 def writing(path: str | Path) -> Iterator[BinaryIO]:
-    """A new file that takes the name `path` only once it is whole. A symbolic link is written through.
+    """Open a new file that takes the name `path` only once it is complete. A symbolic link is written through.
 
-    The string "-" is standard output, which gets nothing until all is there.
+    The string "-" is standard output, which gets nothing until the content is complete.
     """
-    try:
-        with _to_standard_output() if path == "-" else _to_partial_file(path) as handle:
-            yield handle
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise FileError(f"{path}: cannot write it: {_cause(error)}") from error
+    with _naming_errors(path, "write"), _to_standard_output() if path == "-" else _to_partial_file(path) as handle:
+        yield handle
 
 
 def remove_partial_files() -> None:
-    """For a process that is about to end without unwinding."""
+    """Delete the outputs that are still being written, in a process that will exit without unwinding."""
     for partial in list(_partial_files):
         with suppress(OSError):
             partial.unlink()
@@ -154,5 +149,12 @@ def _to_partial_file(path: str | Path) -> Iterator[BinaryIO]:
         _partial_files.discard(partial)
 
 
-def _cause(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()
+@contextmanager
+def _naming_errors(path: str | Path, verb: str) -> Iterator[None]:
+    """Turn an `OSError`, other than a broken pipe, into a `FileError` that names the file."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FileError(f"{path}: cannot {verb} it: {(error.strerror or str(error)).lower()}") from error

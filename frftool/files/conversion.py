@@ -7,11 +7,11 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.files.formats import GIF, NPY, Format
-from frftool.files.lab import rgb_to_lab
 from frftool.files.picture import Picture
 from frftool.files.raster import Metadata, Raster
-from frftool.files.samples import to_samples, to_values
+from frftool.files.samples import rgb_to_lab, to_samples, to_values
 
+# What a warning calls each field of `Metadata`.
 TAG_NAMES = {
     "profile": "colour profile",
     "resolution": "resolution",
@@ -23,6 +23,12 @@ TAG_NAMES = {
 
 @dataclass
 class Conversion:
+    """Makes rasters for one output file, and collects what they lose.
+
+    `losses` names what the `target` format cannot hold. `values` counts the samples so far, and `clipped` those that
+    did not fit a type of `bits` bits.
+    """
+
     target: Format
     losses: list[str] = field(default_factory=list)
     values: int = 0
@@ -30,21 +36,21 @@ class Conversion:
     bits: int = 0
 
     def as_read(self, page: Picture) -> Raster:
-        """In the page's own type and colours, for its own file."""
+        """Return the page in the sample type and colour model that it was read in, for rewriting its own file."""
         pixels = page.pixels
         if page.model != "plain":
             pixels = 1 - pixels if page.model == "CMYK" else rgb_to_lab(pixels, np.iinfo(page.sample_type).max)
         samples = self._samples(pixels, page.sample_type)
-        # A scan's mask would be all false, and as large as half its samples.
+        # Without NaN a broadcast mask will do. A real one would take half as much memory as a 16-bit scan.
         missing = np.isnan(pixels) if np.isnan(pixels.max()) else np.broadcast_to(False, pixels.shape)
         if page.alpha is not None:
             samples, missing = np.dstack([samples, page.alpha]), np.dstack([missing, np.zeros_like(page.alpha, bool)])
         return Raster(samples, page.alpha is not None, page.model, page.metadata, missing=missing)
 
     def converted(self, page: Picture) -> Raster:
-        """For a new file of the target format."""
+        """Return the page as a raster for a new file of the target format."""
         target, losses = self.target, self.losses
-        page, sample_type = self._in_colours(page), self._stored_type(page)
+        page, sample_type = self._in_target_colours(page), self._stored_type(page)
         missing = np.isnan(page.pixels) if sample_type.kind in "iu" else None
         if missing is not None and missing.any() and not target.can_hold("missing"):
             losses.append("missing pixels (they became 0)")
@@ -80,8 +86,8 @@ class Conversion:
         self.bits = 8 * sample_type.itemsize if clipped else self.bits
         return samples
 
-    def _in_colours(self, page: Picture) -> Picture:
-        """With only the channels and the colour model that the target has."""
+    def _in_target_colours(self, page: Picture) -> Picture:
+        """Return the page with only the channels and the colour model that the target format has."""
         if page.spare and self.target.channels is not None:
             self.losses.append("further channels, such as infrared")
             page = replace(page, pixels=page.pixels[..., : -page.spare], spare=0)
@@ -96,6 +102,7 @@ class Conversion:
         return replace(page, pixels=pixels, model="plain", metadata=replace(page.metadata, profile=None))
 
     def _metadata(self, metadata: Metadata) -> Metadata:
+        """Return the metadata without the fields that the target format cannot hold."""
         dropped: dict[str, Any] = {
             tag: None for tag in TAG_NAMES if getattr(metadata, tag) and not self.target.can_hold(tag)
         }
@@ -105,7 +112,7 @@ class Conversion:
         return replace(metadata, **dropped)
 
     def _stored_type(self, page: Picture) -> np.dtype[Any]:
-        """The input's own type where the format has it, or else the best that it has."""
+        """Return the page's own sample type if the target format has it, or else the format's fallback."""
         if self.target is NPY:
             return page.pixels.dtype
         own = "uint8" if page.sample_type.kind == "b" else page.sample_type.name

@@ -1,4 +1,8 @@
-"""Learned filters as NPZ. The entry `recipe` is JSON that lists the steps and names their arrays."""
+"""Learned filters as NPZ files. The entry `recipe` is JSON that lists the steps and names their arrays.
+
+A new kind of step needs a line in `VERSIONS`, a branch each in `_step_entry` and `_read_step`, and a row in
+docs/formats.md. The keys that a release has written never change: tests/released holds files of each release.
+"""
 
 import json
 import operator
@@ -18,9 +22,9 @@ from frftool.artefacts.mosaic import MosaicStep
 from frftool.artefacts.removing import SearchAgain
 from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, StoredWave
 from frftool.calibration.beam import Beam
+from frftool.calibration.dark import Dark
 from frftool.calibration.flats import MODES, FlatField
 from frftool.calibration.learning import SharedPattern
-from frftool.calibration.series import Dark
 from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
@@ -36,46 +40,91 @@ from frftool.result import LearnedFilter, Stage, Step
 from frftool.transforms import Domain
 from frftool.transforms.oblique import as_angles
 
-KIND = "frftool filter"
-# A file has the lowest version that knows all its steps, so that older releases open what they can.
-VERSIONS = {
-    "fringes": 1,
-    "filters": 1,
-    "deblur": 1,
-    "mosaic": 2,
-    "search": 2,
-    "dark": 2,
-    "flats": 2,
-    "shared": 2,
-    "circuit": 2,
-}
+FILE_KIND = "frftool filter"
+# The format version that introduced each kind of step. A file has the lowest version that knows all its steps, so
+# that older releases open what they can.
+VERSIONS = dict.fromkeys(["fringes", "filters", "deblur"], 1)
+VERSIONS |= dict.fromkeys(["mosaic", "search", "dark", "flats", "shared", "circuit"], 2)
 
 Entry = dict[str, Any]
 
 
 def save_filter(path: str | os.PathLike[str], learned: LearnedFilter) -> None:
-    """Write a filter to an NPZ file, which every later release can open."""
+    """Write a learned filter to an NPZ file, which every later release can open.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to write, under exactly this name. An existing file is replaced only once the new one is complete.
+    learned : LearnedFilter
+        The `filter` of a result of `restore`, or what `learn_filter` returned.
+
+    Raises
+    ------
+    FrftoolError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> import numpy as np
+    >>> import frftool
+    >>> learned = frftool.learn_filter(flats=[np.full((8, 8), 0.5)])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     frftool.save_filter(os.path.join(folder, "flat.npz"), learned)
+    ...     os.listdir(folder)
+    ['flat.npz']
+    """
     arrays: dict[str, Any] = {}
 
-    def plain(value: Array | np.generic) -> object:
+    def json_value(value: Array | np.generic) -> object:
         if isinstance(value, np.generic):
             return value.item()
         arrays[name := f"array{len(arrays)}"] = value
         return name
 
-    steps = [_entry(step) for step in learned.steps]
-    recipe = json.dumps({"shape": learned.shape, "method": learned.method, "steps": steps}, default=plain)
+    steps = [_step_entry(step) for step in learned.steps]
+    recipe = json.dumps({"shape": learned.shape, "method": learned.method, "steps": steps}, default=json_value)
     version = max((VERSIONS[step["step"]] for step in steps), default=1)
     with writing(Path(path)) as handle:
-        np.savez(handle, kind=KIND, format_version=version, recipe=recipe, **arrays)
+        np.savez(handle, kind=FILE_KIND, format_version=version, recipe=recipe, **arrays)
 
 
 def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> LearnedFilter:
-    """Read what `save_filter` or `frftool restore --save-filter` wrote, unless it is for over `max_pixels`."""
+    """Read a filter that `save_filter` or ``frftool restore --save-filter`` wrote, in this or an earlier release.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The NPZ file. Nothing in it is unpickled.
+    max_pixels : int, optional
+        A filter for pictures with more pixels than this is refused before its arrays are unpacked.
+
+    Returns
+    -------
+    LearnedFilter
+        The filter, to pass to `restore` as `filter`.
+
+    Raises
+    ------
+    FrftoolError
+        If the file is not a saved filter, is damaged or too large, or needs a newer release.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> import numpy as np
+    >>> import frftool
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = os.path.join(folder, "flat.npz")
+    ...     frftool.save_filter(path, frftool.learn_filter(flats=[np.full((8, 8), 0.5)]))
+    ...     frftool.load_filter(path).shape
+    (8, 8, 1)
+    """
     with reading(Path(path)) as handle:
         try:
             archive = Archive(handle, max_pixels)
-            version = archive.version if archive.text("kind") == KIND else None
+            version = archive.version if archive.text("kind") == FILE_KIND else None
         except Exception:
             version = None
         if version is None:
@@ -89,7 +138,7 @@ def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
                 raise ValueError(f"no picture has the shape {shape}")
             if height * width > max_pixels:
                 raise FileError(f"{path}: it is for {height * width:,} pixels, above the limit; see --max-pixels")
-            steps = tuple(_step(entry, archive, shape) for entry in recipe["steps"])
+            steps = tuple(_read_step(entry, archive, shape) for entry in recipe["steps"])
             return LearnedFilter((height, width, channels), str(recipe["method"]), steps)
         except (MemoryError, FileError):
             raise
@@ -98,7 +147,8 @@ def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
             raise FileError(f"{path}: the filter is damaged ({error})") from error
 
 
-def _entry(step: Step) -> Entry:
+def _step_entry(step: Step) -> Entry:
+    """Return a step as its entry in the recipe, with its arrays still in place."""
     if isinstance(step, BlurModel):
         return {"step": "deblur", **vars(step)}
     if isinstance(step, CircuitStep):
@@ -116,17 +166,12 @@ def _entry(step: Step) -> Entry:
         return {"step": "dark", "level": step.level}
     if isinstance(step, FlatField):
         beams = [{"unit": beam.unit, "planes": beam.planes} for beam in step.beams]
-        return {
-            "step": "flats",
-            "mode": step.mode,
-            "count": step.count,
-            "beams": beams,
-            "dark": step.dark and step.dark.level,
-        }
+        dark = step.dark and step.dark.level
+        return {"step": "flats", "mode": step.mode, "count": step.count, "beams": beams, "dark": dark}
     if isinstance(step, SharedPattern):
         return {"step": "shared", **vars(step)}
     if isinstance(step, MosaicStep):
-        return {"step": "mosaic", "steps": list(map(_entry, step.steps))}
+        return {"step": "mosaic", "steps": list(map(_step_entry, step.steps))}
     assert isinstance(step, StoredPatterns)
     systems = [{"stage": asdict(stage), "waves": list(map(_wave_entry, waves))} for stage, waves in step.systems]
     return {"step": "fringes", "systems": systems}
@@ -136,53 +181,56 @@ def _wave_entry(wave: StoredWave) -> Entry:
     return {"channel": wave.channel, "box": wave.box, "gain": astuple(wave.gain), "pixels": wave.pixels()}
 
 
-def _step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
+def _read_step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
+    """Return the step that an entry of the recipe describes, checked against the picture's `shape`."""
     kind = entry.pop("step")
     if kind == "deblur":
         entry["psf"] = entry["psf"] and as_psf_grid(archive.numbers(entry["psf"]))
         return BlurModel(**entry)
     if kind in ("filters", "circuit"):
-        filters = dict(enumerate(_filter(one, archive, shape) for one in entry["filters"]))
-        if kind == "filters" and entry["arrangement"] not in JOINTS:
-            raise ValueError(f"no arrangement is called {entry['arrangement']!r}")
-        plan = Wiring.parse(
-            entry["circuit"] if kind == "circuit" else JOINTS[entry["arrangement"]].join("f" * len(filters)) or "f"
-        )
-        if len(plan.places) != max(len(filters), 1):
-            raise ValueError("its circuit has another number of filters")
-        return CircuitStep(Circuit(plan, filters), tuple(_stage(one["stage"]) for one in entry["filters"]))
+        return _read_circuit(entry, archive, shape, mixed=kind == "circuit")
     if kind == "search":
         return SearchAgain(as_kinds(entry["kinds"]))
     if kind == "dark":
-        return Dark(_planes(archive, entry["level"], shape))
+        return Dark(_floats(archive, entry["level"], shape))
     if kind == "flats":
-        return _flat_field(entry, archive, shape)
+        return _read_flat_field(entry, archive, shape)
     if kind == "shared":
-        return SharedPattern(_planes(archive, entry["pattern"], shape), bool(entry["is_gain"]), int(entry["count"]))
+        return SharedPattern(_floats(archive, entry["pattern"], shape), bool(entry["is_gain"]), int(entry["count"]))
     if kind == "mosaic":
-        return MosaicStep(tuple(_step(one, archive, planes_shape(shape)) for one in entry["steps"]))
+        return MosaicStep(tuple(_read_step(one, archive, planes_shape(shape)) for one in entry["steps"]))
     if kind != "fringes":
         raise ValueError(f"no step is called {kind!r}")
-    return StoredPatterns(
-        tuple(
-            (_stage(one["stage"]), tuple(_wave(wave, archive, shape) for wave in one["waves"]))
-            for one in entry["systems"]
-        )
+    systems = (
+        (_read_stage(one["stage"]), tuple(_read_wave(wave, archive, shape) for wave in one["waves"]))
+        for one in entry["systems"]
     )
+    return StoredPatterns(tuple(systems))
 
 
-def _planes(archive: Archive, name: str, shape: tuple[int | None, ...]) -> Array:
+def _read_circuit(entry: Entry, archive: Archive, shape: tuple[int, ...], *, mixed: bool) -> CircuitStep:
+    """A mixed circuit stores its formula. Filters that are all in series or all in parallel store only which."""
+    filters = dict(enumerate(_read_filter(one, archive, shape) for one in entry["filters"]))
+    if not mixed and entry["arrangement"] not in JOINTS:
+        raise ValueError(f"no arrangement is called {entry['arrangement']!r}")
+    wiring = Wiring.parse(entry["circuit"] if mixed else JOINTS[entry["arrangement"]].join("f" * len(filters)) or "f")
+    if len(wiring.places) != max(len(filters), 1):
+        raise ValueError("its circuit has another number of filters")
+    return CircuitStep(Circuit(wiring, filters), tuple(_read_stage(one["stage"]) for one in entry["filters"]))
+
+
+def _floats(archive: Archive, name: str, shape: tuple[int | None, ...]) -> Array:
     return archive.numbers(name, shape, "f").astype(np.float32, copy=False)
 
 
-def _flat_field(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> FlatField:
+def _read_flat_field(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> FlatField:
     if entry["mode"] not in MODES or len(entry["beams"]) != shape[2]:
         raise ValueError("the flats have an unknown mode, or another number of channels")
     beams = tuple(
-        Beam(_planes(archive, one["unit"], shape[:2]), _planes(archive, one["planes"], (None, *shape[:2])))
+        Beam(_floats(archive, one["unit"], shape[:2]), _floats(archive, one["planes"], (None, *shape[:2])))
         for one in entry["beams"]
     )
-    dark = Dark(_planes(archive, entry["dark"], shape)) if entry["dark"] else None
+    dark = Dark(_floats(archive, entry["dark"], shape)) if entry["dark"] else None
     return FlatField(entry["mode"], beams, int(entry["count"]), dark)
 
 
@@ -193,12 +241,12 @@ def _finite(values: Iterable[float]) -> list[float]:
     return numbers
 
 
-def _stage(entry: Entry) -> Stage:
+def _read_stage(entry: Entry) -> Stage:
     ax, ay, theta1, theta2 = _finite(entry[key] for key in ("ax", "ay", "theta1", "theta2"))
     return Stage(ax, ay, theta1, theta2, str(entry["kind"]), dict(entry["found"]))
 
 
-def _filter(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Filter:
+def _read_filter(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Filter:
     gain, offset = archive.numbers(entry["gain"], (*shape[:2], None)), archive.numbers(entry["offset"], (None,))
     if not {gain.shape[2], len(offset)} <= {1, shape[2]}:
         raise ValueError("a gain or an offset is for another number of channels")
@@ -207,7 +255,7 @@ def _filter(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Filter:
     return Filter(domain, gain.astype(np.result_type(gain, np.float32), copy=False), offset)
 
 
-def _wave(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> StoredWave:
+def _read_wave(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> StoredWave:
     box, channel = Box(*map(operator.index, entry["box"])), operator.index(entry["channel"])
     # A complex picture has two real channels for each.
     if min(box) < 0 or box.bottom > shape[0] or box.right > shape[1] or not EVERY_CHANNEL <= channel < 2 * shape[2]:

@@ -1,4 +1,8 @@
-"""The picture formats and what each can hold. A new one is a row here and a module in `codecs`."""
+"""The picture formats, what each can hold, and how a file's format is recognised.
+
+To add a format, describe it with a `Format` below, list that in `FORMATS`, and write a module in `codecs` with the
+`decode` and `encode` of `Codec`. `codecs/netpbm.py` is a short one to copy. Then add its row to docs/formats.md.
+"""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,43 +13,69 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, Protocol, cast
 
 from frftool.errors import OptionError
+from frftool.files.access import FileError
 
 if TYPE_CHECKING:
-    from frftool.files.budget import Budget
+    from frftool.files.codecs.budget import Budget
     from frftool.files.raster import Raster
 
-SIGNATURE_BYTES = 1024  # enough for gzip's header, a file name and the first of what it packs
+SIGNATURE_BYTES = 1024  # read to tell the format; enough for a gzip header with a name, and the start of its content
 DEVELOP_FIRST = "it is camera raw, which cannot be written back; develop it first, to TIFF or linear DNG"
 
 
-class Names(NamedTuple):
-    """For files that refer to each other: the output's `own` name, and the new names of those beside the input."""
+class OutputNames(NamedTuple):
+    """The names that files take on output, for formats whose files refer to each other.
+
+    `own` is this output's name, or None on standard output. `others` maps the name of a file beside the input to the
+    name of its output, or to None if it has no output.
+    """
 
     own: str | None
     others: Callable[[str], str | None]
 
 
 class Codec(Protocol):
-    def decode(self, handle: BinaryIO, budget: "Budget") -> Iterable["Raster"]: ...
+    """The functions of a module in `codecs`. `name` is the `Format`'s, since a module may serve several formats."""
+
+    def decode(self, handle: BinaryIO, budget: "Budget") -> Iterable["Raster"]:
+        """Return or yield the pages. Call `budget.admit` with each one's size before decoding it."""
 
     def encode(self, handle: BinaryIO, pages: Sequence["Raster"], name: str) -> list[str]:
-        """Returns the names of what did not fit after all."""
+        """Write the pages as a new file, and return the names of whatever did not fit in it."""
 
     def rewrite(
-        self, original: BinaryIO, handle: BinaryIO, pages: Iterator["Raster | None"], name: str, names: Names
+        self, original: BinaryIO, handle: BinaryIO, pages: Iterator["Raster | None"], name: str, names: OutputNames
     ) -> list[str]:
-        """Only for formats that hold `parts`: a copy of the original with these pages, where None is an unchanged one.
+        """Write a copy of `original` with these pages, where None is an unchanged page, and return the warnings.
 
-        Returns warnings.
+        Only formats that hold "parts" need this function.
         """
 
 
 @dataclass(frozen=True)
 class Format:
-    """`sample_types` lists what can be stored, the fallback last; `channels` is None for any number.
+    """A picture format, and what its files can hold.
 
-    `holds` names what else fits: alpha, CMYK, pages, ragged (pages of different sizes), missing (pixels), fields of
-    `Metadata`, parts (a file is rewritten and not made anew) and retyping (even with another sample type).
+    Attributes
+    ----------
+    name
+        The format's name in messages.
+    module
+        The name of its module in `codecs`.
+    suffixes, signatures
+        How the name of such a file ends, and the bytes with which its content begins.
+    sample_types
+        The dtypes that it stores. The last is the fallback for all others.
+    holds
+        What else fits, as words: "alpha", "CMYK", "pages", "ragged" (pages of different sizes), "missing" (pixels
+        without a value), and the fields of `Metadata`. With "parts" a file holds more than pictures, so it is rewritten
+        and not made anew. With "retyping" that works even when the sample type changes.
+    channels
+        The numbers of channels that it stores, or None for any number.
+    is_lossy
+        Whether encoding changes the values.
+    longest_side
+        The largest width or height, in pixels.
     """
 
     name: str
@@ -70,14 +100,13 @@ class Format:
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _NUMBERS = (*_WORDS, "uint32", "uint64", "int8", "int16", "int32", "int64", "float32", "float64")
 _TAGS = "profile resolution exif xmp"
-_TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 PNG = Format("PNG", "png", (".png",), (b"\x89PNG\r\n\x1a\n",), _WORDS, f"alpha pages {_TAGS}")
 TIFF = Format(
     "TIFF",
     "tiff",
     (".tif", ".tiff"),
-    _TIFF_STARTS,
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     ("float16", *_NUMBERS),
     f"alpha CMYK pages ragged parts iptc {_TAGS}",
     None,
@@ -95,11 +124,11 @@ JPEG = Format(
 )
 JP2 = Format("JPEG 2000", "jpeg2000", (".jp2",), (b"\0\0\0\x0cjP  \r\n\x87\n",), _WORDS, f"alpha iptc {_TAGS}", None)
 J2K = Format("JPEG 2000 codestream", "jpeg2000", (".j2k", ".j2c"), (b"\xff\x4f\xff\x51",), _WORDS, "", None)
-WEBP = Format("WebP", "everyday", (".webp",), (b"RIFF",), _BYTES, "alpha pages profile exif xmp", longest_side=16383)
+WEBP = Format("WebP", "pillow", (".webp",), (b"RIFF",), _BYTES, "alpha pages profile exif xmp", longest_side=16383)
 GIF = Format(
-    "GIF", "everyday", (".gif",), (b"GIF87a", b"GIF89a"), _BYTES, "alpha pages", is_lossy=True, longest_side=65535
+    "GIF", "pillow", (".gif",), (b"GIF87a", b"GIF89a"), _BYTES, "alpha pages", is_lossy=True, longest_side=65535
 )
-BMP = Format("BMP", "everyday", (".bmp",), (b"BM",), _BYTES, "resolution")
+BMP = Format("BMP", "pillow", (".bmp",), (b"BM",), _BYTES, "resolution")
 PGM = Format("PGM", "netpbm", (".pgm",), (b"P1", b"P2", b"P4", b"P5"), _WORDS, channels=(1,))
 PPM = Format("PPM", "netpbm", (".ppm", ".pnm"), (b"P3", b"P6"), _WORDS)
 FITS = Format(
@@ -110,50 +139,65 @@ FITS_TILED = replace(FITS, name="tile-compressed FITS", suffixes=(".fits.fz", ".
 NPY = Format("NPY", "npy", (".npy",), (b"\x93NUMPY",), ("complex64", "complex128", "float32", "float64"), "pages", None)
 
 FORMATS = PNG, TIFF, DNG, JPEG, JP2, J2K, WEBP, GIF, BMP, PGM, PPM, FITS, FITS_GZIP, FITS_TILED, NPY
-# Most of these are TIFF inside, with a preview where the picture would be.
+# Most camera raw files are TIFF inside, with a preview where the picture would be, so only their names give them away.
 RAW_SUFFIXES = ".3fr .arw .cr2 .cr3 .crw .erf .iiq .kdc .mos .mrw .nef .nrw .orf .pef .raf .rw2 .rwl .sr2 .srw .x3f"
-RAW_STARTS = b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILMCCD-RAW", b"FOVb", b"\0MRM", b"II\x1a\0\0\0HEAPCCDR"
+RAW_SIGNATURES = b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILMCCD-RAW", b"FOVb", b"\0MRM", b"II\x1a\0\0\0HEAPCCDR"
 
 
 def format_of_content(start: bytes) -> Format | None:
+    """Return the format of a file that begins with `start`, or None if it is unknown."""
     if start.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
             return FITS_GZIP if zlib.decompressobj(31).decompress(start, 16).startswith(FITS.signatures) else None
     found = next((known for known in FORMATS if start.startswith(known.signatures)), None)
-    # These signatures are short enough to start other files too.
+    # The signatures of WebP, BMP and Netpbm are so short that other files begin with them too.
     is_other = {WEBP: start[8:12] != b"WEBP", BMP: any(start[6:10])}
     if found in (PGM, PPM):
         return found if start[2:3].isspace() else None
     return None if found is None or is_other.get(found) else found
 
 
+def format_of_input(path: str | Path, start: bytes) -> Format:
+    """Return the format of an input that begins with `start`, or raise a `FileError` that says why it has none."""
+    if is_camera_raw(Path(path), start):
+        raise FileError(f"{path}: {DEVELOP_FIRST}")
+    if found := format_of_content(start):
+        return found
+    names = ", ".join(known.name for known in FORMATS if known.signatures)
+    raise FileError(f"{path}: it is in none of the formats {names}" if start else f"{path}: it is empty")
+
+
 def is_camera_raw(path: Path, start: bytes) -> bool:
-    is_canon = start[4:12] == b"ftypcrx " or (start.startswith(_TIFF_STARTS) and start[8:11] == b"CR\2")
+    is_canon = start[4:12] == b"ftypcrx " or (start.startswith(TIFF.signatures) and start[8:11] == b"CR\2")
     is_named = path.suffix.lower() in RAW_SUFFIXES.split() and format_of_content(start) in (TIFF, None)
-    return is_canon or is_named or start.startswith(RAW_STARTS)
+    return is_canon or is_named or start.startswith(RAW_SIGNATURES)
 
 
 def format_of_suffix(path: Path) -> Format | None:
+    """Return the format that the end of a file's name stands for, or None."""
     return next((known for known in FORMATS if path.name.lower().endswith(known.suffixes)), None)
 
 
 def format_of_name(path: Path) -> Format:
+    """Return the format that an output's name stands for, or raise an `OptionError`."""
     if found := format_of_suffix(path):
         return found
-    raise OptionError(
-        f"{path}: a picture's name must end in one of {', '.join(known.suffixes[0] for known in FORMATS)}"
-    )
+    suffixes = ", ".join(known.suffixes[0] for known in FORMATS)
+    raise OptionError(f"{path}: a picture's name must end in one of {suffixes}")
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """The stem and the suffix, which has two parts in a name like `m13.fits.gz`."""
+    """Return the stem and the suffix, which has two parts in a name like `m13.fits.gz`."""
     doubled = (suffix for known in (FITS_GZIP, FITS_TILED) for suffix in known.suffixes)
     length = next((len(suffix) for suffix in doubled if path.name.lower().endswith(suffix)), len(path.suffix))
     return path.name[: len(path.name) - length], path.name[len(path.name) - length :]
 
 
 def is_picture(path: Path) -> bool:
-    """Whether a file in a folder is one, by its name or else its content. Camera raw counts, so that it is named."""
+    """Whether a file is a picture, by its name or else its content.
+
+    Camera raw counts as one, so that a batch reports it and does not skip it silently.
+    """
     with suppress(OSError):
         if not path.is_file() or format_of_suffix(path):
             return path.is_file()

@@ -15,26 +15,25 @@ from frftool.files.archive import Archive
 from frftool.limits import MAX_PIXELS
 from frftool.restoration.grids import ErrorGrid
 
-FORMAT_VERSION = 1
+GRID_VERSION = 1
 COLUMNS = "ax", "ay", "mse"
-ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass(frozen=True, eq=False)
 class StoredGrid:
+    """An error grid as a file holds it: `mse[iy, ix]` is the error at the orders `ax[ix]`, `ay[iy]`."""
+
     ax: Array
     ay: Array
     mse: Array
 
 
 def write_grid(path: Path, grid: ErrorGrid) -> None:
-    """NPZ if the suffix says so, otherwise CSV with ax varying fastest and every digit of each number."""
+    """Write NPZ if the suffix says so, and otherwise CSV, with ax varying fastest and numbers in full precision."""
     with writing(path) as handle:
         if path.suffix.lower() == ".npz":
             more: dict[str, Any] = {} if grid.nonseparable is None else {"angles": grid.nonseparable.sweeps}
-            np.savez(
-                handle, ax=grid.ax, ay=grid.ay, mse=grid.mse, kind=grid.kind, format_version=FORMAT_VERSION, **more
-            )
+            np.savez(handle, ax=grid.ax, ay=grid.ay, mse=grid.mse, kind=grid.kind, format_version=GRID_VERSION, **more)
             return
         handle.write(b"ax,ay,mse\n")
         for ay, row in zip(grid.ay.tolist(), grid.mse.tolist(), strict=True):
@@ -42,17 +41,18 @@ def write_grid(path: Path, grid: ErrorGrid) -> None:
 
 
 def write_angles(path: Path, sweeps: Array) -> None:
+    """Write the rows (theta1, theta2, mse) of a nonseparable search as CSV."""
     with writing(path) as handle:
         handle.write(b"theta1,theta2,mse\n")
         handle.writelines(f"{first},{second},{mse}\n".encode() for first, second, mse in sweeps.tolist())
 
 
 def read_grid(path: Path, max_pixels: int = MAX_PIXELS) -> StoredGrid:
-    """Either form, told apart by content. A CSV may have been through a spreadsheet."""
+    """Read a CSV or NPZ grid, told apart by content. A CSV may have been saved again by a spreadsheet."""
     with reading(path) as handle:
         content = handle.read()
     try:
-        grid = _from_npz(content, max_pixels) if content.startswith(ZIP_SIGNATURE) else _from_csv(content)
+        grid = _from_npz(content, max_pixels) if content.startswith(b"PK\x03\x04") else _from_csv(content)
         is_table = grid.ax.ndim == grid.ay.ndim == 1 and grid.mse.shape == (grid.ay.size, grid.ax.size)
         if not (is_table and grid.mse.size and all(np.isfinite(array).all() for array in vars(grid).values())):
             raise ValueError("it does not hold one finite error for each pair of orders")
@@ -66,14 +66,14 @@ def _from_npz(content: bytes, max_pixels: int) -> StoredGrid:
     archive = Archive(io.BytesIO(content), max_pixels)
     if not {*COLUMNS, "format_version"} <= archive.names:
         raise ValueError("it lacks ax, ay, mse or format_version")
-    if (version := archive.version) > FORMAT_VERSION:
+    if (version := archive.version) > GRID_VERSION:
         raise ValueError(f"its format version {version} needs a newer frftool")
     return StoredGrid(*(archive.numbers(name, kinds="iuf").astype(float) for name in COLUMNS))
 
 
 def _from_csv(content: bytes) -> StoredGrid:
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines()
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").splitlines()
     for delimiter in ",;\t":
         rows = [
             [cell.strip().lower() for cell in row]

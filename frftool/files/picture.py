@@ -1,4 +1,4 @@
-"""A picture as the engine sees it, together with what is needed to write it back as it came."""
+"""Reading pictures: each page as the engine's values, with what is needed to write it back as it came."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,21 +11,10 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.access import FileError, reading, stamp
-from frftool.files.budget import Budget
-from frftool.files.formats import (
-    DEVELOP_FIRST,
-    DNG,
-    FORMATS,
-    NPY,
-    SIGNATURE_BYTES,
-    Format,
-    format_of_content,
-    is_camera_raw,
-)
-from frftool.files.lab import lab_to_rgb
-from frftool.files.orientation import upright
-from frftool.files.raster import ColourModel, Metadata, Raster
-from frftool.files.samples import to_values
+from frftool.files.codecs.budget import Budget
+from frftool.files.formats import DNG, NPY, SIGNATURE_BYTES, Format, format_of_content, format_of_input
+from frftool.files.raster import ColourModel, Metadata, Raster, upright
+from frftool.files.samples import lab_to_rgb, to_values
 from frftool.limits import MAX_PIXELS
 
 
@@ -41,9 +30,20 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`pixels` are the engine's values: for CMYK the light that each ink lets through, and for Lab, sRGB.
+    """One upright page.
 
-    `alpha` is never processed, and the `spare` last channels are no `colours`.
+    Attributes
+    ----------
+    pixels
+        The engine's values, (H, W) or (H, W, C). CMYK is the light that each ink lets through, and Lab is sRGB.
+    sample_type, format, model, metadata
+        The dtype, the file format, the colour model and the metadata that the page was stored with.
+    alpha
+        The opacity as stored, (H, W). It is never processed.
+    spare
+        How many of the last channels are not colours, such as a scanner's infrared.
+    source
+        The file that the page was read from, if any.
     """
 
     pixels: Array
@@ -57,41 +57,39 @@ class Picture:
 
     @property
     def colours(self) -> Array:
+        """The pixels without the spare channels."""
         return self.pixels[..., : -self.spare] if self.spare else self.pixels
 
     def with_colours(self, colours: Array) -> "Picture":
+        """Return the page with new colours and the same spare channels."""
         return replace(self, pixels=np.dstack([colours, self.pixels[..., -self.spare :]]) if self.spare else colours)
 
     @property
     def is_as_read(self) -> bool:
+        """Whether the pixels and their sample type are still those of the source file."""
         if self.source is None or self.sample_type != self.source.sample_type:
             return False
         old, new = self.source.pixels, self.pixels
-        # A sample of rows settles it for nearly every picture that did change.
+        # Every 64th row is compared first, which shows nearly every change at little cost.
         return old is new or all(np.array_equal(old[::step], new[::step], equal_nan=True) for step in (64, 1))
 
 
 def stream_pages(
     path: str | Path, *, double: bool = False, max_pixels: int = MAX_PIXELS, kept: bool = False
 ) -> Iterator[Picture]:
-    """Upright, in the format that the content shows. `double` reads 8-bit and 16-bit files in double precision.
+    """Yield a file's pages one at a time. Its content, not its name, decides the format.
 
-    Unless the caller says that all are `kept`, the limits hold for each page alone.
+    `double` reads 8-bit and 16-bit files in double precision. If the caller says that all pages are `kept` in memory,
+    the limits on pixels and memory hold for their sum, and otherwise for each page alone.
     """
     with reading(path) as handle:
-        start = handle.read(SIGNATURE_BYTES)
-        found = format_of_content(start)
-        if is_camera_raw(Path(path), start):
-            raise FileError(f"{path}: {DEVELOP_FIRST}")
-        if found is None:
-            names = ", ".join(known.name for known in FORMATS if known.signatures)
-            raise FileError(f"{path}: it is in none of the formats {names}" if start else f"{path}: it is empty")
+        found = format_of_input(path, handle.read(SIGNATURE_BYTES))
         handle.seek(0)
-        count, when = 0, stamp(handle)
+        count, file_stamp = 0, stamp(handle)
         try:
             for raster in found.codec.decode(handle, Budget(max_pixels, is_cumulative=kept)):
                 count += 1
-                yield _from_raster(upright(raster), found, double, path, when)
+                yield _from_raster(upright(raster), found, double, path, file_stamp)
             if not count:
                 raise FrftoolError("it holds no picture, or is cut short")
         except FrftoolError as error:
@@ -109,6 +107,7 @@ def read_pages(path: str | Path, *, double: bool = False, max_pixels: int = MAX_
 
 
 def read_picture(path: str | Path, *, double: bool = False, max_pixels: int = MAX_PIXELS) -> Picture:
+    """Read a file that must have exactly one page."""
     first, *others = read_pages(path, double=double, max_pixels=max_pixels)
     if others:
         raise FileError(f"{path}: it has {len(others) + 1} pages, where one picture is needed")
@@ -116,7 +115,7 @@ def read_picture(path: str | Path, *, double: bool = False, max_pixels: int = MA
 
 
 def read_values(path: Path, max_pixels: int) -> Array:
-    """A picture's pixels, or the numbers of a `.npy` file with four axes."""
+    """Return a picture's pixels, or the unscaled array of a `.npy` file with four axes, such as a grid of PSFs."""
     array = np.empty(0)
     with reading(path) as handle, suppress(ValueError, EOFError):
         array = np.load(path, mmap_mode="r") if format_of_content(handle.read(SIGNATURE_BYTES)) is NPY else array
@@ -127,7 +126,7 @@ def read_values(path: Path, max_pixels: int) -> Array:
     return read_picture(path, max_pixels=max_pixels).pixels
 
 
-def _from_raster(raster: Raster, found: Format, double: bool, path: str | Path, when: tuple[int, ...]) -> Picture:
+def _from_raster(raster: Raster, found: Format, double: bool, path: str | Path, file_stamp: tuple[int, ...]) -> Picture:
     samples, alpha, missing = raster.samples, None, raster.missing
     if raster.has_alpha:
         colours = 0 if samples.shape[2] == 2 else slice(-1)
@@ -141,5 +140,5 @@ def _from_raster(raster: Raster, found: Format, double: bool, path: str | Path, 
     if missing is not None:
         pixels[missing] = np.nan
     found = DNG if raster.metadata.origin == DNG.name else found
-    source = Source(path, when, pixels, sample_type)
+    source = Source(path, file_stamp, pixels, sample_type)
     return Picture(pixels, sample_type, found, alpha, raster.model, raster.metadata, raster.spare, source)

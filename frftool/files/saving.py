@@ -1,11 +1,13 @@
 """Writing pictures, with one warning for whatever the format cannot hold."""
 
+import pickle
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import BinaryIO
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -13,25 +15,26 @@ from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.access import FileError, reading, stamp, writing
 from frftool.files.conversion import Conversion
-from frftool.files.formats import DNG, GIF, NPY, PNG, TIFF, WEBP, Format, Names, format_of_suffix
+from frftool.files.formats import DNG, GIF, NPY, PNG, TIFF, WEBP, Format, OutputNames, format_of_suffix
 from frftool.files.picture import Picture, Source
 from frftool.files.raster import Raster
-from frftool.files.spool import spooled
+
+SPOOL_MEMORY = 1 << 25  # bytes of waiting pages beyond which they go to a temporary file
 
 
 def target_of(path: str | Path, page: Picture) -> Format:
-    """Without a known suffix, as on standard output, the format stays the input's."""
+    """Return the format that `path` names, or the page's own if the suffix is unknown, as on standard output."""
     return format_of_suffix(Path(path)) or page.format
 
 
 def is_streamed(path: str | Path) -> bool:
-    """Whether the format takes pages one at a time, so that a stack of any length fits in memory."""
+    """Whether the format that `path` names takes pages one at a time, so a stack need not fit in memory."""
     target = format_of_suffix(Path(path))
     return target is not None and (target.can_hold("parts") or target is NPY)
 
 
 def is_rewritten(path: str | Path, page: Picture) -> bool:
-    """Whether the output is a copy of the page's file with new samples, which takes the pages one at a time."""
+    """Whether the output will be a copy of the page's file, with only the changed samples replaced."""
     target, source = target_of(path, page), page.source
     if source is None or not target.can_hold("parts") or source.pixels.shape != page.pixels.shape:
         return False
@@ -43,6 +46,10 @@ def is_rewritten(path: str | Path, page: Picture) -> bool:
 def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
     """Raise unless the format that `path` names can hold such pages."""
     target = target_of(path, pages[0])
+
+    def refusal(reason: str) -> FileError:
+        return FileError(f"{path}: {target.name} {reason}")
+
     if is_rewritten(path, pages[0]):
         return
     if target is DNG:
@@ -51,55 +58,55 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
         is_alike = len({page.pixels.shape[:2] for page in pages}) == 1
         is_shallow = target is not PNG or all(page.sample_type.itemsize == 1 for page in pages)
         if not target.can_hold("ragged") and not (target.can_hold("pages") and is_alike and is_shallow):
-            raise FileError(f"{path}: {target.name} cannot hold these {len(pages)} pages; write .tif")
+            raise refusal(f"cannot hold these {len(pages)} pages; write .tif")
     if target in (PNG, WEBP, GIF) and pages[0].metadata.origin not in (PNG.name, WEBP.name, GIF.name):
         for number, (page, after) in enumerate(pairwise(pages), 1):
             if np.array_equal(page.pixels, after.pixels):
-                raise FileError(
-                    f"{path}: {target.name} would merge the equal pages {number} and {number + 1}; write .tif"
-                )
+                raise refusal(f"would merge the equal pages {number} and {number + 1}; write .tif")
     for page in pages:
         if max(page.pixels.shape[:2]) > target.longest_side:
-            raise FileError(f"{path}: {target.name} holds up to {target.longest_side} pixels a side; write .tif")
+            raise refusal(f"holds up to {target.longest_side} pixels a side; write .tif")
         channels = np.atleast_3d(page.pixels).shape[2] - page.spare - (page.model == "CMYK")
         if page.pixels.dtype.kind == "c" and target is not NPY:
-            raise FileError(f"{path}: {target.name} cannot hold complex values; write .npy")
+            raise refusal("cannot hold complex values; write .npy")
         if target.channels is not None and channels not in target.channels:
-            raise FileError(f"{path}: {target.name} cannot hold {channels} channels; write .tif or .npy")
+            raise refusal(f"cannot hold {channels} channels; write .tif or .npy")
 
 
 def write_picture(path: str | Path, picture: Picture) -> list[str]:
+    """Write one page as `write_pages` does, and return the warnings."""
     return write_pages(path, [picture])
 
 
 def write_pages(
     path: str | Path, pages: Iterable[Picture], renamed: Callable[[str], str | None] | None = None
 ) -> list[str]:
-    """Write in the format that the suffix names, and return warnings. Pages from a file are all of its pages.
+    """Write the pages in the format that the suffix names, and return the warnings.
 
-    `renamed` gives the names that the files beside the input take, for formats whose files refer to each other.
+    Pages that were read from a file must be all of that file's pages. `renamed` maps the name of a file beside the
+    input to its output's name, for OME-TIFF files, which refer to each other.
     """
     first = next(pages := iter(pages))
     target, source = target_of(path, first), first.source
     conversion, remarks = Conversion(target), []
+
+    def checked(page: Picture) -> Raster:
+        check_fits(path, [page])
+        return conversion.converted(page)
+
     if source and is_rewritten(path, first):
-        names = Names(None if path == "-" else Path(path).name, renamed or (lambda _: None))
+        names = OutputNames(None if path == "-" else Path(path).name, renamed or (lambda _: None))
         rasters = (None if page.is_as_read else conversion.as_read(page) for page in chain([first], pages))
         with _reopened(source) as original, _encoding(path, target) as handle:
             remarks = target.codec.rewrite(original, handle, rasters, target.name, names)
     elif target in (TIFF, NPY):
-
-        def each() -> Iterator[Raster]:
-            for page in chain([first], pages):
-                check_fits(path, [page])
-                yield conversion.converted(page)
-
-        with _encoding(path, target) as handle, spooled(each()) as stack:
+        with _encoding(path, target) as handle, SpooledTemporaryFile(SPOOL_MEMORY) as file:
+            stack = _Spool(file, map(checked, chain([first], pages)))
             conversion.losses += target.codec.encode(handle, stack, target.name)
     else:
         everything = [first, *pages]
         is_unchanged = all(page.is_as_read for page in everything)
-        # Encoding a JPEG again would alter it.
+        # An unchanged file is copied, since encoding a JPEG again would alter it.
         if source and is_unchanged and target is first.format:
             with _reopened(source) as original, writing(path) as handle:
                 shutil.copyfileobj(original, handle)
@@ -114,7 +121,7 @@ def write_pages(
 
 
 def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:
-    """Write what was removed: signed where the format holds floats, and otherwise around mid-grey."""
+    """Write each page minus its result: signed where the format holds floats, and otherwise around mid-grey."""
     target, layers = target_of(path, pages[0]), []
     for page, restored in zip(pages, results, strict=True):
         with np.errstate(invalid="ignore"):
@@ -128,6 +135,7 @@ def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array])
 
 @contextmanager
 def _reopened(source: Source) -> Iterator[BinaryIO]:
+    """Open a picture's source file again, and raise if it has changed since it was read."""
     with reading(source.path) as original:
         if stamp(original) != source.stamp:
             raise FileError(f"{source.path}: it changed while it was being worked on")
@@ -136,6 +144,7 @@ def _reopened(source: Source) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _encoding(path: str | Path, target: Format) -> Iterator[BinaryIO]:
+    """Open the output, and turn an encoder's errors into a `FileError` that names it."""
     try:
         with writing(path) as handle:
             yield handle
@@ -143,3 +152,25 @@ def _encoding(path: str | Path, target: Format) -> Iterator[BinaryIO]:
         raise
     except (ValueError, RuntimeError) as error:
         raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error
+
+
+class _Spool(Sequence[Raster]):
+    """The pages of a long stack, kept in a temporary file for an encoder that goes over them more than once.
+
+    The first page stays in memory, so that a single picture is never copied.
+    """
+
+    def __init__(self, file: IO[bytes], rasters: Iterator[Raster]) -> None:
+        self.file, self.first, self.places = file, next(rasters), [0]
+        for raster in rasters:
+            self.places.append(file.tell())
+            pickle.dump(raster, file, pickle.HIGHEST_PROTOCOL)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[one] for one in range(len(self))[index]]
+        self.file.seek(self.places[index])
+        return pickle.load(self.file) if index % len(self) else self.first

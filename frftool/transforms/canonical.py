@@ -10,12 +10,12 @@ from frftool.transforms.plan import Plan, centred_dft, chirp, convolution
 from frftool.transforms.rotation import rotation
 
 DETERMINANT_TOLERANCE = 1e-6  # room for entries typed to seven digits
-LARGEST_ENTRY = 1e6
-LARGEST_STRETCH = 1.5  # in one step; the shears of a larger one would throw the signal out of the frame
+MAX_MATRIX_ENTRY = 1e6
+MAX_STRETCH = 1.5  # in one step; the shears of a larger one would throw the signal out of the frame
 
 
 def canonical(size: int, abcd: ArrayLike) -> Plan:
-    """No step divides by B, so B = 0 is no special case."""
+    """Return the plan of the transform with this matrix. No step divides by B, so B = 0 is no special case."""
     a, b, c, d = _entries(abcd)
     # Adding zero turns -0.0 into 0.0, which would pick the other sign of the half turn.
     stretch, angle = math.hypot(a, b), math.atan2(b + 0.0, a)
@@ -27,8 +27,8 @@ def canonical(size: int, abcd: ArrayLike) -> Plan:
 
 
 def scaling(size: int, stretch: float) -> Plan:
-    """f(x) to f(x / stretch) / sqrt(stretch), for a positive stretch, by shears of phase space."""
-    plan, count = Plan(), math.ceil(round(abs(math.log(stretch, LARGEST_STRETCH)), 14))
+    """Return the plan from f(x) to f(x / stretch) / sqrt(stretch), for a positive stretch, by shears of phase space."""
+    plan, count = Plan(), math.ceil(round(abs(math.log(stretch, MAX_STRETCH)), 14))
     for _ in range(count):
         step = stretch ** (1 / count)
         distance = math.sqrt(abs(step - 1) / step)
@@ -39,12 +39,13 @@ def scaling(size: int, stretch: float) -> Plan:
 
 
 def _entries(abcd: ArrayLike) -> list[float]:
+    """Return A, B, C and D, or raise an `OptionError` if they are no valid matrix."""
     try:
         a, b, c, d = entries = np.asarray(abcd).astype(float, casting="same_kind").ravel().tolist()
     except (TypeError, ValueError):
         raise OptionError(f"the matrix is four real numbers A, B, C, D, not {abcd!r}") from None
-    if not all(abs(entry) <= LARGEST_ENTRY for entry in entries):
-        raise OptionError(f"the matrix's entries must lie within {LARGEST_ENTRY:g} of 0")
+    if not all(abs(entry) <= MAX_MATRIX_ENTRY for entry in entries):
+        raise OptionError(f"the matrix's entries must lie within {MAX_MATRIX_ENTRY:g} of 0")
     if abs(a * d - b * c - 1) > DETERMINANT_TOLERANCE:
         raise OptionError(f"the matrix's determinant AD - BC must be 1, not {a * d - b * c:.9g}")
     return list(entries)

@@ -9,14 +9,17 @@ from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.transforms.plan import complex_type, coordinates
 
-LONGEST = 8192  # samples; the eigenvectors take minutes and 2 GB there
+MAX_SAMPLES = 8192  # along an axis; at this size the eigenvectors take minutes and 2 GB
 
 
 @lru_cache(maxsize=4)
 def hermite_basis(size: int) -> tuple[Array, Array]:
-    """The eigenvectors of x^2 + F^-1 x^2 F as columns, and for each the n of its DFT eigenvalue (-i)^n."""
-    if size > LONGEST:
-        raise FrftoolError(f"the discrete transform takes up to {LONGEST} samples an axis, not {size}")
+    """Return the discrete Hermite-Gaussians as columns, and for each the n of its DFT eigenvalue (-i)^n.
+
+    They are the eigenvectors of x^2 + F^-1 x^2 F, where F is the centred DFT.
+    """
+    if size > MAX_SAMPLES:
+        raise FrftoolError(f"the discrete transform takes up to {MAX_SAMPLES} samples an axis, not {size}")
     squares, index = coordinates(size) ** 2, np.arange(size) - size // 2
     operator = linalg.circulant(fft.ifft(fft.ifftshift(squares)).real)
     operator[np.diag_indices(size)] += squares
@@ -35,8 +38,9 @@ def discrete(array: Array, order: float, axis: int) -> Array:
     vectors, numbers = hermite_basis(array.shape[axis])
     dtype = complex_type(array)
     lines = np.ascontiguousarray(np.moveaxis(array, axis, 0), dtype)
-    # Real and imaginary parts pass the real matrices side by side, at half the cost of complex products.
+    # The basis is real, so real and imaginary parts are multiplied side by side, at half the cost of complex products.
     vectors = vectors.astype(lines.real.dtype, copy=False)
-    amounts: Array = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
-    amounts *= np.exp(-0.5j * np.pi * (order % 4 * numbers % 4)).astype(dtype)[:, None]
-    return np.asarray(np.moveaxis((vectors @ amounts.view(vectors.dtype)).view(dtype).reshape(lines.shape), 0, axis))
+    coefficients: Array = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
+    coefficients *= np.exp(-0.5j * np.pi * (order % 4 * numbers % 4)).astype(dtype)[:, None]
+    result = (vectors @ coefficients.view(vectors.dtype)).view(dtype).reshape(lines.shape)
+    return np.asarray(np.moveaxis(result, 0, axis))

@@ -1,4 +1,4 @@
-"""A fractional domain as a filter needs it: without the output chirp and scale, which no gain can tell apart."""
+"""A fractional domain for filtering. It omits the transform's output chirp and scale, which a gain cannot see."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,18 +11,21 @@ from frftool.transforms.oblique import from_oblique, oblique_coordinates, to_obl
 from frftool.transforms.plan import Plan, centred_dft, chirp, complex_type, convolution
 
 # Dechirping focuses a sampled chirp exactly, even an aliased one, but folds the picture |cot| times over.
-# Below this order (2.4 folds) the dual form takes over, which tends to the picture itself.
+# Below this order (2.4 folds) a chirp convolution is used, which tends to the identity at order 0.
 LEAST_DECHIRP_ORDER = 0.25
 
 
 def principal_order(order: float) -> float:
-    """The equivalent order in -1..1: orders 2 apart differ by a reflection, so they offer the same filters."""
+    """Return the equivalent order in -1..1. Orders 2 apart differ by a reflection, and offer the same filters."""
     return math.remainder(order, 2)
 
 
 @lru_cache(maxsize=128)
 def axis_plan(size: int, order: float, shift: float = 0.0) -> Plan:
-    """Into the domain along one axis, with its samples moved on by `shift` of their spacing, and in any phase."""
+    """Return the plan into the domain of this order along one axis, up to a phase at each sample.
+
+    `shift` moves the domain's samples by that share of their spacing.
+    """
     order = principal_order(order)
     angle = order * math.pi / 2
     ramp = np.exp(-2j * np.pi * shift / size * (np.arange(size) - size // 2))
@@ -35,9 +38,9 @@ def axis_plan(size: int, order: float, shift: float = 0.0) -> Plan:
 
 @dataclass(frozen=True)
 class Domain:
-    """The unitary way into the domain of orders (ax, ay) and back, on the first two axes of an array.
+    """A unitary transform into the domain of orders (ax, ay) and back, on the first two axes of an array.
 
-    With angles, the orders act along the oblique axes of the nonseparable transform.
+    With the angles `theta1` and `theta2`, in degrees, the orders act along the axes of the nonseparable transform.
     The shifts move the domain's samples by a fraction of their spacing, so that a focus can fall on one of them.
     """
 
@@ -63,11 +66,12 @@ class Domain:
 
     @property
     def upright(self) -> "Domain":
-        """The separable domain that does the rest, once a picture is `straightened`."""
+        """The separable domain that completes the transform of a `straightened` picture."""
         orders = {"ax": 1.0, "ay": 1.0} if self._dechirps else {}
         return replace(self, theta1=0.0, theta2=0.0, **orders) if self.is_oblique else self
 
     def straightened(self, image: Array) -> Array:
+        """Apply the nonseparable part of the transform: a dechirp, or else the change to oblique axes."""
         if not self.is_oblique:
             return image
         return image * self._dechirp(image) if self._dechirps else to_oblique(image, (self.theta1, self.theta2))
@@ -82,10 +86,14 @@ class Domain:
 
     @property
     def _dechirps(self) -> bool:
-        """After dechirping, the spectrum in (u, v) is the one in (x, y) rearranged, so no axes need to turn."""
+        """Whether both orders are large enough to dechirp.
+
+        No axes then need to turn, since the dechirped spectrum in (u, v) is the one in (x, y) rearranged.
+        """
         return min(abs(principal_order(self.ax)), abs(principal_order(self.ay))) >= LEAST_DECHIRP_ORDER
 
     def _dechirp(self, image: Array) -> Array:
+        """Return the chirp along the oblique axes by which the picture is multiplied."""
         u, v = oblique_coordinates(image.shape, (self.theta1, self.theta2))
         phase = np.pi * (u**2 / math.tan(self.ax * math.pi / 2) + v**2 / math.tan(self.ay * math.pi / 2))
         # Whole turns come off in double precision; the sines are then quick in single.

@@ -19,29 +19,32 @@ from frftool.transforms.canonical import scaling
 from frftool.transforms.plan import complex_type, coordinates
 from frftool.transforms.rotation import reflected
 
-LEAST_OPENING = 5.0  # degrees between the axes; closer ones squeeze the picture into a few lines
+MIN_AXIS_ANGLE = 5.0  # degrees between the axes; closer ones squeeze the picture into a few lines
 
 Angles = tuple[float, float]
 Move = Callable[[Array], Array]
 
 
 def as_angles(angles: object) -> Angles:
+    """Return two angles in degrees as floats, or raise an `OptionError` if they give no usable axes."""
     pair = list(angles) if np.iterable(angles) else []
     if len(pair) != 2 or not all(isinstance(angle, Real) and math.isfinite(angle) for angle in pair):
         raise OptionError(f"the angles are two finite numbers of degrees, not {angles!r}")
     first, second = float(pair[0]), float(pair[1])
     if not are_open(first, second):
         raise OptionError(
-            f"at angles {first:g}, {second:g} the two axes are within {LEAST_OPENING:g} degrees of parallel"
+            f"at angles {first:g}, {second:g} the two axes are within {MIN_AXIS_ANGLE:g} degrees of parallel"
         )
     return first, second
 
 
 def are_open(first: float, second: float) -> bool:
-    return abs(math.remainder(first - second, 180)) <= 90 - LEAST_OPENING
+    """Whether the axes at these two angles, in degrees, are far enough from parallel."""
+    return abs(math.remainder(first - second, 180)) <= 90 - MIN_AXIS_ANGLE
 
 
 def oblique_coordinates(shape: tuple[int, ...], angles: Angles) -> tuple[Array, Array]:
+    """Return u and v at each pixel, in the transform's units."""
     (first, second), y, x = np.radians(angles), coordinates(shape[0])[:, None], coordinates(shape[1])
     return x * np.cos(first) + y * np.sin(first), y * np.cos(second) - x * np.sin(second)
 
@@ -59,7 +62,10 @@ def from_oblique(array: Array, angles: Angles) -> Array:
 
 
 def _moves(shape: tuple[int, ...], angles: Angles) -> list[tuple[Move, Move]]:
-    """Each with its inverse. Whole quarter turns go first, so that no shear is steeper than it must be."""
+    """Return the shears, reflections and scalings that change the axes, each with its inverse.
+
+    Whole quarter turns go first, so that no shear is steeper than it must be.
+    """
     moves: list[tuple[Move, Move]] = []
 
     def shear(axis: int, slope: float) -> None:
@@ -87,7 +93,7 @@ def _moves(shape: tuple[int, ...], angles: Angles) -> list[tuple[Move, Move]]:
 
 
 def _sheared(array: Array, axis: int, slope: float) -> Array:
-    """Each line along `axis` moves on by `slope` times its place on the other axis."""
+    """Shift each line along `axis` by `slope` times its coordinate on the other axis."""
     dtype, size = complex_type(array), array.shape[axis]
     phases = np.outer(coordinates(array.shape[1 - axis]), fft.ifftshift(coordinates(size))) * (-2 * np.pi * slope)
     ramps = np.exp(1j * (phases if axis == 1 else phases.T)).astype(dtype, copy=False)

@@ -16,11 +16,12 @@ BLOCKS_PER_TASK = 8
 
 
 def complex_type(array: Array) -> type[np.complex64] | type[np.complex128]:
+    """Return complex64 for an array of half or single precision, and complex128 for any other."""
     return np.complex64 if array.dtype.char in "efF" else np.complex128
 
 
 def coordinates(size: int) -> Array:
-    """Where the samples lie, in the units of the transform."""
+    """Return the positions of the samples, in the transform's unit of sqrt(size) samples."""
     return np.asarray((np.arange(size) - size // 2) / np.sqrt(size))
 
 
@@ -30,7 +31,7 @@ def chirp(size: int, rate: float) -> Array:
 
 
 def centring(size: int) -> tuple[Array, Array]:
-    """Factors before and after an FFT that make it the centred DFT, without moving any sample."""
+    """Return the factors before and after an FFT that make it the centred DFT, without moving any sample."""
     index, centre = np.arange(size), size // 2
     # Whole turns are dropped in integers, which keeps the phases exact at any size.
     before, after = (np.exp(2j * np.pi / size * (centre * n % size)) for n in (index, index - centre))
@@ -101,5 +102,8 @@ def centred_dft(size: int) -> Plan:
 
 
 def convolution(response: Array) -> Plan:
-    """Circular convolution with a centred frequency response. It commutes with shifts, so needs no centring."""
+    """Return the plan of a circular convolution, given its centred frequency response.
+
+    A convolution commutes with shifts, so its FFTs need no centring.
+    """
     return Plan((None, np.fft.ifftshift(response), None), (-1, 1))

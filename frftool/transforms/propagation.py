@@ -14,24 +14,29 @@ from frftool.arrays import Array
 from frftool.threads import thread_count
 from frftool.transforms.plan import Plan
 
-PARAXIAL = 0.01  # radians by which Fresnel's phase may be off, in the corner of the spectrum
+MAX_PARAXIAL_ERROR = 0.01  # radians by which Fresnel's phase may be off, in the corner of the spectrum
 
 
 def order_of(spread: float, size: int) -> float:
+    """Return the fractional order that equals propagation by `spread`, on `size` samples."""
     return 2 / math.pi * math.atan(spread / size)
 
 
 def spread_of(order: float, size: int) -> float:
+    """Undo `order_of`."""
     return size * math.tan(order * math.pi / 2)
 
 
 def delay(squares: Array, fineness: float) -> Array:
-    """Turns of phase for each unit of spread, at these squared frequencies. `fineness` is wavelength / pitch."""
+    """Return the angular spectrum's phase lag, in turns for each unit of spread.
+
+    `squares` are squared frequencies, in cycles per pixel, and `fineness` is wavelength / pitch.
+    """
     return np.asarray(squares / (1 + np.sqrt((1 - fineness**2 * squares).clip(0))))
 
 
 def phasor(turns: Array, kind: type[np.complexfloating] = np.complex64) -> Array:
-    """Whole turns go first, so that single precision is enough for the rest."""
+    """Return exp(2 pi i turns). Whole turns are dropped first, so that single precision is enough for the rest."""
     result = np.empty(turns.shape, kind)
     angles = (turns - np.rint(turns)).astype(result.real.dtype)
     angles *= 2 * np.pi
@@ -41,13 +46,17 @@ def phasor(turns: Array, kind: type[np.complexfloating] = np.complex64) -> Array
 
 
 class Propagator:
-    """Periodic, so pad first. Wide angles use the angular spectrum, in which waves that cannot travel are dropped."""
+    """Propagates a wave of this `shape` by `spread`. `fineness` is wavelength / pitch.
+
+    The frame is periodic, so pad the wave first. Narrow angles use Fresnel's approximation, which is separable. Wide
+    angles use the angular spectrum, without its evanescent waves.
+    """
 
     def __init__(
         self, shape: tuple[int, ...], spread: float, fineness: float = 0, kind: type[np.complexfloating] = np.complex64
     ) -> None:
         self.plans: list[Plan] = []
-        if math.pi * abs(spread) * fineness**2 / 16 < PARAXIAL:
+        if math.pi * abs(spread) * fineness**2 / 16 < MAX_PARAXIAL_ERROR:
             self.plans = [Plan((None, phasor(-spread / 2 * fft.fftfreq(n) ** 2, kind), None), (-1, 1)) for n in shape]
             return
         down, across = (fft.rfftfreq(n) ** 2 for n in shape)
@@ -63,7 +72,7 @@ class Propagator:
         return _filtered(wave, self.response, overwrite)
 
     def adjoint(self, wave: Array, *, overwrite: bool = False) -> Array:
-        """The way back."""
+        """Propagate the wave back."""
         if self.plans:
             down, across = (plan.inverse() for plan in self.plans)
             return down.apply(across.apply(wave, 1, overwrite=overwrite), 0, overwrite=True)

@@ -1,31 +1,21 @@
 """The fast fractional Fourier transform: exact quarter turns, and three shears for the rest of the angle."""
 
 import math
-from numbers import Real
 
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.errors import OptionError
 from frftool.transforms.plan import Plan, centred_dft, chirp, convolution
 
 
-def as_order(order: object) -> float:
-    if isinstance(order, np.ndarray) and order.ndim == 0:
-        order = order.item()
-    if not isinstance(order, Real) or not math.isfinite(order):
-        raise OptionError(f"an order is a finite real number, not {order!r}")
-    return float(order)
-
-
 def reflected(array: Array, axis: int) -> Array:
-    """Order 2."""
+    """Return the transform of order 2: the array mirrored about sample N//2 of `axis`."""
     size = array.shape[axis]
     return np.asarray(array.take(2 * (size // 2) - np.arange(size), axis, mode="wrap"))
 
 
 def rotation(size: int, order: float) -> Plan:
-    """For orders within -1.5..1.5."""
+    """Return the plan of the fast transform on `size` samples, for an order within -1.5..1.5."""
     if order == 0 or size == 1:
         return Plan()
     if order < 0:

@@ -9,21 +9,22 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
-from frftool.files.budget import Budget
-from frftool.files.codecs import everyday
-from frftool.files.orientation import turned_back
-from frftool.files.raster import Metadata, Raster
+from frftool.files.codecs import pillow
+from frftool.files.codecs.budget import Budget
+from frftool.files.raster import EXIF_PREFIX, Metadata, Raster, turned_back
 
-APP0, APP1, APP2, APP11, APP13, APP14, COMMENT, SCAN, END = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE, 0xDA, 0xD9
+APP0, APP1, APP2, APP11, APP13, APP14, COMMENT, END = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE, 0xD9
 MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd7\xff])")
-LONGEST = 65533  # bytes in a segment
-EXIF, PHOTOSHOP, MULTI_PICTURE = b"Exif\0\0", b"Photoshop 3.0\0", b"MPF\0"
+MAX_SEGMENT_BYTES = 65533
+# A segment's body begins with an identifier.
+PHOTOSHOP, MULTI_PICTURE = b"Photoshop 3.0\0", b"MPF\0"
 XMP, EXTENDED_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
-# The encoder writes these anew.
-REMADE = (APP0, b"JFIF\0"), (APP1, EXIF), (APP1, XMP), (APP2, b"ICC_PROFILE\0"), (APP14, b"Adobe")
+# The standard segments, which the encoder writes anew.
+STANDARD = (APP0, b"JFIF\0"), (APP1, EXIF_PREFIX), (APP1, XMP), (APP2, b"ICC_PROFILE\0"), (APP14, b"Adobe")
 IPTC_RESOURCE = b"8BIM\x04\x04"
-MP_ENTRIES = 0xB002
-STUB = (
+MP_ENTRIES = 0xB002  # the tag of the multi-picture index
+# The short XMP packet that points to an extended one, by its digest.
+XMP_STUB = (
     b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
     b'<rdf:Description rdf:about="" xmlns:xmpNote="http://ns.adobe.com/xmp/note/" xmpNote:HasExtendedXMP="%s"/>'
     b"</rdf:RDF></x:xmpmeta>"
@@ -33,8 +34,8 @@ Segment = tuple[int, bytes]
 
 
 @dataclass(frozen=True)
-class _Native:
-    """The `trailer` follows the pixels: previews, a gain map, a depth map or a video."""
+class _JpegExtras:
+    """What only a JPEG can hold: further `segments`, and a `trailer` with previews, a gain or depth map, or video."""
 
     segments: list[Segment]
     trailer: bytes
@@ -43,7 +44,7 @@ class _Native:
 
 
 def _segments(content: bytes) -> Iterator[tuple[int, int, int]]:
-    """Each one's marker, and the start and end of its body, up to the end of the first picture."""
+    """Yield each segment's marker, and the start and end of its body, up to the end of the first picture."""
     place = 2
     while match := MARKER.search(content, place):
         marker, start = match[1][0], match.end()
@@ -54,37 +55,37 @@ def _segments(content: bytes) -> Iterator[tuple[int, int, int]]:
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
-    (page,) = everyday.decode(handle, budget)
+    (page,) = pillow.decode(handle, budget)
     handle.seek(0)
     found = list(_segments(content := handle.read()))
     segments = [(marker, content[start:end]) for marker, start, end in found if APP0 <= marker <= COMMENT]
-    segments = [one for one in segments if not any(one[0] == code and one[1].startswith(tag) for code, tag in REMADE)]
+    segments = [one for one in segments if not any(one[0] == code and one[1].startswith(tag) for code, tag in STANDARD)]
     end = found[-1][2] if found[-1][0] == END else len(content)
     trailer = content[end:] if content[end:].strip(b"\0\xff") else b""
     index = next((start for marker, start, _ in found if content.startswith(MULTI_PICTURE, start)), end)
-    xmp, pieces = (
-        page.metadata.xmp,
-        [body[len(EXTENDED_XMP) :] for _, body in segments if body.startswith(EXTENDED_XMP)],
-    )
-    if pieces and xmp == STUB % pieces[0][:32]:
+    xmp = page.metadata.xmp
+    pieces = [body[len(EXTENDED_XMP) :] for _, body in segments if body.startswith(EXTENDED_XMP)]
+    if pieces and xmp == XMP_STUB % pieces[0][:32]:
         xmp = b"".join(piece[40:] for piece in sorted(pieces))
         segments = [one for one in segments if not one[1].startswith(EXTENDED_XMP)]
     resources = b"".join(body[len(PHOTOSHOP) :] for _, body in segments if body.startswith(PHOTOSHOP))
     iptc = _iptc(resources)
-    labels = [_label(*one) for one in segments if not (iptc and one[1] == PHOTOSHOP + _resource(iptc))]
+    labels = [_label(*one) for one in segments if not (iptc and one[1] == PHOTOSHOP + _iptc_resource(iptc))]
     labels += ["further pictures or video"] * bool(trailer)
-    native = _Native(segments, trailer, page.orientation, end - index)
+    native = _JpegExtras(segments, trailer, page.orientation, end - index)
     metadata = replace(page.metadata, xmp=xmp, iptc=iptc, origin="JPEG", native=native, labels=tuple(labels))
     return [replace(page, metadata=metadata)]
 
 
 def _label(marker: int, body: bytes) -> str:
+    """Return what a warning calls this segment."""
     names = {PHOTOSHOP: "Photoshop resources", EXTENDED_XMP: "extended XMP data", MULTI_PICTURE: "index of pictures"}
     other = "comments" if marker == COMMENT else f"APP{marker - APP0} segment"
     return next((name for tag, name in names.items() if body.startswith(tag)), other)
 
 
 def _iptc(resources: bytes) -> bytes | None:
+    """Return the IPTC data among Photoshop's image resources, if there is any."""
     place = 0
     with suppress(IndexError, struct.error):
         while resources.startswith(b"8BIM", place):
@@ -96,7 +97,7 @@ def _iptc(resources: bytes) -> bytes | None:
     return None
 
 
-def _resource(iptc: bytes) -> bytes:
+def _iptc_resource(iptc: bytes) -> bytes:
     return IPTC_RESOURCE + struct.pack(">HI", 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
 
 
@@ -106,32 +107,31 @@ def _pieces(content: bytes, room: int) -> Iterator[tuple[int, bytes]]:
 
 def _standard_segments(metadata: Metadata) -> Iterator[Segment]:
     if metadata.exif:
-        yield APP1, EXIF + metadata.exif
-    if (xmp := metadata.xmp) and len(XMP + xmp) <= LONGEST:
+        yield APP1, EXIF_PREFIX + metadata.exif
+    if (xmp := metadata.xmp) and len(XMP + xmp) <= MAX_SEGMENT_BYTES:
         yield APP1, XMP + xmp
     elif xmp:
         # Extended XMP has no packet wrapper, and is known by its digest.
         xmp = re.sub(rb"^<\?xpacket[^>]*>\s*|\s*<\?xpacket[^>]*>\s*$", b"", xmp)
         digest = hashlib.md5(xmp, usedforsecurity=False).hexdigest().upper().encode()
-        yield APP1, XMP + STUB % digest
-        for start, piece in _pieces(xmp, LONGEST - len(EXTENDED_XMP) - 40):
+        yield APP1, XMP + XMP_STUB % digest
+        for start, piece in _pieces(xmp, MAX_SEGMENT_BYTES - len(EXTENDED_XMP) - 40):
             yield APP1, EXTENDED_XMP + digest + struct.pack(">II", len(xmp), start) + piece
     if metadata.iptc and metadata.origin != "JPEG":
-        yield from (
-            (APP13, PHOTOSHOP + piece) for _, piece in _pieces(_resource(metadata.iptc), LONGEST - len(PHOTOSHOP))
-        )
+        for _, piece in _pieces(_iptc_resource(metadata.iptc), MAX_SEGMENT_BYTES - len(PHOTOSHOP)):
+            yield APP13, PHOTOSHOP + piece
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    page, native = pages[0], pages[0].metadata.native_to("JPEG") or _Native([], b"", 1, 0)
-    # A gain map or a depth map lies as the picture did.
+    page, native = pages[0], pages[0].metadata.native_to("JPEG") or _JpegExtras([], b"", 1, 0)
+    # A gain map or a depth map in the trailer stays in the stored orientation, so the picture must too.
     page = turned_back(page, native.orientation) if native.trailer else page
     segments = [*_standard_segments(page.metadata), *native.segments]
-    losses = ["EXIF data of over 64 kB"] * any(len(body) > LONGEST for _, body in segments)
+    losses = ["EXIF data of over 64 kB"] * any(len(body) > MAX_SEGMENT_BYTES for _, body in segments)
     losses += ["content credentials (they sign the old pixels)"] * any(_is_signature(*one) for one in segments)
-    kept = [one for one in segments if len(one[1]) <= LONGEST and not _is_signature(*one)]
+    kept = [one for one in segments if len(one[1]) <= MAX_SEGMENT_BYTES and not _is_signature(*one)]
     bare = replace(page, metadata=replace(page.metadata, exif=None, xmp=None))
-    everyday.encode(buffer := io.BytesIO(), [bare], name)
+    pillow.encode(buffer := io.BytesIO(), [bare], name)
     coded = buffer.getvalue()
     marker, _, end = next(_segments(coded))
     split = end if marker == APP0 else 2
@@ -143,11 +143,12 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
 
 
 def _is_signature(marker: int, body: bytes) -> bool:
+    """Whether a segment holds content credentials."""
     return marker == APP11 and body.startswith(b"JP")
 
 
 def _correct_index(content: bytearray, old_gap: int) -> None:
-    """The multi-picture segment has the first picture's size, and the offsets of those in the trailer."""
+    """Update the multi-picture index in place: the first picture's size, and the offsets of those after it."""
     starts = (start for marker, start, _ in _segments(bytes(content)) if marker == APP2)
     if (start := next((one for one in starts if content.startswith(MULTI_PICTURE, one)), None)) is None:
         return
@@ -159,6 +160,5 @@ def _correct_index(content: bytearray, old_gap: int) -> None:
             tag, _, size, offset = struct.unpack_from(f"{order}HHII", content, directory + 2 + 12 * index)
             for entry in range(base + offset, base + offset + size, 16) if tag == MP_ENTRIES else ():
                 length, place = struct.unpack_from(f"{order}II", content, entry + 4)
-                struct.pack_into(
-                    f"{order}II", content, entry + 4, *((length, place + shift) if place else (len(content), 0))
-                )
+                corrected = (length, place + shift) if place else (len(content), 0)
+                struct.pack_into(f"{order}II", content, entry + 4, *corrected)

@@ -9,9 +9,9 @@ import imagecodecs
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.budget import Budget
+from frftool.files.codecs.budget import Budget
 from frftool.files.formats import J2K, JP2
-from frftool.files.raster import Metadata, Raster
+from frftool.files.raster import INCHES_PER_METRE, Metadata, Raster
 from frftool.files.samples import narrowed, stretched
 
 UUIDS = {
@@ -19,14 +19,14 @@ UUIDS = {
     "exif": b"JpgTiffExif->JP2",
     "iptc": bytes.fromhex("33c7a4d2b81d4723a0baf1a3e097ad38"),
 }
-REMADE = b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"rreq"
-INCHES = 1 / 0.0254  # in a metre
-BY_PROFILE = b"\2", b"\3"  # methods of the colour box
+STRUCTURE_BOXES = b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"rreq"  # the encoder makes these anew, or needs none
+ICC_METHODS = b"\2", b"\3"  # a colour box that begins with one of these holds an ICC profile
 
-Box = tuple[bytes, bytes]
+Jp2Box = tuple[bytes, bytes]
 
 
-def _boxes(content: bytes) -> Iterator[Box]:
+def _boxes(content: bytes) -> Iterator[Jp2Box]:
+    """Yield the type and the body of each box."""
     start = 0
     while start + 8 <= len(content):
         (size, kind), head = struct.unpack_from(">I4s", content, start), 8
@@ -39,7 +39,8 @@ def _boxes(content: bytes) -> Iterator[Box]:
         start += size
 
 
-def _framed(boxes: Sequence[Box]) -> bytes:
+def _framed(boxes: Sequence[Jp2Box]) -> bytes:
+    """Return the boxes as bytes, each after its length and type."""
     return b"".join(struct.pack(">I", len(body) + 8) + kind + body for kind, body in boxes)
 
 
@@ -56,9 +57,9 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     has_alpha = samples.ndim == 3 and samples.shape[2] in (2, 4) and bool(np.isin(kinds, (1, 2)).any())
     colour, by_uuid = header.get(b"colr", b""), {body[:16]: body[16:] for kind, body in boxes if kind == b"uuid"}
     tags = {tag: by_uuid.get(uuid) for tag, uuid in UUIDS.items()}
-    others = [one for one in boxes if one[0] not in REMADE and not one[1].startswith(tuple(UUIDS.values()))]
+    others = [one for one in boxes if one[0] not in STRUCTURE_BOXES and not one[1].startswith(tuple(UUIDS.values()))]
     metadata = Metadata(
-        colour[3:] if colour.startswith(BY_PROFILE) else None,
+        colour[3:] if colour.startswith(ICC_METHODS) else None,
         _resolution(header.get(b"res ", b"")),
         tags.get("exif"),
         tags.get("xmp"),
@@ -73,15 +74,12 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
 
 
 def _resolution(content: bytes) -> tuple[float, float] | None:
-    """As captured, or else as to be shown."""
+    """Return dots per inch along x and y: the capture resolution, or else the display resolution."""
     for _, body in sorted(_boxes(content)):
-        down, below, across, under, *powers = struct.unpack(">4H2b", body)
-        if min(down, below, across, under):
-            y, x = (
-                round(one * 10.0**power / INCHES, 1)
-                for one, power in zip((down / below, across / under), powers, strict=True)
-            )
-            return x, y
+        y_top, y_bottom, x_top, x_bottom, y_power, x_power = struct.unpack(">4H2b", body)
+        if min(y_top, y_bottom, x_top, x_bottom):
+            x, y = x_top / x_bottom * 10.0**x_power, y_top / y_bottom * 10.0**y_power
+            return round(x / INCHES_PER_METRE, 1), round(y / INCHES_PER_METRE, 1)
     return None
 
 
@@ -108,8 +106,6 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
         x, y = (min(round(dots), 65535) for dots in metadata.resolution)
         header.append((b"res ", _framed([(b"resc", struct.pack(">4H2b", y, 254, x, 254, 4, 4))])))
     tags = [(b"uuid", uuid + body) for tag, uuid in UUIDS.items() if (body := getattr(metadata, tag))]
-    handle.write(
-        JP2.signatures[0] + _framed([(b"ftyp", b"jp2 \0\0\0\0jp2 "), (b"jp2h", _framed(header)), *tags, *others])
-    )
-    handle.write(_framed([(b"jp2c", bytes(stream))]))
+    boxes = [(b"ftyp", b"jp2 \0\0\0\0jp2 "), (b"jp2h", _framed(header)), *tags, *others, (b"jp2c", bytes(stream))]
+    handle.write(JP2.signatures[0] + _framed(boxes))
     return []

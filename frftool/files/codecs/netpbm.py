@@ -7,20 +7,20 @@ from typing import BinaryIO
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.budget import Budget
+from frftool.files.codecs.budget import Budget
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import narrowed, stretched
 
-NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d+)"
-HEADER = re.compile(rb"P(?:([14])" + 2 * NUMBER + rb"|([2356])" + 3 * NUMBER + rb")\s")
-LONGEST_HEADER = 1 << 16
+HEADER_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d+)"
+HEADER = re.compile(rb"P(?:([14])" + 2 * HEADER_NUMBER + rb"|([2356])" + 3 * HEADER_NUMBER + rb")\s")
+MAX_HEADER_BYTES = 1 << 16
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     pages: list[Raster] = []
     start = 0
     # Binary files may follow each other in one stream.
-    while header := HEADER.match(handle.read(LONGEST_HEADER)):
+    while header := HEADER.match(handle.read(MAX_HEADER_BYTES)):
         kind, width, height, top = [*(int(field) for field in header.groups() if field is not None), 1][:4]
         shape = (height, width, 3) if kind in (3, 6) else (height, width)
         budget.admit(*shape)

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.files.budget import Budget
+from frftool.files.codecs.budget import Budget
 from frftool.files.raster import Raster
 
 
-def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
+def read_header(handle: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Return the array's shape, whether it is in Fortran order, and its type, without reading its values."""
     is_first_version = np.lib.format.read_magic(handle) == (1, 0)
-    read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+    return (np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0)(handle)
+
+
+def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
     shape, is_fortran, kind = read_header(handle)
     pages, height, width, channels = shape if len(shape) == 4 else (1, *shape, 1, 1, 1)[:4]
     if len(shape) == 4 and not is_fortran and not kind.hasobject:

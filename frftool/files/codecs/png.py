@@ -12,29 +12,29 @@ import imagecodecs
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.budget import Budget
-from frftool.files.orientation import exif_orientation
-from frftool.files.raster import Metadata, Raster
+from frftool.files.codecs.budget import Budget
+from frftool.files.raster import EXIF_PREFIX, INCHES_PER_METRE, Metadata, Raster, exif_orientation
 
 # zlib's default of 6 takes several times as long on photographs, for files a few percent smaller.
 COMPRESSION_LEVEL = 3
 AFTER_HEADER = 33  # bytes of the signature and the IHDR chunk
-INCHES = 1 / 0.0254  # in a metre
-LARGEST_PROFILE = 1 << 26
+MAX_PROFILE_BYTES = 1 << 26
 XMP_KEYWORD = b"XML:com.adobe.xmp\0"
-TEXT_CHUNKS = b"tEXt", b"zTXt", b"iTXt"
 # These describe how the pixels are stored, and the encoder makes them anew or has no need of them.
-REMADE = b"IHDR", b"PLTE", b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL", b"fdAT"
-FOR_ITS_TYPE = b"bKGD", b"sBIT"  # true only while the depth and the colour type stay
-SIGNATURES = b"caBX", b"dSIG"  # of the old pixels
-NAMES = {**dict.fromkeys(TEXT_CHUNKS, "PNG text"), b"gAMA": "gamma", b"cHRM": "primaries", b"sCAL": "scale"}
-UNREMARKABLE = b"sRGB", b"pHYs", b"tIME", b"sPLT", *FOR_ITS_TYPE
+STORAGE_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL", b"fdAT"
+DEPTH_CHUNKS = b"bKGD", b"sBIT"  # valid only while the depth and the colour type stay
+SIGNING_CHUNKS = b"caBX", b"dSIG"  # signatures of the old pixels
+# What a warning calls a chunk that another format cannot hold. The unlabelled ones are not worth a warning.
+CHUNK_LABELS = {b"gAMA": "gamma", b"cHRM": "primaries", b"sCAL": "scale"}
+CHUNK_LABELS |= dict.fromkeys([b"tEXt", b"zTXt", b"iTXt"], "PNG text")
+UNLABELLED_CHUNKS = b"sRGB", b"pHYs", b"tIME", b"sPLT", *DEPTH_CHUNKS
 
 Chunk = tuple[bytes, bytes]
 
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     width, height, depth, colour = struct.unpack(">16xIIBB", handle.read(26))
+    # On a copy of the budget, since Pillow's decoder counts an animation's frames itself.
     replace(budget).admit(height, width, 3 if colour & 2 else 1)
     handle.seek(0)
     content = handle.read()
@@ -43,11 +43,11 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     if any(kind == b"acTL" for kind, _ in chunks):
         if depth > 8:
             raise FrftoolError("animated PNG of 16 bits is not supported")
-        from frftool.files.codecs import everyday
+        from frftool.files.codecs import pillow
 
         return [
             replace(one, metadata=replace(metadata, native=replace(one.metadata.native, chunks=metadata.native)))
-            for one in everyday.decode(io.BytesIO(content), budget)
+            for one in pillow.decode(io.BytesIO(content), budget)
         ]
     samples = imagecodecs.png_decode(content)
     has_alpha = samples.ndim == 3 and samples.shape[2] in (2, 4)
@@ -56,10 +56,10 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
     if len(pages) > 1:
-        from frftool.files.codecs import everyday
+        from frftool.files.codecs import pillow
 
         bare = [replace(page, metadata=Metadata(native=page.metadata.native)) for page in pages]
-        everyday.encode(buffer := io.BytesIO(), bare, name)
+        pillow.encode(buffer := io.BytesIO(), bare, name)
         content = buffer.getbuffer()
     else:
         content = memoryview(imagecodecs.png_encode(np.ascontiguousarray(pages[0].samples), level=COMPRESSION_LEVEL))
@@ -67,15 +67,15 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
     kept: list[Chunk] = getattr(native, "chunks", native)
     is_same_type = dict(kept).get(b"IHDR", b"")[8:10] == content[24:26]
     handle.write(content[:AFTER_HEADER])
-    for kind, body in [*_tags(pages[0].metadata), *kept]:
-        if kind not in (b"IHDR", *SIGNATURES) and (is_same_type or kind not in FOR_ITS_TYPE):
+    for kind, body in [*_metadata_chunks(pages[0].metadata), *kept]:
+        if kind not in (b"IHDR", *SIGNING_CHUNKS) and (is_same_type or kind not in DEPTH_CHUNKS):
             handle.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
     handle.write(content[AFTER_HEADER:])
-    return ["content credentials (they sign the old pixels)"] * any(kind in SIGNATURES for kind, _ in kept)
+    return ["content credentials (they sign the old pixels)"] * any(kind in SIGNING_CHUNKS for kind, _ in kept)
 
 
 def _chunks(content: bytes) -> Iterator[Chunk]:
-    """All but the pixels."""
+    """Yield the type and the body of every chunk except the pixel data."""
     start = 8
     while start + 8 <= len(content):
         length, kind = struct.unpack_from(">I4s", content, start)
@@ -91,34 +91,35 @@ def _metadata(chunks: Sequence[Chunk]) -> Metadata:
     for kind, body in chunks:
         if kind == b"iCCP":
             with suppress(zlib.error):
-                profile = zlib.decompressobj().decompress(body.partition(b"\0")[2][1:], LARGEST_PROFILE)
+                profile = zlib.decompressobj().decompress(body.partition(b"\0")[2][1:], MAX_PROFILE_BYTES)
                 metadata = replace(metadata, profile=profile)
         elif kind == b"pHYs" and body[8:] == b"\1":
             x, y = struct.unpack_from(">II", body)
             metadata = replace(metadata, resolution=(_dots_per_inch(x), _dots_per_inch(y)) if x and y else None)
         elif kind == b"eXIf":
-            metadata = replace(metadata, exif=body.removeprefix(b"Exif\0\0"))
+            metadata = replace(metadata, exif=body.removeprefix(EXIF_PREFIX))
         elif kind == b"iTXt" and body.startswith(XMP_KEYWORD + b"\0"):
             metadata = replace(metadata, xmp=body[len(XMP_KEYWORD) + 2 :].split(b"\0", 2)[-1])
-        elif kind == b"IHDR" or kind not in REMADE:
+        elif kind == b"IHDR" or kind not in STORAGE_CHUNKS:
             kept.append((kind, body))
-    kinds = {kind for kind, _ in kept} - {b"IHDR", *UNREMARKABLE}
+    kinds = {kind for kind, _ in kept} - {b"IHDR", *UNLABELLED_CHUNKS}
     kinds -= {b"gAMA", b"cHRM"} if b"sRGB" in dict(kept) else set()
-    labels = {NAMES.get(kind, f"{kind.decode('latin-1')} chunk") for kind in kinds}
+    labels = {CHUNK_LABELS.get(kind, f"{kind.decode('latin-1')} chunk") for kind in kinds}
     return replace(metadata, native=kept, labels=tuple(sorted(labels)))
 
 
 def _dots_per_inch(per_metre: int) -> float:
-    """A whole number, if that is what was rounded to this."""
-    whole = round(per_metre / INCHES)
-    return whole if round(whole * INCHES) == per_metre else per_metre / INCHES
+    """Convert dots per metre, to a whole number if one would have been stored as this value."""
+    whole = round(per_metre / INCHES_PER_METRE)
+    return whole if round(whole * INCHES_PER_METRE) == per_metre else per_metre / INCHES_PER_METRE
 
 
-def _tags(metadata: Metadata) -> Iterator[Chunk]:
+def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     if metadata.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)
     if metadata.resolution:
-        yield b"pHYs", struct.pack(">IIB", *(min(round(dots * INCHES), 2**31 - 1) for dots in metadata.resolution), 1)
+        x, y = (min(round(dots * INCHES_PER_METRE), 2**31 - 1) for dots in metadata.resolution)
+        yield b"pHYs", struct.pack(">IIB", x, y, 1)
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:

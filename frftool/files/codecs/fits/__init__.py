@@ -1,7 +1,8 @@
 """FITS through astropy: plain, gzipped or tile-compressed.
 
-`images` says which units are pictures, and reads each plane or each three colour planes as a page, with the rows in
-stored order. `writing` copies every other unit byte for byte, and rewrites only the planes that changed.
+`images` decides which header and data units (HDUs) are pictures, and reads each plane, or each three colour planes, as
+a page, with the rows in stored order. `writing` rewrites only the planes that changed, and copies every other HDU byte
+for byte. It also makes new files.
 """
 
 from frftool.errors import FrftoolError

@@ -1,4 +1,4 @@
-"""The units of a FITS file, and the pages of those that are pictures."""
+"""Reading FITS: a file's header and data units (HDUs), and the pages of those that are pictures."""
 
 import gzip
 import math
@@ -15,20 +15,23 @@ from astropy.io import fits
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.files.budget import Budget
+from frftool.files.codecs.budget import Budget
 from frftool.files.codecs.companions import is_companion
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import with_missing
 
-TYPES = {8: ">u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+BITPIX_TYPES = {8: ">u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 COLOUR_AXES = "", "RGB", "COLOR", "COLOUR"  # values of CTYPE3
-WIDEST_PIXEL = 32  # bytes that a gzipped file may unpack to for each pixel allowed, with room for its other units
-HEADERS = 1 << 24  # bytes more
+# A gzipped file may unpack to so much for each pixel allowed, its masks and tables included, plus room for headers.
+MAX_BYTES_PER_PIXEL, HEADER_ALLOWANCE = 32, 1 << 24
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
-    """A header from the offset `start`, and its data from `data` to `end`. `unit` is astropy's view of them."""
+class Hdu:
+    """An HDU's place in the file: its header begins at the offset `start`, and its data run from `data` to `end`.
+
+    `unit` is astropy's object for it.
+    """
 
     unit: Any
     start: int
@@ -51,8 +54,8 @@ class Unit:
         return int(math.prod(self.unit.shape[:-2])) // self.channels
 
     def stored(self, handle: BinaryIO) -> Iterator[Array]:
-        """Each page's numbers, as (channels, height, width)."""
-        shape, kind = (self.channels, *self.unit.shape[-2:]), np.dtype(TYPES[self.unit.header["BITPIX"]])
+        """Yield each page's unscaled numbers, as (channels, height, width)."""
+        shape, kind = (self.channels, *self.unit.shape[-2:]), np.dtype(BITPIX_TYPES[self.unit.header["BITPIX"]])
         if self.is_compressed:
             with warnings.catch_warnings(action="ignore"):
                 whole = self.unit.data
@@ -67,18 +70,16 @@ class Unit:
 
 
 @contextmanager
-def opened(handle: BinaryIO, largest: float = math.inf) -> Iterator[tuple[BinaryIO, list[Unit]]]:
-    """The file without any gzip around it, if that has at most so many bytes, and its units."""
+def opened(handle: BinaryIO, max_bytes: float = math.inf) -> Iterator[tuple[BinaryIO, list[Hdu]]]:
+    """Yield the file without any gzip around it, and its HDUs. Raise if it unpacks to more than `max_bytes`."""
     with ExitStack() as stack:
         handle.seek(0)
         if handle.read(2) == b"\x1f\x8b":
             handle.seek(0)
-            packed, handle = (
-                gzip.GzipFile(fileobj=handle),
-                cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile())),
-            )
+            packed = gzip.GzipFile(fileobj=handle)
+            handle = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile()))
             while content := packed.read(shutil.COPY_BUFSIZE):  # type: ignore[attr-defined]
-                if handle.write(content) and handle.tell() > largest:
+                if handle.write(content) and handle.tell() > max_bytes:
                     raise FrftoolError("it unpacks to more than its pixels may take; see --max-pixels")
         handle.seek(0)
         with warnings.catch_warnings(action="ignore"):
@@ -87,7 +88,7 @@ def opened(handle: BinaryIO, largest: float = math.inf) -> Iterator[tuple[Binary
             images = [unit for unit in file if unit.is_image and len(unit.shape) > 1 and 0 not in unit.shape]
         pictures = [unit for unit in images if not _is_companion(unit)] or images[:1]
         units = [
-            Unit(unit, at["hdrLoc"], at["datLoc"], at["datLoc"] + at["datSpan"], any(unit is one for one in pictures))
+            Hdu(unit, at["hdrLoc"], at["datLoc"], at["datLoc"] + at["datSpan"], any(unit is one for one in pictures))
             for unit, at in zip(file, places, strict=True)
         ]
         handle.seek(units[-1].end)
@@ -109,7 +110,7 @@ def _is_companion(unit: Any) -> bool:
 
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
-    with opened(handle, WIDEST_PIXEL * budget.max_pixels + HEADERS) as (plain, units):
+    with opened(handle, MAX_BYTES_PER_PIXEL * budget.max_pixels + HEADER_ALLOWANCE) as (plain, units):
         pictures = [one for one in units if one.is_picture]
         for one in pictures:
             # A compressed unit is unpacked as a whole.
@@ -130,11 +131,12 @@ def _scaling(header: Any) -> tuple[float, float]:
 
 
 def _is_unsigned(stored: np.dtype[Any], header: Any) -> bool:
-    """FITS has no wide unsigned types, and offsets signed ones by half their range."""
+    """Whether the header offsets a signed type by half its range, which is how FITS stores unsigned integers."""
     return stored.kind == "i" and _scaling(header) == (1, 2 ** (8 * stored.itemsize - 1))
 
 
 def physical(stored: Array, header: Any) -> Array:
+    """Return the values that stored numbers stand for, by the header's BSCALE and BZERO."""
     scale, zero = _scaling(header)
     if _is_unsigned(stored.dtype, header):
         return np.asarray(stored.view(f"u{stored.itemsize}") ^ int(zero))
@@ -142,8 +144,8 @@ def physical(stored: Array, header: Any) -> Array:
 
 
 def as_stored(page: Raster, header: Any) -> Array:
-    """Undo the reading of a page: (channels, height, width)."""
-    kind, (scale, zero) = np.dtype(TYPES[header["BITPIX"]]).newbyteorder("="), _scaling(header)
+    """Undo `physical`: return a page's numbers as the header stores them, as (channels, height, width)."""
+    kind, (scale, zero) = np.dtype(BITPIX_TYPES[header["BITPIX"]]).newbyteorder("="), _scaling(header)
     samples, missing = page.samples, np.isnan(page.samples) if page.missing is None else page.missing
     if _is_unsigned(kind, header):
         samples = (samples ^ int(zero)).view(kind)

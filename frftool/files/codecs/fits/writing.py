@@ -14,19 +14,19 @@ import numpy as np
 from astropy.io import fits
 
 from frftool.arrays import Array
-from frftool.files.codecs.fits.images import TYPES, Unit, as_stored, opened, physical
-from frftool.files.formats import FITS_GZIP, FITS_TILED, Names
+from frftool.files.codecs.fits.images import BITPIX_TYPES, Hdu, as_stored, opened, physical
+from frftool.files.formats import FITS_GZIP, FITS_TILED, OutputNames
 from frftool.files.raster import Raster
 
-BLOCK, CARD = 2880, 80  # bytes
-LOSSLESS = "RICE_1", "GZIP_1", "GZIP_2", "PLIO_1", "NOCOMPRESS"  # for integers
-GZIP_LEVEL = 4  # noisy samples gain little from more, which takes several times as long
-SCALING = "BSCALE", "BZERO", "BLANK"
+RECORD_BYTES, CARD_BYTES = 2880, 80
+LOSSLESS_FOR_INTEGERS = "RICE_1", "GZIP_1", "GZIP_2", "PLIO_1", "NOCOMPRESS"
+GZIP_LEVEL = 4  # higher levels take several times as long, and gain little on noisy samples
+SCALING_KEYS = "BSCALE", "BZERO", "BLANK"
 
 
 @contextmanager
 def _packed(handle: BinaryIO, name: str) -> Iterator[BinaryIO]:
-    """A handle that can seek, even if the file is to be gzipped."""
+    """Yield a handle that can seek, whose content is gzipped into `handle` if the format `name` asks for that."""
     if name != FITS_GZIP.name:
         yield handle
         return
@@ -37,7 +37,9 @@ def _packed(handle: BinaryIO, name: str) -> Iterator[BinaryIO]:
             shutil.copyfileobj(plain, packed)
 
 
-def rewrite(original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None], name: str, names: Names) -> list[str]:
+def rewrite(
+    original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None], name: str, names: OutputNames
+) -> list[str]:
     remarks: list[str] = []
     with opened(original) as (source, units), _packed(handle, name) as copy:
         for one in units:
@@ -47,7 +49,7 @@ def rewrite(original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None]
                     copy.write(_compressed(one, source, rasters, remarks))
                     continue
             elif one.is_picture:
-                _refill(one, source, own, copy)
+                _rewrite_planes(one, source, own, copy)
                 continue
             _copy(source, copy, one.start, one.end - one.start)
         # FITS allows any records after the last unit.
@@ -64,21 +66,21 @@ def _copy(source: BinaryIO, copy: BinaryIO, start: int, size: int) -> None:
         size -= copy.write(content)
 
 
-def _header_for(one: Unit, first: Raster | None) -> Any:
-    """The unit's own, unless the pages have become floats."""
+def _header_for(one: Hdu, first: Raster | None) -> Any:
+    """Return the HDU's own header, or a copy without scaling if its pages have become floats."""
     header = one.unit.header
-    usual = physical(np.zeros(1, np.dtype(TYPES[header["BITPIX"]]).newbyteorder("=")), header).dtype
+    usual = physical(np.zeros(1, np.dtype(BITPIX_TYPES[header["BITPIX"]]).newbyteorder("=")), header).dtype
     if first is None or first.samples.dtype == usual:
         return header
     header = header.copy()
     header["BITPIX"] = -8 * first.samples.itemsize
-    for key in SCALING:
+    for key in SCALING_KEYS:
         header.remove(key, ignore_missing=True)
     return header
 
 
-def _refill(one: Unit, source: BinaryIO, rasters: Iterator[Raster | None], copy: BinaryIO) -> None:
-    """The header keeps every byte, but for the cards that the new planes make false."""
+def _rewrite_planes(one: Hdu, source: BinaryIO, rasters: Iterator[Raster | None], copy: BinaryIO) -> None:
+    """Write an uncompressed HDU with new planes. Only the cards that they make false change in its header."""
     first, start = next(rasters), copy.tell()
     header, is_changed = _header_for(one, first), False
     source.seek(one.start)
@@ -86,15 +88,15 @@ def _refill(one: Unit, source: BinaryIO, rasters: Iterator[Raster | None], copy:
     extremes = []
     for raster, old in zip(chain([first], rasters), one.stored(source), strict=True):
         planes, is_changed = old if raster is None else as_stored(raster, header), is_changed or raster is not None
-        copy.write(planes.astype(TYPES[header["BITPIX"]]).tobytes())
+        copy.write(planes.astype(BITPIX_TYPES[header["BITPIX"]]).tobytes())
         extremes += _extremes(planes, header)
     if not is_changed:
         _copy(source, copy, one.start + copy.tell() - start, one.end - one.start - copy.tell() + start)
         return
-    copy.write(bytes(-(copy.tell() - start) % BLOCK))
+    copy.write(bytes(-(copy.tell() - start) % RECORD_BYTES))
     end, values = copy.tell(), dict[str, Any]()
     if header is not one.unit.header:
-        values |= {"BITPIX": header["BITPIX"], **dict.fromkeys(SCALING)}
+        values |= {"BITPIX": header["BITPIX"], **dict.fromkeys(SCALING_KEYS)}
     if extremes:
         values |= {"DATAMIN": min(extremes), "DATAMAX": max(extremes)}
     if "CHECKSUM" in header or "DATASUM" in header:
@@ -108,6 +110,7 @@ def _refill(one: Unit, source: BinaryIO, rasters: Iterator[Raster | None], copy:
 
 
 def _extremes(planes: Array, header: Any) -> list[float]:
+    """Return the least and the greatest value for DATAMIN and DATAMAX, or nothing if the header has neither."""
     if "DATAMIN" not in header and "DATAMAX" not in header:
         return []
     values = physical(planes[np.isfinite(planes) & (planes != header.get("BLANK", np.nan))], header)
@@ -115,26 +118,29 @@ def _extremes(planes: Array, header: Any) -> list[float]:
 
 
 def _with_values(cards: bytes, values: dict[str, Any]) -> bytes:
-    """Cards that are there take their new value, or become blank for None."""
-    lines = [cards[start : start + CARD] for start in range(0, len(cards), CARD)]
+    """Return the header with new values in the cards that it already has. None blanks a card."""
+    lines = [cards[start : start + CARD_BYTES] for start in range(0, len(cards), CARD_BYTES)]
     for index, line in enumerate(lines):
         if (key := line[:8].decode("latin-1").strip()) in values and line[8:9] == b"=":
             comment = line.partition(b" /")[2].decode("ascii", "ignore").strip()
-            # A checksum's comment has the time at which it was made.
+            # A checksum's comment is dropped, since it gives the time at which the old one was made.
             with warnings.catch_warnings(action="ignore"):
                 card = fits.Card(key, values[key], "" if key.endswith("SUM") else comment)
-                lines[index] = b" " * CARD if values[key] is None else card.image.encode()[:CARD]
+                lines[index] = b" " * CARD_BYTES if values[key] is None else card.image.encode()[:CARD_BYTES]
     return b"".join(lines)
 
 
 def _checksum(pieces: Iterable[bytes], total: int = 0) -> int:
-    """The ones' complement sum of their 32-bit words."""
+    """Return the ones' complement sum of the pieces' 32-bit words, added to `total`."""
     total += sum(int(np.frombuffer(piece, ">u4").sum(dtype=np.uint64)) for piece in pieces)
     return total and (total - 1) % 0xFFFFFFFF + 1
 
 
 def _as_letters(checksum: int) -> str:
-    """The FITS standard's appendix J: each byte is spread over four letters or digits, and all move on by one place."""
+    """Encode a checksum as 16 letters and digits, by appendix J of the FITS standard.
+
+    Each byte is spread over four characters, and the string is then rotated by one place.
+    """
     columns = []
     for byte in checksum.to_bytes(4, "big"):
         codes = [48 + byte // 4 + byte % 4, *[48 + byte // 4] * 3]
@@ -145,8 +151,8 @@ def _as_letters(checksum: int) -> str:
     return bytes(np.roll(np.array(columns, np.uint8).T.ravel(), 1)).decode()
 
 
-def _compressed(one: Unit, source: BinaryIO, rasters: Sequence[Raster | None], remarks: list[str]) -> bytes:
-    """As a tile-compressed extension, after an empty primary unit if it was that itself."""
+def _compressed(one: Hdu, source: BinaryIO, rasters: Sequence[Raster | None], remarks: list[str]) -> bytes:
+    """Return the HDU as a tile-compressed extension. A primary HDU leaves an empty one in its place."""
     header = _header_for(one, rasters[0]).copy()
     pairs = zip(rasters, one.stored(source), strict=True)
     stored = np.reshape([old if new is None else as_stored(new, header) for new, old in pairs], one.unit.shape)
@@ -161,18 +167,18 @@ def _compressed(one: Unit, source: BinaryIO, rasters: Sequence[Raster | None], r
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
         # astropy drops the scaling of data that it is handed, and puts the name in capitals.
-        unit.header.update({key: header[key] for key in (*SCALING, "EXTNAME") if key in header})
+        unit.header.update({key: header[key] for key in (*SCALING_KEYS, "EXTNAME") if key in header})
         for key in "CHECKSUM", "DATASUM":
             unit.header.remove(key, ignore_missing=True)
         fits.HDUList([fits.PrimaryHDU(), unit]).writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in header)
-    return buffer.getvalue()[BLOCK if one.start else 0 :]
+    return buffer.getvalue()[RECORD_BYTES if one.start else 0 :]
 
 
 def _tiled(stored: Array, header: Any = None, kind: str | None = None, tile: Any = None) -> Any:
-    """Floats are not quantised, which only gzip allows."""
+    """Return a losslessly compressed HDU. Floats are not quantised, which only the gzip algorithms allow."""
     if stored.dtype.kind == "f" or stored.itemsize == 8:
         kind = kind if kind in ("GZIP_1", "NOCOMPRESS") else "GZIP_2"
-    elif kind not in LOSSLESS or (kind == "PLIO_1" and stored.min() < 0):
+    elif kind not in LOSSLESS_FOR_INTEGERS or (kind == "PLIO_1" and stored.min() < 0):
         kind = "RICE_1"
     with warnings.catch_warnings(action="ignore"):
         return fits.CompImageHDU(
@@ -187,7 +193,7 @@ def _tiled(stored: Array, header: Any = None, kind: str | None = None, tile: Any
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    """Channels become planes, and pages of one kind a cube."""
+    """Write a new file, in which channels become planes, and pages of one shape and type become a cube."""
     planes = [_planes(page) for page in pages]
     is_cube = len(pages) > 1 and len({(array.shape, array.dtype) for array in planes}) == 1
     units: list[Any] = [fits.PrimaryHDU()] if name == FITS_TILED.name else []
@@ -204,8 +210,8 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
 
 
 def _planes(page: Raster) -> Array:
-    """Missing pixels need floats, for lack of a free value."""
-    samples = (
-        page.samples if page.missing is None or not page.missing.any() else np.where(page.missing, np.nan, page.samples)
-    )
+    """Return the samples with channels first. Missing pixels make them floats, since no integer is free for BLANK."""
+    samples = page.samples
+    if page.missing is not None and page.missing.any():
+        samples = np.where(page.missing, np.nan, samples)
     return np.moveaxis(samples, 2, 0) if samples.ndim == 3 else samples

@@ -1,4 +1,4 @@
-"""Changing the tags and the strips of a TIFF file where it lies. tifffile can only add to one."""
+"""Changing the tags and the strips of a TIFF file in place. tifffile can only add to a file."""
 
 import heapq
 import struct
@@ -10,24 +10,24 @@ from tifffile import DATATYPE
 
 from frftool.errors import FrftoolError
 
-Value = bytes | tuple[int, ...] | None  # text, whole numbers, or no such tag
-SHORT_TAGS = 258, 259, 262, 277, 284, 317, 339  # the others take offsets and sizes
+Value = bytes | tuple[int, ...] | None  # a tag's text or whole numbers; None removes the tag
+SHORT_TAGS = 258, 259, 262, 277, 284, 317, 339  # written as 16 bits; other tags hold offsets and sizes
 
 
 class Editor:
-    """New strips fill the room that old ones have left, and then extend the file."""
+    """An open TIFF file, in which new strips fill the gaps that old ones have left, and then extend the file."""
 
     def __init__(self, handle: BinaryIO, layout: tifffile.TiffFormat) -> None:
         self.handle, self.layout = handle, layout
         self.end = handle.seek(0, 2)
-        self.rooms: list[tuple[int, int]] = []  # a heap of minus the size, and the offset
+        self.gaps: list[tuple[int, int]] = []  # a heap of (-size, offset), so the largest comes first
 
     def overwrite(self, offset: int, content: bytes | memoryview) -> None:
         self.handle.seek(offset)
         self.handle.write(content)
 
     def release(self, extents: Iterable[tuple[int, int]]) -> None:
-        """These offsets and sizes are no longer in use."""
+        """Mark these extents, each an offset and a size, as free for new strips."""
         merged: list[list[int]] = []
         for offset, size in sorted(extents):
             if merged and sum(merged[-1]) == offset:
@@ -38,19 +38,22 @@ class Editor:
             if offset + size >= self.end:
                 self.end = min(offset, self.end)
             else:
-                heapq.heappush(self.rooms, (-size, offset))
+                heapq.heappush(self.gaps, (-size, offset))
 
     def store(self, content: bytes | memoryview) -> int:
-        """Returns its offset."""
-        if not self.rooms or len(content) > -self.rooms[0][0]:
+        """Write a strip into the largest gap, or at the end if it does not fit, and return its offset."""
+        if not self.gaps or len(content) > -self.gaps[0][0]:
             return self._append(content)
-        room, offset = self.rooms[0]
-        heapq.heapreplace(self.rooms, (room + len(content), offset + len(content)))
+        gap, offset = self.gaps[0]
+        heapq.heapreplace(self.gaps, (gap + len(content), offset + len(content)))
         self.overwrite(offset, content)
         return offset
 
     def retag(self, offset: int, pointer: int, changes: Mapping[int, Value]) -> None:
-        """Of the directory at `offset`. One that grows moves, so any that it points to must be retagged first."""
+        """Change the tags of the directory at `offset`, which the file holds at the place `pointer`.
+
+        A directory that grows moves to the end, so any that it points to must be retagged first.
+        """
         layout = self.layout
         self.handle.seek(offset)
         (count,) = struct.unpack(layout.tagnoformat, self.handle.read(layout.tagnosize))
@@ -70,8 +73,8 @@ class Editor:
 
     def close(self) -> None:
         """Blank what is left of the old strips."""
-        for room, offset in self.rooms:
-            self.overwrite(offset, bytes(-room))
+        for gap, offset in self.gaps:
+            self.overwrite(offset, bytes(-gap))
         self.handle.truncate(self.end)
 
     def _append(self, content: bytes | memoryview) -> int:
@@ -83,7 +86,7 @@ class Editor:
         return offset
 
     def _entry(self, code: int, value: bytes | tuple[int, ...]) -> bytes:
-        """Values are stored anew, since directories may share the old ones."""
+        """Return a directory entry. A long value is appended anew, since directories may share the old one."""
         layout = self.layout
         if isinstance(value, bytes):
             kind, content, count = DATATYPE.ASCII, value + b"\0", len(value) + 1

@@ -1,4 +1,4 @@
-"""The parts of a TIFF file, and the role of each. Whatever is no picture is carried over as it is."""
+"""The directories of a TIFF file, and the role of each. Whatever is not a picture is carried over as it is."""
 
 import json
 import math
@@ -12,54 +12,56 @@ from frftool.errors import FrftoolError
 from frftool.files.codecs.companions import is_companion
 from frftool.files.formats import DEVELOP_FIRST
 
+# The roles of a directory, named as a warning names them.
 PICTURE, LEVEL, PREVIEW, MASK, UNKNOWN = "picture", "reduced levels", "preview", "mask or infrared page", "other pages"
-MODELS = {
+COLOUR_MODELS = {
     *(PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED),
     *(PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW),
 }
 RAW_COMPRESSIONS = 32767, 32769, 32770, 34713, 65535  # Sony's, Epson's, Samsung's, Nikon's and Pentax's
-METAMORPH_PLANES = 33629  # a tag with one value for each
-DEEPEST = 4  # directories within directories
+METAMORPH_PLANES = 33629  # a tag with one value for each plane
+MAX_NESTING = 4  # levels of sub-directories that are followed
 LEVEL_SLACK = 2  # pixels by which rounding may change a reduced level's proportions
 
 
 @dataclass(eq=False)
-class Part:
-    """One directory. `pointer` is where the file holds its offset.
+class Ifd:
+    """One image file directory. `pointer` is the place in the file that holds its offset.
 
-    MetaMorph and ImageJ lay further `planes` behind a directory's own, with no directory for them.
+    MetaMorph and ImageJ store further `planes` behind a directory's own, with no directories for them. `levels` are
+    the reduced copies of the picture in a pyramid.
     """
 
     page: tifffile.TiffPage
     pointer: int
-    parent: "Part | None" = None
+    parent: "Ifd | None" = None
     role: str = PICTURE
     planes: int = 1
-    levels: list["Part"] = field(default_factory=list)
+    levels: list["Ifd"] = field(default_factory=list)
 
 
-def inventory(file: tifffile.TiffFile) -> list[Part]:
-    """In the file's order. Raises for a file that is cut short, or is camera raw."""
-    parts = list(_chain(file, file.tiff.offsetsize, None, set(), 0))
-    if any(_is_raw(part.page, parts[0].page) for part in parts):
+def inventory(file: tifffile.TiffFile) -> list[Ifd]:
+    """Return the directories in the file's order. Raise if the file is cut short, or is camera raw."""
+    ifds = list(_chain(file, file.tiff.offsetsize, None, set(), 0))
+    if any(_is_raw(ifd.page, ifds[0].page) for ifd in ifds):
         raise FrftoolError(DEVELOP_FIRST)
-    for part in parts:
-        part.role = _role(part.page)
-    if parts and not any(part.role == PICTURE for part in parts):
-        if not (readable := [part for part in parts if part.page.photometric in MODELS]):
-            model = parts[0].page.photometric
+    for ifd in ifds:
+        ifd.role = _role(ifd.page)
+    if ifds and not any(ifd.role == PICTURE for ifd in ifds):
+        if not (readable := [ifd for ifd in ifds if ifd.page.photometric in COLOUR_MODELS]):
+            model = ifds[0].page.photometric
             raise FrftoolError(f"TIFF with the colour model {getattr(model, 'name', model)} is not supported")
-        max(readable, key=lambda part: part.page.size).role = PICTURE
-    if _ends_in_infrared(parts):
-        parts[-1].role = MASK
-    _find_levels(parts)
-    for part in parts:
-        part.planes = _planes(part.page, sum(one.role == PICTURE for one in parts[:2]) == 1 and part is parts[0])
-    return parts
+        max(readable, key=lambda ifd: ifd.page.size).role = PICTURE
+    if _ends_in_infrared(ifds):
+        ifds[-1].role = MASK
+    _find_levels(ifds)
+    for ifd in ifds:
+        ifd.planes = _planes(ifd.page, sum(one.role == PICTURE for one in ifds[:2]) == 1 and ifd is ifds[0])
+    return ifds
 
 
-def _chain(file: tifffile.TiffFile, pointer: int, parent: Part | None, seen: set[int], depth: int) -> Iterator[Part]:
-    """The directories that follow one another from this pointer, each with those below it."""
+def _chain(file: tifffile.TiffFile, pointer: int, parent: Ifd | None, seen: set[int], depth: int) -> Iterator[Ifd]:
+    """Yield the directories that follow one another from this pointer, each before its sub-directories."""
     handle, layout, count = file.filehandle, file.tiff, 0
 
     def number(place: int, size: int) -> int:
@@ -74,18 +76,18 @@ def _chain(file: tifffile.TiffFile, pointer: int, parent: Part | None, seen: set
                 return
             raise FrftoolError(f"it is cut short or damaged after page {count}")
         handle.seek(offset)
-        yield (part := Part(tifffile.TiffPage(file, index=len(seen) - 1), pointer, parent))
-        if (below := part.page.tags.get("SubIFDs")) and depth < DEEPEST and below.valuebytecount:
+        yield (ifd := Ifd(tifffile.TiffPage(file, index=len(seen) - 1), pointer, parent))
+        if (below := ifd.page.tags.get("SubIFDs")) and depth < MAX_NESTING and below.valuebytecount:
             size = below.valuebytecount // below.count
             for index in range(below.count if size == layout.offsetsize else 0):
-                yield from _chain(file, below.valueoffset + index * size, part, seen, depth + 1)
+                yield from _chain(file, below.valueoffset + index * size, ifd, seen, depth + 1)
         pointer, count = following, count + 1
 
 
 def _is_raw(page: tifffile.TiffPage, first: tifffile.TiffPage) -> bool:
-    """A mosaic that an instrument stored as plain TIFF is a picture like any other."""
-    is_cameras = first.is_dng or page is not first or "Make" in first.tags
-    return (page.photometric == PHOTOMETRIC.CFA and is_cameras) or page.compression in RAW_COMPRESSIONS
+    """Whether a page is camera raw. A Bayer mosaic that an instrument stored as plain TIFF is an ordinary picture."""
+    is_from_camera = first.is_dng or page is not first or "Make" in first.tags
+    return (page.photometric == PHOTOMETRIC.CFA and is_from_camera) or page.compression in RAW_COMPRESSIONS
 
 
 def _role(page: tifffile.TiffPage) -> str:
@@ -94,23 +96,31 @@ def _role(page: tifffile.TiffPage) -> str:
         return MASK
     if page.subfiletype & FILETYPE.REDUCEDIMAGE:
         return PREVIEW
-    if page.subfiletype & ~FILETYPE.PAGE or page.photometric not in MODELS or not page.size or not page.dataoffsets:
+    if (
+        page.subfiletype & ~FILETYPE.PAGE
+        or page.photometric not in COLOUR_MODELS
+        or not page.size
+        or not page.dataoffsets
+    ):
         return UNKNOWN
     return MASK if isinstance(name, str) and is_companion(name) else PICTURE
 
 
-def _ends_in_infrared(parts: Sequence[Part]) -> bool:
-    """Film scanners write colour, a preview and then infrared, which not all of them mark."""
-    if [part.role for part in parts] != [PICTURE, PREVIEW, PICTURE]:
+def _ends_in_infrared(ifds: Sequence[Ifd]) -> bool:
+    """Whether the pages are a film scanner's colour, preview and infrared, which not all scanners mark."""
+    if [ifd.role for ifd in ifds] != [PICTURE, PREVIEW, PICTURE]:
         return False
-    colour, last = parts[0].page, parts[-1].page
+    colour, last = ifds[0].page, ifds[-1].page
     return bool(colour.samplesperpixel == 3 and last.shape == (colour.imagelength, colour.imagewidth))
 
 
-def _find_levels(parts: Sequence[Part]) -> None:
-    """A pyramid's levels stand in for the picture, so they must follow it. A lone preview is the maker's rendering."""
-    run: list[Part] = []
-    sizes: dict[tuple[int, ...], list[Part]] = {}
+def _find_levels(ifds: Sequence[Ifd]) -> None:
+    """Give each picture the `levels` of its pyramid, which must be made again when the picture changes.
+
+    A lone preview is not a level: it is the maker's own rendering, and stays.
+    """
+    run: list[Ifd] = []
+    sizes: dict[tuple[int, ...], list[Ifd]] = {}
 
     def settle() -> None:
         for alike in sizes.values():
@@ -119,35 +129,37 @@ def _find_levels(parts: Sequence[Part]) -> None:
                 if _is_reduction(level.page, base.page) and (level.page.is_tiled or len(sizes) > 1):
                     base.levels.append(level)
 
-    for part in parts:
-        if part.role == PREVIEW and part.parent:
-            if part.parent.role == PICTURE and _is_reduction(part.page, part.parent.page):
-                part.parent.levels.append(part)
-        elif part.role == PREVIEW:
-            sizes.setdefault(part.page.shape, []).append(part)
-        elif part.role == PICTURE:
+    for ifd in ifds:
+        if ifd.role == PREVIEW and ifd.parent:
+            if ifd.parent.role == PICTURE and _is_reduction(ifd.page, ifd.parent.page):
+                ifd.parent.levels.append(ifd)
+        elif ifd.role == PREVIEW:
+            sizes.setdefault(ifd.page.shape, []).append(ifd)
+        elif ifd.role == PICTURE:
             if sizes:
                 settle()
                 run, sizes = [], {}
-            run.append(part)
+            run.append(ifd)
     settle()
-    for level in (level for part in parts for level in part.levels):
+    for level in (level for ifd in ifds for level in ifd.levels):
         level.role = LEVEL
 
 
 def _is_reduction(level: tifffile.TiffPage, base: tifffile.TiffPage) -> bool:
+    """Whether `level` is a smaller page with the proportions and the kind of samples of `base`."""
+
     def kind(page: tifffile.TiffPage) -> tuple[object, ...]:
         is_rgb = page.photometric == PHOTOMETRIC.YCBCR or page.compression == COMPRESSION.APERIO_JP2000_YCBC
         return page.dtype, page.samplesperpixel, page.imagedepth, PHOTOMETRIC.RGB if is_rgb else page.photometric
 
     factor = level.imagewidth / base.imagewidth
-    is_proportional = abs(level.imagelength - factor * base.imagelength) <= LEVEL_SLACK * max(
-        base.imagelength / base.imagewidth, 1
-    )
+    slack = LEVEL_SLACK * max(base.imagelength / base.imagewidth, 1)
+    is_proportional = abs(level.imagelength - factor * base.imagelength) <= slack
     return kind(level) == kind(base) and base.imagedepth == 1 and 0 < factor < 1 and bool(is_proportional)
 
 
 def _planes(page: tifffile.TiffPage, is_alone: bool) -> int:
+    """Count the planes that share this directory. `is_alone` says that it is first, and no picture follows it."""
     count = 1
     if is_alone and METAMORPH_PLANES in page.tags:
         count = page.tags[METAMORPH_PLANES].count

@@ -4,7 +4,7 @@ import html
 import re
 from xml.sax.saxutils import quoteattr
 
-from frftool.files.formats import Names
+from frftool.files.formats import OutputNames
 
 REFERENCE = re.compile(
     r"""(<(?:\w+:)?(?:UUID|BinaryOnly)\b[^<>]*?\b(?:FileName|MetadataFile)\s*=\s*)("[^"]*"|'[^']*')"""
@@ -12,8 +12,8 @@ REFERENCE = re.compile(
 OWN_UUID = re.compile(r"""<(?:\w+:)?OME\b[^<>]*?\bUUID\s*=\s*["']([^"']*)""")
 
 
-def with_new_names(description: bytes, names: Names) -> tuple[bytes, list[str]]:
-    """Also returns the files that it still names, for which no new name is known."""
+def with_new_names(description: bytes, names: OutputNames) -> tuple[bytes, list[str]]:
+    """Return OME-XML that refers to the outputs, and the names in it for which no output is known."""
     text, unknown = description.decode("utf-8", "surrogateescape"), []
     own = match[1] if (match := OWN_UUID.search(text)) else None
 

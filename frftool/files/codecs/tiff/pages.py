@@ -12,47 +12,46 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.files.budget import Budget
+from frftool.files.codecs.budget import Budget
 from frftool.files.codecs.tiff.exif import read_exif
-from frftool.files.codecs.tiff.inventory import PICTURE, UNKNOWN, Part, inventory
+from frftool.files.codecs.tiff.inventory import PICTURE, UNKNOWN, Ifd, inventory
 from frftool.files.codecs.tiff.metadata import metadata_of
-from frftool.files.orientation import turned_back
-from frftool.files.raster import ColourModel, Raster
+from frftool.files.raster import ColourModel, Raster, turned_back
 from frftool.files.samples import narrowed, stretched, to_samples, to_values, with_missing
 
 DECODED_TO_RGB = COMPRESSION.JPEG, COMPRESSION.OJPEG
-LAB = PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB
-NO_DATA = 42113  # GDAL's tag
+LAB_MODELS = PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB
+GDAL_NODATA = 42113  # a tag
 
 
 def opened(handle: BinaryIO) -> tifffile.TiffFile:
-    """Without the special cases that load all pages at once, or open other files."""
+    """Open the file without tifffile's special cases, which load all pages at once or open other files."""
     handle.seek(0)
     return tifffile.TiffFile(handle, name="input.tif", is_ome=False, is_lsm=False, is_scanimage=False)
 
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
     with opened(handle) as file:
-        parts = inventory(file)
-        pictures, others = [part for part in parts if part.role == PICTURE], {part.role for part in parts} - {PICTURE}
+        ifds = inventory(file)
+        pictures, others = [ifd for ifd in ifds if ifd.role == PICTURE], {ifd.role for ifd in ifds} - {PICTURE}
         if UNKNOWN in others:
             warnings.warn("some of its pages are of an unknown kind, and are not restored", stacklevel=1)
-        for page, count in ((part.page, part.planes) for part in pictures):
+        for page, count in ((ifd.page, ifd.planes) for ifd in pictures):
             for _ in range(count):
                 budget.admit(page.imagelength, page.imagewidth, page.samplesperpixel, page.imagedepth)
         exif = read_exif(handle)
-        for part in pictures:
-            metadata = metadata_of(part.page, parts[0].page, sorted(others))
-            for raster in rasters_of(part):
+        for ifd in pictures:
+            metadata = metadata_of(ifd.page, ifds[0].page, sorted(others))
+            for raster in rasters_of(ifd):
                 yield replace(raster, metadata=replace(metadata, exif=exif))
                 exif = None
 
 
-def rasters_of(part: Part) -> Iterator[Raster]:
-    """As stored, with no metadata."""
-    page, handle = part.page, part.page.parent.filehandle
+def rasters_of(ifd: Ifd) -> Iterator[Raster]:
+    """Yield each plane of a directory as a raster, in its stored orientation and without metadata."""
+    page, handle = ifd.page, ifd.page.parent.filehandle
     assert page.dtype is not None, "its samples are of an unknown type"
-    for plane in range(part.planes):
+    for plane in range(ifd.planes):
         if plane:
             handle.seek(page.dataoffsets[0] + plane * page.nbytes)
             stack = handle.read_array(page.dtype.newbyteorder(page.parent.byteorder), page.size).reshape(page.shaped)
@@ -77,7 +76,10 @@ def rasters_of(part: Part) -> Iterator[Raster]:
 
 
 def as_stored(raster: Raster, page: tifffile.TiffPage) -> Array:
-    """Undo the reading of an upright raster: (H, W, samples). A palette and YCbCr stay RGB, and one bit stays eight."""
+    """Return an upright raster as the page stores it: (H, W, samples).
+
+    Pages with a palette or in YCbCr stay RGB, and pages of one bit stay at eight.
+    """
     raster = turned_back(raster, _orientation(page))
     samples = np.atleast_3d(raster.samples)
     if _is_premultiplied(page):
@@ -93,9 +95,9 @@ def as_stored(raster: Raster, page: tifffile.TiffPage) -> Array:
 
 
 def no_data(page: tifffile.TiffPage) -> float | None:
-    """The value that marks a missing sample, if the page's type has it."""
+    """Return the value that marks a missing sample, if the page names one that its type can hold."""
     with suppress(ValueError, TypeError, OverflowError), np.errstate(over="ignore"):
-        text = str(page.tags.valueof(NO_DATA)).strip().replace(",", ".")
+        text = str(page.tags.valueof(GDAL_NODATA)).strip().replace(",", ".")
         assert page.dtype is not None
         if page.dtype.kind == "f":
             return float(page.dtype.type(text))
@@ -109,31 +111,31 @@ def has_alpha(page: tifffile.TiffPage) -> bool:
 
 
 def is_indexed(page: tifffile.TiffPage) -> bool:
-    """ImageJ's colours are only for display: its samples are measurements."""
+    """Whether the samples are indices into a palette. ImageJ's are measurements, and its palette is for display."""
     return page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not page.parent.is_imagej
 
 
 def packed_bits(page: tifffile.TiffPage) -> int | None:
-    """The depth of grey or colour samples that do not fill their type."""
+    """Return the depth of grey or colour samples that do not fill their type, such as 12, or else None."""
     if page.dtype is None or page.dtype.kind != "u" or page.photometric == PHOTOMETRIC.PALETTE:
         return None
     return page.bitspersample if page.bitspersample in range(2, 8 * page.dtype.itemsize) else None
 
 
 def _orientation(page: tifffile.TiffPage) -> int:
-    """A DNG file has it beside the preview."""
+    """Return the page's EXIF orientation, which a DNG file keeps in its first directory, with the preview."""
     return int((page.parent.pages.first if page.parent.is_dng else page).tags.valueof("Orientation", 1))
 
 
 def _model(page: tifffile.TiffPage) -> ColourModel:
     colours = page.samplesperpixel - len(page.extrasamples)
-    if page.photometric in LAB and colours == 3:
+    if page.photometric in LAB_MODELS and colours == 3:
         return "Lab"
     return "CMYK" if page.photometric == PHOTOMETRIC.SEPARATED and colours == 4 else "plain"
 
 
 def _spare(page: tifffile.TiffPage) -> int:
-    """Beside grey, further samples are measured bands, and pictures in their own right."""
+    """Count the channels that are neither colour nor alpha. A grey page has none: its further samples are bands."""
     colours = {"Lab": 3, "CMYK": 4, "plain": 3 if page.photometric == PHOTOMETRIC.RGB else 0}[_model(page)]
     return max(page.samplesperpixel - colours - has_alpha(page), 0) if colours else 0
 
@@ -143,7 +145,10 @@ def _is_premultiplied(page: tifffile.TiffPage) -> bool:
 
 
 def _recoded(samples: Array, page: tifffile.TiffPage) -> Array:
-    """White for black, or unsigned a and b for signed ones, in place. Twice undoes it."""
+    """Invert min-is-white samples, or switch Lab's a and b between signed and unsigned, in place.
+
+    The function is its own inverse.
+    """
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         samples[..., 0] = 1 - samples[..., 0] if samples.dtype.kind == "f" else ~samples[..., 0]
     elif _model(page) == "Lab":
@@ -152,7 +157,7 @@ def _recoded(samples: Array, page: tifffile.TiffPage) -> Array:
 
 
 def _as_light(samples: Array, page: tifffile.TiffPage) -> Array:
-    """Grey, RGB, Lab or inks that span their type's range."""
+    """Return stored samples as grey, RGB, Lab or inks that span their type's range."""
     model = page.photometric
     if is_indexed(page):
         assert page.colormap is not None
@@ -162,7 +167,7 @@ def _as_light(samples: Array, page: tifffile.TiffPage) -> Array:
             colours = colours.astype(np.uint8)
         alpha = [to_samples(to_values(samples[..., -1]), colours.dtype)[0]] if has_alpha(page) else []
         return np.dstack([colours, *alpha])
-    if model in LAB and samples.dtype not in (np.uint8, np.uint16):
+    if model in LAB_MODELS and samples.dtype not in (np.uint8, np.uint16):
         raise FrftoolError(f"Lab colours as {samples.dtype} are not supported")
     if samples.dtype.kind == "b":
         samples = stretched(samples.view(np.uint8), 1)

@@ -15,61 +15,66 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PREDICTOR
 
 from frftool.arrays import Array
 from frftool.files.codecs.tiff.editor import Editor, Value
-from frftool.files.codecs.tiff.inventory import PICTURE, Part, inventory
+from frftool.files.codecs.tiff.exif import DESCRIPTION
+from frftool.files.codecs.tiff.inventory import PICTURE, Ifd, inventory
 from frftool.files.codecs.tiff.metadata import tag_bytes
 from frftool.files.codecs.tiff.ome import with_new_names
 from frftool.files.codecs.tiff.pages import as_stored, is_indexed, opened, packed_bits, rasters_of
-from frftool.files.formats import Names
-from frftool.files.orientation import upright
-from frftool.files.raster import Raster
+from frftool.files.formats import OutputNames
+from frftool.files.raster import Raster, upright
 
-LOSSLESS = {
+LOSSLESS_COMPRESSIONS = {
     *(COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE),
     *(COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA, COMPRESSION.LERC, COMPRESSION.PNG),
 }
-STRIPS, TILES = (273, 279), (324, 325)  # offsets and sizes
+STRIP_TAGS, TILE_TAGS = (273, 279), (324, 325)  # offsets and sizes
 # Depth, compression, samples a pixel, rows a strip, planar, predictor, tile width and length, and number format.
-STORAGE = 258, 259, 277, 278, 284, 317, 322, 323, 339
-# Fill order, fax options, JPEG tables and YCbCr, and the digests of a DNG file's samples.
-OUTDATED = 266, 292, 293, 347, *range(512, 522), 529, 530, 531, 532, 50972, 51111
-PHOTOMETRIC_TAG, DESCRIPTION, COLOUR_MAP, GDAL_METADATA, LERC_PARAMETERS = 262, 270, 320, 42112, 50674
-STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_(?!VALID)[^<]*</Item>')
+STORAGE_TAGS = 258, 259, 277, 278, 284, 317, 322, 323, 339
+# New samples make these false: fill order, fax options, JPEG tables, YCbCr, and last the two digests of a DNG file.
+OUTDATED_TAGS = 266, 292, 293, 347, *range(512, 522), 529, 530, 531, 532, 50972, 51111
+PHOTOMETRIC_TAG, COLOUR_MAP, GDAL_METADATA, LERC_PARAMETERS = 262, 320, 42112, 50674
+GDAL_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_(?!VALID)[^<]*</Item>')
 
 
-def rewrite(original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None], name: str, names: Names) -> list[str]:
+def rewrite(
+    original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None], name: str, names: OutputNames
+) -> list[str]:
     shutil.copyfileobj(original, handle)
     with opened(original) as file:
-        parts = inventory(file)
-        copy = _Copy(Editor(handle, file.tiff), parts)
-        for part in (part for part in parts if part.role == PICTURE):
-            if part.planes > 1:
-                copy.replace_planes(part, islice(pages, part.planes))
-            elif any(layers := list(islice(pages, part.page.imagedepth))):
-                olds = layers if all(layers) else map(upright, rasters_of(part))
+        ifds = inventory(file)
+        copy = _TiffCopy(Editor(handle, file.tiff), ifds)
+        for ifd in (ifd for ifd in ifds if ifd.role == PICTURE):
+            if ifd.planes > 1:
+                copy.replace_planes(ifd, islice(pages, ifd.planes))
+            elif any(layers := list(islice(pages, ifd.page.imagedepth))):
+                olds = layers if all(layers) else map(upright, rasters_of(ifd))
                 rasters = [raster for pair in zip(layers, olds, strict=True) if (raster := pair[0] or pair[1])]
-                copy.replace(part, rasters)
-                for level in part.levels:
-                    copy.replace(level, [_reduced(rasters[0], level, part)])
-        # Whatever makes the pages may have more to do after the last.
+                copy.replace(ifd, rasters)
+                for level in ifd.levels:
+                    copy.replace(level, [_reduced(rasters[0], level, ifd)])
+        # Exhaust the pages, since their generator may have work to do after the last one.
         if list(pages):
             raise ValueError("there are more pages than the input has")
         copy.correct_references(names)
-        for part in reversed(parts):
-            if changes := copy.changes[part]:
-                copy.editor.retag(part.page.offset, part.pointer, changes)
+        for ifd in reversed(ifds):
+            if changes := copy.changes[ifd]:
+                copy.editor.retag(ifd.page.offset, ifd.pointer, changes)
         copy.editor.close()
     return copy.remarks
 
 
-class _Copy:
-    def __init__(self, editor: Editor, parts: Sequence[Part]) -> None:
-        self.editor, self.parts = editor, parts
-        self.changes: dict[Part, dict[int, Value]] = {part: {} for part in parts}
-        self.uses = Counter(offset for part in parts for offset in part.page.dataoffsets)
+class _TiffCopy:
+    """The copy being edited. Samples are replaced at once, and each directory's tag `changes` wait for the end."""
+
+    def __init__(self, editor: Editor, ifds: Sequence[Ifd]) -> None:
+        self.editor, self.ifds = editor, ifds
+        self.changes: dict[Ifd, dict[int, Value]] = {ifd: {} for ifd in ifds}
+        self.uses = Counter(offset for ifd in ifds for offset in ifd.page.dataoffsets)
         self.remarks: list[str] = []
 
-    def replace_planes(self, part: Part, rasters: Iterator[Raster | None]) -> None:
-        page = part.page
+    def replace_planes(self, ifd: Ifd, rasters: Iterator[Raster | None]) -> None:
+        """Overwrite the changed planes of an ImageJ or MetaMorph stack that has a single directory."""
+        page = ifd.page
         for plane, raster in enumerate(rasters):
             if raster:
                 samples = _in_planes(as_stored(raster, page)[None], page)
@@ -78,8 +83,9 @@ class _Copy:
                     raise ValueError("its planes have a palette and no directories of their own")
                 self.editor.overwrite(page.dataoffsets[0] + plane * page.nbytes, content)
 
-    def replace(self, part: Part, rasters: Sequence[Raster]) -> None:
-        page, changes = part.page, self.changes[part]
+    def replace(self, ifd: Ifd, rasters: Sequence[Raster]) -> None:
+        """Replace a directory's samples with these rasters, one for each layer of its depth."""
+        page, changes = ifd.page, self.changes[ifd]
         layers = [as_stored(raster, page) for raster in rasters]
         segments, storage = _encoded(layers[0][None] if len(layers) == 1 else np.stack(layers), page)
         old = list(zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -91,30 +97,32 @@ class _Copy:
         else:
             self.editor.release(own)
             new = tuple(map(self.editor.store, segments)), tuple(map(len, segments))
-            changes |= dict.fromkeys(code for code in (*STRIPS, *TILES) if code in page.tags)
-            changes |= dict(zip(TILES if page.is_tiled else STRIPS, new, strict=True))
+            changes |= dict.fromkeys(code for code in (*STRIP_TAGS, *TILE_TAGS) if code in page.tags)
+            changes |= dict(zip(TILE_TAGS if page.is_tiled else STRIP_TAGS, new, strict=True))
         changes |= storage | self._outdated(page) | self._converted(page, storage)
-        if part.parent and page.parent.is_dng:
-            self.changes[part.parent] |= {code: None for code in OUTDATED[-2:] if code in part.parent.page.tags}
+        if ifd.parent and page.parent.is_dng:
+            self.changes[ifd.parent] |= {code: None for code in OUTDATED_TAGS[-2:] if code in ifd.parent.page.tags}
 
-    def correct_references(self, names: Names) -> None:
-        for part in self.parts:
-            description = (tag_bytes(part.page.tags.get(DESCRIPTION)) or b"").rstrip(b"\0")
+    def correct_references(self, names: OutputNames) -> None:
+        """Make the file names in OME descriptions those of the outputs."""
+        for ifd in self.ifds:
+            description = (tag_bytes(ifd.page.tags.get(DESCRIPTION)) or b"").rstrip(b"\0")
             if description.rstrip().endswith(b"OME>"):
                 corrected, unknown = with_new_names(description, names)
-                self.changes[part] |= {DESCRIPTION: corrected} if corrected != description else {}
+                self.changes[ifd] |= {DESCRIPTION: corrected} if corrected != description else {}
                 if unknown:
                     more = f" and {len(unknown) - 1} more" * (len(unknown) > 1)
                     self.remarks.append(f"its OME data still refers to {unknown[0]}{more}, not restored with it")
 
     def _outdated(self, page: tifffile.TiffPage) -> dict[int, Value]:
-        changes: dict[int, Value] = {code: None for code in OUTDATED if code in page.tags}
-        if STATISTICS.search(items := tag_bytes(page.tags.get(GDAL_METADATA)) or b""):
-            changes[GDAL_METADATA] = STATISTICS.sub(b"", items.rstrip(b"\0"))
+        """Return the changes that drop the tags and statistics which new samples make false."""
+        changes: dict[int, Value] = {code: None for code in OUTDATED_TAGS if code in page.tags}
+        if GDAL_STATISTICS.search(items := tag_bytes(page.tags.get(GDAL_METADATA)) or b""):
+            changes[GDAL_METADATA] = GDAL_STATISTICS.sub(b"", items.rstrip(b"\0"))
         return changes
 
     def _converted(self, page: tifffile.TiffPage, storage: dict[int, Value]) -> dict[int, Value]:
-        """The tags of a page that could not keep its kind of samples."""
+        """Return the tag changes for a page that could not keep its kind of samples, and note a warning."""
         if 259 in storage:
             kind = getattr(page.compression, "name", page.compression)
             self.remarks.append(f"changed pages were compressed without loss, in place of {kind}")
@@ -127,7 +135,7 @@ class _Copy:
 
 
 def _in_planes(volume: Array, page: tifffile.TiffPage) -> Array:
-    """From (depth, height, width, samples) to the page's order."""
+    """Reorder the axes from (depth, height, width, samples) to those that the page stores."""
     volume = volume if len(volume) > 1 else volume[0]
     if volume.shape[-1] == 1:
         return volume[..., 0]
@@ -135,13 +143,12 @@ def _in_planes(volume: Array, page: tifffile.TiffPage) -> Array:
 
 
 def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], dict[int, Value]]:
-    """The strips or tiles, as tifffile writes them for a page like this one, and the storage tags that differ."""
+    """Return the strips or tiles that tifffile writes for a page like this, and the storage tags that differ."""
     bits, count = packed_bits(page), volume.shape[3]
-    is_plain = page.compression in LOSSLESS and LERC_PARAMETERS not in page.tags
+    is_plain = page.compression in LOSSLESS_COMPRESSIONS and LERC_PARAMETERS not in page.tags
     # DNG allows Deflate only for floats.
-    compression = (
-        page.compression if is_plain else COMPRESSION.NONE if page.parent.is_dng else COMPRESSION.ADOBE_DEFLATE
-    )
+    fallback = COMPRESSION.NONE if page.parent.is_dng else COMPRESSION.ADOBE_DEFLATE
+    compression = page.compression if is_plain else fallback
     is_predicted = is_plain and page.predictor != PREDICTOR.NONE and compression != COMPRESSION.NONE and not bits
     is_volume = page.imagedepth > 1
     options: dict[str, Any] = {
@@ -159,7 +166,7 @@ def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], 
     )
     with opened(buffer) as file:
         new = file.pages.first
-        storage = {code: _numbers(new, code) for code in STORAGE}
+        storage = {code: _numbers(new, code) for code in STORAGE_TAGS}
         content = buffer.getbuffer()
         segments = [
             content[start : start + size] for start, size in zip(new.dataoffsets, new.databytecounts, strict=True)
@@ -173,16 +180,15 @@ def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], 
 
 
 def _packed(rows: Array, bits: int, compression: int) -> memoryview:
-    """tifffile packs samples only where it does not compress them."""
+    """Pack rows to so many `bits` a sample and compress them. tifffile does only one or the other."""
     wide = np.unpackbits(rows.astype(rows.dtype.newbyteorder(">"))[..., None].view(np.uint8), axis=2)
     content = np.packbits(wide[..., -bits:].reshape(len(rows), -1), axis=1)
-    return memoryview(
-        bytes(content if compression == COMPRESSION.NONE else tifffile.TIFF.COMPRESSORS[compression](content))
-    )
+    is_plain = compression == COMPRESSION.NONE
+    return memoryview(bytes(content if is_plain else tifffile.TIFF.COMPRESSORS[compression](content)))
 
 
 def _numbers(page: tifffile.TiffPage, code: int) -> Value:
-    """A storage tag's values, or None where they say no more than its absence would."""
+    """Return a storage tag's values, or None if they say no more than the tag's absence would."""
     values = tuple(map(int, np.atleast_1d(page.tags.valueof(code, ()))))
     if code == 278:
         return None if page.is_tiled or page.rowsperstrip >= page.imagelength else values
@@ -190,8 +196,8 @@ def _numbers(page: tifffile.TiffPage, code: int) -> Value:
     return None if is_default or (code == 284 and page.samplesperpixel == 1) else values or (1,)
 
 
-def _reduced(raster: Raster, level: Part, base: Part) -> Raster:
-    """The mean over each of the level's pixels, without the missing ones."""
+def _reduced(raster: Raster, level: Ifd, base: Ifd) -> Raster:
+    """Return a pyramid level of the raster: the mean over each of the level's pixels, without the missing ones."""
     shape = [level.page.imagelength, level.page.imagewidth]
     if raster.samples.shape[:2] != (base.page.imagelength, base.page.imagewidth):
         shape.reverse()

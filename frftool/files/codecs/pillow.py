@@ -8,28 +8,25 @@ import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 
-from frftool.files.budget import Budget
-from frftool.files.orientation import exif_orientation
-from frftool.files.raster import Metadata, Raster
+from frftool.files.codecs.budget import Budget
+from frftool.files.raster import EXIF_PREFIX, Metadata, Raster, exif_orientation
 
 # The budget takes the place of Pillow's limit, which is below a medium-format scan.
 Image.MAX_IMAGE_PIXELS = None
 
-EXIF_PREFIX = b"Exif\0\0"
-SETTINGS: dict[str, dict[str, Any]] = {
+ENCODER_SETTINGS: dict[str, dict[str, Any]] = {
     # With full-resolution colour, this keeps the coding error near one level in 255.
     "JPEG": {"quality": 95, "subsampling": 0},
     "BMP": {"dpi": (0, 0)},
     "WebP": {"lossless": True, "exact": True},
 }
-FRAME_MILLISECONDS = 100
 
 
 @dataclass(frozen=True)
-class Frame:
-    """What Pillow tells of a frame, whichever format takes it. `chunks` are those of an animated PNG."""
+class AnimationFrame:
+    """A frame's timing and comment, which carry over between formats. `chunks` are an animated PNG's metadata."""
 
-    duration: float = FRAME_MILLISECONDS
+    duration: float = 100  # milliseconds
     loop: int | None = 0
     comment: bytes | None = None
     chunks: Any = None
@@ -44,7 +41,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
         for index in range(count):
             image.seek(index)
             pages.append(_page(image))
-        # These formats store grey as colour.
+        # Palettes, GIF and WebP store grey as colour.
         is_indexed = image.mode == "P" or image.format in ("GIF", "WEBP")
     if is_indexed and all(page.samples.shape[2:] == (3,) and not np.ptp(page.samples, axis=2).any() for page in pages):
         # A colour profile would not suit a grey picture.
@@ -67,15 +64,16 @@ def _page(image: Image.Image) -> Raster:
         exif,
         xmp.encode() if isinstance(xmp, str) else xmp,
         origin={"WEBP": "WebP"}.get(str(image.format), str(image.format)),
-        native=Frame(info.get("duration", FRAME_MILLISECONDS), info.get("loop"), comment),
+        native=AnimationFrame(info.get("duration", AnimationFrame.duration), info.get("loop"), comment),
         labels=("comment",) * bool(comment),
     )
     return Raster(samples, has_alpha, "CMYK" if mode == "CMYK" else "plain", metadata, exif_orientation(exif))
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    first, settings = pages[0].metadata, dict(SETTINGS.get(name, {}))
-    frames = [page.metadata.native if isinstance(page.metadata.native, Frame) else Frame() for page in pages]
+    first, settings = pages[0].metadata, dict(ENCODER_SETTINGS.get(name, {}))
+    natives = (page.metadata.native for page in pages)
+    frames = [native if isinstance(native, AnimationFrame) else AnimationFrame() for native in natives]
     tags = {
         "icc_profile": first.profile,
         "dpi": first.resolution,

@@ -7,21 +7,20 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from frftool.files.codecs.tiff.exif import append_directory, split_exif
-from frftool.files.codecs.tiff.metadata import IPTC, XMP
+from frftool.files.codecs.tiff.exif import DESCRIPTION, SOFTWARE, append_directory, split_exif
+from frftool.files.codecs.tiff.metadata import IPTC_TAG, XMP_TAG
 from frftool.files.raster import Raster
 
-LARGEST_CLASSIC = 2**32 - 2**26  # bytes of pixels
-DESCRIPTION, SOFTWARE = 270, 305
+MAX_CLASSIC_BYTES = 2**32 - 2**26  # of samples; more need BigTIFF
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    is_big = sum(page.samples.nbytes for page in pages) > LARGEST_CLASSIC
+    is_big = sum(page.samples.nbytes for page in pages) > MAX_CLASSIC_BYTES
     texts, directories = split_exif(pages[0].metadata.exif)
     losses, directories = (["EXIF data"] * bool(directories), {}) if is_big else ([], directories)
     settings = [_settings(page) for page in pages]
     settings[0] |= {"software": texts.pop(SOFTWARE, False), "description": texts.pop(DESCRIPTION, None)}
-    # The stand-ins sort where the directories' own tags will.
+    # Each directory gets a placeholder tag, one below its own code, so that it sorts into the right place.
     settings[0]["extratags"] += [
         *((tag, "s", 0, text, True) for tag, text in texts.items()),
         *((tag - 1, "I", 1, 0, True) for tag in directories),
@@ -40,9 +39,10 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
 
 
 def _settings(page: Raster) -> dict[str, Any]:
+    """Return the arguments with which tifffile writes this page."""
     metadata, channels = page.metadata, np.atleast_3d(page.samples).shape[2] - page.has_alpha
     colours = 4 if page.model == "CMYK" else 3 if channels in (3, 4) else 1
-    blocks = (XMP, "B", metadata.xmp), (IPTC, 7, metadata.iptc)
+    blocks = (XMP_TAG, "B", metadata.xmp), (IPTC_TAG, 7, metadata.iptc)
     return {
         "photometric": {1: PHOTOMETRIC.MINISBLACK, 3: PHOTOMETRIC.RGB, 4: PHOTOMETRIC.SEPARATED}[colours],
         "planarconfig": "contig" if channels + page.has_alpha > 1 else None,

@@ -6,15 +6,18 @@ from pathlib import Path
 
 from frftool.errors import FrftoolError
 
-# The least that any command needs, so that no work is refused that could have been done.
-KEPT_BYTES = 8  # for each sample of every page
-WORKING_BYTES = 8  # for each sample of the largest
-MOST_PAGES = 100_000
+# Every command keeps at least so much for each sample, and needs as much again for the page that it works on.
+# A lower bound refuses no work that could have been done.
+BYTES_PER_SAMPLE = 8
+MAX_PAGES = 100_000
 
 
 @dataclass
 class Budget:
-    """Unless it `is_cumulative`, the pages come one at a time, and the limits hold for each alone."""
+    """A running count of the pixels, samples and pages that a file claims.
+
+    Without `is_cumulative`, pages are used one at a time, so the limits on pixels and memory hold for each alone.
+    """
 
     max_pixels: int
     is_cumulative: bool = True
@@ -23,7 +26,7 @@ class Budget:
     pages: int = 0
 
     def admit(self, height: int, width: int, channels: int = 1, pages: int = 1) -> None:
-        """Call before decoding these pages."""
+        """Count pages of this size before they are decoded, and raise if they exceed a limit."""
         self.pages += pages
         if not self.is_cumulative:
             self.pixels, self.samples = 0, 0
@@ -33,15 +36,15 @@ class Budget:
             raise FrftoolError(
                 f"it claims {self.pixels:,} pixels, above the limit of {self.max_pixels:,}; see --max-pixels"
             )
-        if self.pages > MOST_PAGES:
-            raise FrftoolError(f"it claims more than {MOST_PAGES:,} pages")
-        needed = KEPT_BYTES * self.samples + WORKING_BYTES * height * width * channels
+        if self.pages > MAX_PAGES:
+            raise FrftoolError(f"it claims more than {MAX_PAGES:,} pages")
+        needed = BYTES_PER_SAMPLE * (self.samples + height * width * channels)
         if needed > 1 << 26 and needed > (free := available_memory()):
             raise FrftoolError(f"it needs over {needed / 1e9:.1f} GB of memory, and there is {free / 1e9:.1f} GB")
 
 
 def available_memory() -> float:
-    """In bytes, within a container's limit. Infinite where the system does not say."""
+    """Return the free memory in bytes, within a container's limit, or infinity if the system does not say."""
     limits = [float("inf")]
     with suppress(OSError, KeyError, ValueError):
         sizes = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
