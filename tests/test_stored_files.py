@@ -1,4 +1,7 @@
-"""Filters and grids that are damaged, or too large, get one plain line."""
+"""Every release's saved filters and error grids still open. Damaged or oversized ones get a one-line error.
+
+`released/write.py` made the files in `released/`, with the code of the release that each folder is named after.
+"""
 
 import json
 from pathlib import Path
@@ -6,11 +9,44 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import frftool
+from frftool.files.filters import VERSIONS
+from frftool.files.grids import read_grid
+
+RELEASED = Path(__file__).parent / "released"
+RELEASED_FILTERS = sorted(RELEASED.glob("*/*.filter.npz"))
 Y, X = np.indices((48, 48))
 CLEAN = 0.5 + np.random.default_rng(0).normal(0, 0.01, X.shape)
 
 
+@pytest.mark.parametrize("path", RELEASED_FILTERS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_released_filter_gives_the_picture_that_its_release_gave(path):
+    with np.load(path.with_name(path.name.replace(".filter", ".pictures"))) as pictures:
+        result = frftool.restore(pictures["input"], filter=frftool.load_filter(path))
+        # A 16-bit level is 1.5e-5. Less than that is rounding, which differs between processors and libraries.
+        np.testing.assert_allclose(result.image, pictures["restored"], rtol=0, atol=1e-5)
+
+
+def test_the_released_filters_have_every_step_of_the_released_versions():
+    found = set()
+    for path in RELEASED_FILTERS:
+        with np.load(path) as archive:
+            steps = json.loads(str(archive["recipe"]))["steps"]
+            found |= {(step["step"], int(archive["format_version"])) for step in steps}
+    assert found >= {(step, version) for step, version in VERSIONS.items() if version <= 2}
+
+
+@pytest.mark.parametrize("release", ["b35ea67", "dc40c1f"])
+@pytest.mark.parametrize("name", ["grid.csv", "grid.npz"])
+def test_a_released_grid_opens(release, name):
+    grid = read_grid(RELEASED / release / name)
+    assert grid.ax.tolist() == grid.ay.tolist() == [-1, -0.5, 0, 0.5, 1]
+    with np.load(RELEASED / release / "grid.npz") as archive:
+        assert np.array_equal(grid.mse, archive["mse"])
+
+
 def changed(path, *place_and_value):
+    """Write `bad.npz`: the filter at `path` with a new value in one array, or at one place in its recipe."""
     entries = dict(np.load(path))
     *place, key, value = place_and_value
     if place:
