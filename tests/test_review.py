@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,13 +17,14 @@ from PIL import Image
 from test_batches import ENVIRONMENT, PHOTO, contents, local_cluster, make_scans
 
 from frftool import Restoration, Stage
-from frftool.cli.review.quoting import shell_word
-from frftool.plots.review.document import parse_entry, read_entry_lines
+from frftool.artefacts.controls import KINDS
 from frftool.result import LearnedFilter, Suspect
+from frftool.review.document import read_entries
+from frftool.review.remedies import shell_word
 
 
 def entries(page="review.html"):
-    return [parse_entry(line) for line in read_entry_lines(Path(page))]
+    return list(read_entries(Path(page)))
 
 
 def listing(page="review.html"):
@@ -74,6 +76,33 @@ def test_failures_and_doubts_come_first_and_say_why(command, monkeypatch):
     assert "stripes in the region 1,2,3,4" in suspected["reasons"][0]
     assert "clipped" in clipped["reasons"][0]
     assert (restored["headline"], restored["findings"]) == ("Removed rings", ["Rings; confidence 99%."])
+
+
+def test_slight_clipping_is_listed_apart_from_what_was_removed_and_raises_no_doubt(command, monkeypatch):
+    def find(pixels):
+        after = pixels / 2
+        after[0, 0] = 2
+        return after, (rings(),), ()
+
+    pretend(monkeypatch, find)
+    save("plain.png")
+    Image.open("plain.png").convert("LA").save("alpha.png")
+    call = command("restore . --out-dir out --name {stem}.pgm --report review.html")
+    assert call.stderr.count("0.024% of the values were clipped") == 2
+    alpha, plain = entries()
+    assert alpha["findings"] == plain["findings"] == ["Rings; confidence 99%."]
+    assert (plain["status"], plain["reasons"]) == ("restored", [])
+    assert plain["minorWarnings"] == ["out/plain.pgm: 0.024% of the values were clipped to fit 8 bits; .npy keeps all"]
+    assert (alpha["status"], alpha["minorWarnings"]) == ("doubtful", [])
+    assert "transparency" in alpha["reasons"][0]
+
+
+def test_the_page_offers_every_kind_of_artefact(command, monkeypatch):
+    monkeypatch.setattr("frftool.review.document.KINDS", (*KINDS, "dust"))
+    pretend(monkeypatch, lambda pixels: (pixels, (), ()))
+    save("a.png")
+    command("restore a.png -o b.png --report review.html")
+    assert re.findall(r'<option value="(\w+)">', Path("review.html").read_text("utf-8")) == [*KINDS, "dust"]
 
 
 def test_the_page_is_the_same_with_jobs_and_on_a_cluster_and_stays_out_of_json(command):
@@ -281,5 +310,5 @@ def test_the_page_needs_no_matplotlib(command):
     save("a.png")
     line = [sys.executable, "-X", "importtime", "-m", "frftool", "restore", "a.png", "-o", "b.png"]
     log = subprocess.run([*line, "--report", "review.html"], capture_output=True, text=True, check=True).stderr
-    assert "frftool.plots.review" in log
+    assert "frftool.review.views" in log
     assert "matplotlib" not in log

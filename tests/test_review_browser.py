@@ -141,6 +141,22 @@ def test_a_suspect_is_outlined_and_gives_its_command_in_full_size_pixels(command
     assert region(page) == pytest.approx([1875 - 96, 400 - 96, 192, 192], abs=1)
 
 
+def test_a_minor_warning_has_a_section_of_its_own(command, monkeypatch, review):
+    def find(pixels):
+        after = pixels / 2
+        after[0, 0] = 2
+        return after, (rings(),), ()
+
+    pretend(monkeypatch, find)
+    save("a.png")
+    command("restore a.png -o out.png --report review.html")
+    page = review()
+    expect(page.locator("#warned")).to_be_visible()
+    expect(page.locator("#warned")).to_contain_text("clipped")
+    expect(page.locator("#found")).not_to_contain_text("clipped")
+    expect(page.locator("#doubts")).to_be_hidden()
+
+
 def test_the_keyboard_reaches_everything(command, monkeypatch, review):
     pretend(monkeypatch, lambda pixels: (pixels / 2, (rings(),), ()))
     save("a.png"), save("b  b.png", np.zeros((100, 200)))

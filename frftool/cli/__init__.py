@@ -1,4 +1,8 @@
-"""The command line. Its modules import numpy, rich and tqdm only inside functions, so that --help is quick."""
+"""The command line. Its modules import numpy, rich and tqdm only inside functions, so that --help is quick.
+
+A module in `commands` reads its `options`, and makes a job and a list of tasks. `batch` runs the job on each task. The
+longer jobs are in `jobs`. A job returns a report, with a summary from `wording`, and `terminal` prints it.
+"""
 
 import signal
 import sys
@@ -16,9 +20,9 @@ from frftool.cli.commands.transform import transform
 from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output
 from frftool.errors import FrftoolError, OptionError
 
-FAILED = 1
-WRONG_CALL = 2
-INTERRUPTED = 130
+EXIT_FAILED = 1
+EXIT_WRONG_CALL = 2
+EXIT_INTERRUPTED = 130
 
 EXAMPLES = """\b
 Examples:
@@ -49,14 +53,17 @@ def frftool() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command and exit with its status. Without `arguments` it is the program, and owns the process."""
+    """Run the command and exit with its status.
+
+    Without `arguments`, it reads the process's own, and also takes over standard output and the signals for good.
+    """
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     if arguments is None:
         reserve_standard_output()
     try:
         status = _status(arguments)
     except KeyboardInterrupt:
-        status = INTERRUPTED
+        status = EXIT_INTERRUPTED
     finally:
         # A stop during the interpreter's shutdown has nothing left to stop, and would print a traceback.
         signal.signal(signal.SIGTERM, signal.SIG_IGN if arguments is None else previous)
@@ -67,23 +74,24 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _status(arguments: list[str] | None) -> int:
+    """Run the command, print any error as one line, and return the exit status."""
     try:
         return int(frftool.main(arguments, prog_name="frftool", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        return WRONG_CALL
+        return EXIT_WRONG_CALL
     except click.UsageError as error:
         complain("error", error.format_message())
-        return WRONG_CALL
+        return EXIT_WRONG_CALL
     except FrftoolError as error:
         complain("error", str(error))
-        return WRONG_CALL if isinstance(error, OptionError) else FAILED
+        return EXIT_WRONG_CALL if isinstance(error, OptionError) else EXIT_FAILED
     except MemoryError:
         complain("error", "there is not enough memory for this work")
-        return FAILED
+        return EXIT_FAILED
     except OSError as error:
         complain("error", f"cannot print the results: {str(error.strerror or error).lower()}")
-        return FAILED
+        return EXIT_FAILED
     except click.Abort:
         complain("error", "interrupted")
-        return INTERRUPTED
+        return EXIT_INTERRUPTED

@@ -2,31 +2,36 @@
 
 import math
 import re
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-from frftool.cli.batch.outputs import STREAM
-from frftool.cli.batch.planning import Destination
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import STREAM, Destination, Runner
 from frftool.limits import MAX_PIXELS
 
 Command = Callable[..., None]
-WORKER_WAIT = 20  # seconds; a dead worker is restarted well within this
+WORKER_WAIT = 20  # seconds that a cluster may have no workers; a dead worker is restarted well within this
+GRID_SUFFIXES = ".csv", ".npz"
 
 # Whether a file can be read is for its job to find out: that is a failed file, not a wrong call.
 FILE_NAME = click.Path(readable=False)
 FILE = click.Path(readable=False, path_type=Path)
 
 
+def _numbers(text: str, kind: Callable[[str], Any], count: int, expected: str) -> tuple[Any, ...]:
+    """Read `count` numbers with commas between them, or else say what was `expected`."""
+    with suppress(ValueError):
+        if len(numbers := tuple(map(kind, text.split(",")))) == count:
+            return numbers
+    raise click.BadParameter(f"'{text}' is not {expected}")
+
+
 def parse_pair(text: str) -> tuple[float, float]:
-    try:
-        first, second = (float(part) for part in text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"'{text}' is not two numbers with a comma between them") from None
+    first, second = _numbers(text, float, 2, "two numbers with a comma between them")
     if not math.isfinite(first) or not math.isfinite(second):
         raise click.BadParameter(f"'{text}' is not finite")
     return first, second
@@ -40,18 +45,11 @@ def parse_orders(text: str) -> tuple[float, float]:
 
 
 def parse_matrix(text: str) -> tuple[float, ...]:
-    try:
-        a, b, c, d = (float(part) for part in text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"'{text}' is not four numbers A,B,C,D") from None
-    return a, b, c, d
+    return _numbers(text, float, 4, "four numbers A,B,C,D")
 
 
 def parse_region(text: str) -> tuple[int, ...]:
-    try:
-        x, y, width, height = (int(part) for part in text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"'{text}' is not four whole numbers X,Y,W,H") from None
+    x, y, width, height = _numbers(text, int, 4, "four whole numbers X,Y,W,H")
     if min(width, height) < 1:
         raise click.BadParameter(f"'{text}' has no area")
     return x, y, width, height
@@ -70,16 +68,21 @@ def parse_address(text: str) -> str:
     return text
 
 
-def ending_in(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
+def file_option(*names: str, suffixes: Sequence[str] = (), **settings: Any) -> Callable[[Command], Command]:
+    """An option that names a file, which must end in one of the `suffixes` if any are given."""
+
     def check(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
-        if path is not None and path.suffix.lower() not in suffixes:
+        if suffixes and path is not None and path.suffix.lower() not in suffixes:
             raise click.BadParameter(f"{path} must end in {' or '.join(suffixes)}")
         return path
 
-    return check
+    metavar = f"FILE{suffixes[0]}" if len(suffixes) == 1 else "FILE"
+    settings = {"type": FILE, "metavar": metavar, "callback": check, **settings}
+    return click.option(*names, **settings)
 
 
 def picture_name(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    """Refuse an output name whose suffix is that of no picture format."""
     if name is not None and name != STREAM and not context.resilient_parsing:
         from frftool.files.formats import format_of_name
 
@@ -87,31 +90,18 @@ def picture_name(context: click.Context, parameter: click.Parameter, name: str |
     return name
 
 
-def order_option(**settings: Any) -> Callable[[Command], Command]:
-    return click.option("--order", type=parse_orders, metavar="A[,AY]", **settings)
-
-
-def angles_option(command: Command) -> Command:
-    purpose = "The orders act along axes turned by these degrees."
-    return click.option("--angles", type=parse_pair, metavar="T1,T2", help=purpose)(command)
-
-
-def reference_option(purpose: str) -> Callable[[Command], Command]:
-    return click.option("--reference", type=FILE, metavar="CLEAN", help=purpose)
-
-
-def figure_option(name: str, purpose: str) -> Callable[[Command], Command]:
-    return click.option(name, type=FILE, metavar="FILE.png", callback=ending_in(".png"), help=purpose)
-
-
 def _with(command: Command, *decorators: Callable[[Command], Command]) -> Command:
+    """Apply the decorators as if they were written above the command in this order."""
     for decorate in reversed(decorators):
         command = decorate(command)
     return command
 
 
 def printing_options(command: Command) -> Command:
-    """The command receives them as `runner`, and the pixel limit as `max_pixels`."""
+    """Add --max-pixels, --json and --quiet. The command receives `max_pixels` and a `runner`.
+
+    The runner also holds --jobs, --scheduler and --worker-wait, if the command has the batch options.
+    """
 
     @wraps(command)
     def bundled(
@@ -141,13 +131,11 @@ def printing_options(command: Command) -> Command:
 
 def output_option(*, required: bool) -> Callable[[Command], Command]:
     purpose = "Where to write. The suffix picks the format, and - is standard output."
-    return click.option(
-        "-o", "--output", type=FILE_NAME, metavar="FILE", required=required, callback=picture_name, help=purpose
-    )
+    return file_option("-o", "--output", type=FILE_NAME, required=required, callback=picture_name, help=purpose)
 
 
 def batch_options(command: Command) -> Command:
-    """The command receives `sources` and a `destination`."""
+    """Add the inputs and the options of a batch. The command receives `sources` and a `destination`."""
 
     @wraps(command)
     def bundled(
@@ -159,7 +147,7 @@ def batch_options(command: Command) -> Command:
         bundled,
         click.argument("sources", metavar="IN...", type=FILE_NAME, nargs=-1, required=True),
         output_option(required=False),
-        click.option("--out-dir", type=FILE, metavar="DIR", help="Write each result into this folder."),
+        file_option("--out-dir", metavar="DIR", help="Write each result into this folder."),
         click.option(
             "--name",
             metavar="TEMPLATE",
@@ -190,6 +178,8 @@ def _name_template(context: click.Context, parameter: click.Parameter, template:
 
 
 def blur_options(command: Command) -> Command:
+    """Add --blur, --psf and --psf-grid."""
+
     @wraps(command)
     def checked(**given: Any) -> None:
         if given["psf_grid"] and not given["psf"]:
@@ -201,7 +191,7 @@ def blur_options(command: Command) -> Command:
     return _with(
         checked,
         click.option("--blur", metavar="SPEC", help=kinds),
-        click.option("--psf", type=FILE, metavar="FILE", help="The blur, as a picture of a point."),
+        file_option("--psf", help="The blur, as a picture of a point."),
         click.option(
             "--psf-grid",
             type=parse_layout,
@@ -212,10 +202,11 @@ def blur_options(command: Command) -> Command:
 
 
 source_argument = click.argument("source", metavar="IN", type=FILE_NAME)
-grid_option = click.option(
-    "--grid",
-    type=FILE,
-    metavar="FILE",
-    callback=ending_in(".csv", ".npz"),
-    help="Write the error in each domain to a .csv or .npz file.",
+order_option = partial(click.option, "--order", type=parse_orders, metavar="A[,AY]")
+angles_option = click.option(
+    "--angles", type=parse_pair, metavar="T1,T2", help="The orders act along axes turned by these degrees."
+)
+reference_option = partial(file_option, "--reference", metavar="CLEAN")
+grid_option = file_option(
+    "--grid", suffixes=GRID_SUFFIXES, help="Write the error in each domain to a .csv or .npz file."
 )

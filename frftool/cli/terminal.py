@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from frftool.progress import Progress, silent
+from frftool.review.wording import printable
 
 Record = Mapping[str, Any]
 
@@ -26,7 +27,10 @@ class Table:
 
 
 def reserve_standard_output() -> None:
-    """Compiled libraries print on descriptor 1, as LAPACK does of bad values. It goes nowhere, and we get another."""
+    """Move `sys.stdout` to a new descriptor, and point descriptor 1 at the null device.
+
+    Compiled libraries print on descriptor 1, as LAPACK does about bad values, and that would mix with the results.
+    """
     with suppress(OSError, ValueError, AttributeError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         if sys.stdout.fileno() == 1 and os.name == "posix":
             sys.stdout.flush()
@@ -35,14 +39,9 @@ def reserve_standard_output() -> None:
 
 
 def release_standard_output() -> None:
-    """What a full or closed output has refused was reported then, and must not be again as the interpreter ends."""
+    """Close standard output quietly. A failed write was reported already, and Python would repeat it at exit."""
     with suppress(OSError, AttributeError):
         sys.stdout.close()
-
-
-def printable(text: str) -> str:
-    """The text on one line, with control characters and undecodable bytes spelt out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def complain(severity: str, message: str) -> None:
@@ -50,11 +49,11 @@ def complain(severity: str, message: str) -> None:
 
 
 def show_json(record: Record) -> None:
-    click.echo(json.dumps(_plain(record), allow_nan=False))
+    click.echo(json.dumps(_for_json(record), allow_nan=False))
 
 
 def show(parts: Sequence[str | Table], *, aside: bool = False) -> None:
-    """`aside` keeps the text off a standard output that carries a picture."""
+    """Print lines and tables. With `aside` the lines go to stderr, for when stdout carries a picture."""
     for part in parts:
         if isinstance(part, Table):
             _show_table(part)
@@ -71,7 +70,7 @@ class Bar:
 
 @contextmanager
 def progress_bar(*, wanted: bool) -> Iterator[Bar]:
-    """It is drawn only if stderr is a terminal."""
+    """A progress bar on stderr, which draws nothing unless it is `wanted` and stderr is a terminal."""
     if not wanted or not sys.stderr.isatty():
         yield Bar()
         return
@@ -100,12 +99,12 @@ def _show_table(table: Table) -> None:
     rich.console.Console(markup=False, emoji=False, highlight=False).print(drawn)
 
 
-def _plain(value: Any) -> Any:
-    """As JSON can hold it: numpy's numbers become Python's, and those that are not finite become null."""
+def _for_json(value: Any) -> Any:
+    """The value with numpy's numbers and arrays as Python's, and with None for numbers that are not finite."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_for_json(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+    return _for_json(value.tolist()) if hasattr(value, "tolist") else value

@@ -1,22 +1,20 @@
-"""Results in plain terms."""
+"""The summaries that `restore` and `search` print. The words for one stage are in `frftool.review.wording`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from frftool.cli.terminal import Table
+from frftool.review.wording import KINDS_WITHOUT_DOMAIN, describe_stage, percent
 
 if TYPE_CHECKING:
     from frftool.restoration.grids import ErrorGrid
     from frftool.result import Restoration, Stage
 
-ERRORS = {"reference": "error", "model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
-WITHOUT_DOMAIN = "deblur", "denoise", "dark", "flats", "shared pattern"
-AXES = {0: "along the rows", 90: "down the columns"}
-
 
 def describe_pages(results: Sequence[Restoration]) -> list[str]:
+    """The lines that sum up the restoration of a file, given the result of each page."""
     if len(results) == 1:
         return _describe_restoration(results[0])
     lines = [f"{sum(result.changed for result in results)} of {len(results)} pages restored"]
@@ -35,8 +33,8 @@ def _describe_restoration(result: Restoration) -> list[str]:
         if result.method == "circuit":
             lines[0] += f", as the circuit {result.stages[-1].found.get('circuit')}"
     for number, stage in enumerate(result.stages, 1):
-        lines.append(f"  {number}. {appearance(stage, result)}")
-        if stage.kind not in WITHOUT_DOMAIN:
+        lines.append(f"  {number}. {describe_stage(stage, result)}")
+        if stage.kind not in KINDS_WITHOUT_DOMAIN:
             lines.append(f"     {_domain(stage)}")
     for suspect in result.suspects:
         region = ",".join(map(str, suspect.region))
@@ -51,6 +49,7 @@ def _describe_restoration(result: Restoration) -> list[str]:
 
 
 def describe_grid(grid: ErrorGrid) -> list[str | Table]:
+    """A table of the best domains beside the Fourier domain, with the lines around it."""
     if grid.kind == "estimated" and not grid.mse.any():
         return ["no fringes found, so no domain is better than another"]
     domains = [(f"best {rank}", valley.ax, valley.ay, valley.mse) for rank, valley in enumerate(grid.best, 1)]
@@ -66,67 +65,6 @@ def describe_grid(grid: ErrorGrid) -> list[str | Table]:
     return parts
 
 
-def appearance(stage: Stage, result: Restoration) -> str:
-    found = stage.found
-    facts = [stage.kind]
-    if blur := found.get("blur"):
-        facts.append(blur + {None: "", True: " (found)", False: " (a guess)"}[found.get("sure")])
-    if stage.kind == "flats":
-        return _flats(found)
-    if frames := found.get("frames"):
-        facts.append(f"learned from {frames} frames")
-    if (level := found.get("level")) is not None:
-        facts.append(f"mean level {level:.3g}")
-    if (noise := found.get("noise")) is not None:
-        facts.append(f"noise {noise:.3g}")
-    if (centre := found.get("centre")) is not None:
-        facts.append(f"centre at x={centre[0]:.0f} y={centre[1]:.0f}")
-    if stage.kind == "stripes":
-        facts += _stripes(found)
-    elif screens := found.get("screens"):
-        facts += map(_screen, screens)
-    elif (direction := found.get("direction")) is not None:
-        facts.append(f"varying along {direction:.0f} degrees")
-    if (spacing := found.get("spacing")) is not None and "screens" not in found:
-        ends = dict.fromkeys(f"{period:.1f}" for period in spacing)
-        facts.append(f"spacing {' to '.join(ends)} px")
-    if (strength := found.get("strength")) is not None:
-        facts.append(f"strength {strength:.3g} RMS")
-    if (share := found.get("error_removed")) is not None:
-        facts.append(f"removing {share:.1%} of the {ERRORS[result.mode]}")
-    if (region := found.get("region")) and region[2:] != [*result.image.shape[1::-1]]:
-        facts.append(f"in the region {','.join(map(str, region))}")
-    return ", ".join(facts)
-
-
-def _flats(found: Mapping[str, Any]) -> str:
-    counts = (f"{found[key]} {key if found[key] > 1 else key[:-1]}" for key in ("components", "flats"))
-    words = f"{found['flat_mode']}, by {' of '.join(counts)}"
-    if not found["empty"]:
-        return words
-    sizes = f"residual {found['residual']:.3g} beside noise {found['noise']:.3g}"
-    return f"{words}; in the empty {found['empty']:.0%} of the frame, {sizes}"
-
-
-def _stripes(found: Mapping[str, Any]) -> list[str]:
-    runs, dead = found["runs"], found["dead_lines"]
-    facts = [f"running {AXES.get(runs, f'at {runs:.1f} degrees')}"]
-    if found["length"]:
-        facts.append(f"about {found['length']:.0f} px long")
-    if found["gain"]:
-        facts.append(f"gain varying by {found['gain']:.1%}")
-    if dead:
-        facts.append(f"{dead} dead line{'s' if dead > 1 else ''} filled in")
-    return facts
-
-
-def _screen(screen: Mapping[str, Any]) -> str:
-    name = f"{screen['ink']} screen" if screen["ink"] else "screen"
-    ruling = screen.get("lines_per_inch")
-    size = f"{ruling:.0f} lines per inch" if ruling else f"period {screen['period']:.2f} px"
-    return f"{name} of {size} at {screen['angle']:.1f} degrees"
-
-
 def _domain(stage: Stage) -> str:
     words = f"orders {stage.ax:.3f}, {stage.ay:.3f}"
     if stage.theta1 or stage.theta2:
@@ -134,8 +72,3 @@ def _domain(stage: Stage) -> str:
     if (confidence := stage.found.get("confidence")) is not None:
         words += f"; confidence {percent(confidence)}"
     return words
-
-
-def percent(confidence: float) -> str:
-    """Rounded down, so that it never claims certainty."""
-    return f"{int(100 * confidence)}%"

@@ -1,4 +1,9 @@
-"""Figures, and the review page. The figures need matplotlib, so each loads on first use."""
+"""Figures of results. They need matplotlib, so each module loads on first use.
+
+`report` draws a restoration, `hologram` a refocusing, `heatmap` an error grid and `phase_space` one line of a picture.
+Each returns a figure, which `saving` writes. `focus` computes a stage's fractional domain, and `display` scales values
+for the eye. These two need no matplotlib, and the review page uses them too.
+"""
 
 import lazy_loader
 

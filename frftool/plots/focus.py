@@ -1,11 +1,10 @@
 """The domain in which a stage's fringes come to a focus."""
 
-import math
-
 import numpy as np
 import scipy.fft
 
 from frftool.arrays import Array
+from frftool.plots.display import block_maxima
 from frftool.result import Stage
 from frftool.transforms import frft2
 
@@ -28,16 +27,14 @@ def focused_magnitude(picture: Array, stage: Stage) -> Array:
 
 
 def domain_shades(picture: Array, stage: Stage, side: int) -> Array:
-    """That magnitude for the eye. A focus is one sample wide, so each of `side` blocks a side keeps its largest."""
-    magnitude = focused_magnitude(picture, stage)
-    for axis, size in enumerate(picture.shape):
-        magnitude = np.maximum.reduceat(magnitude, np.arange(0, size, math.ceil(size / side)), axis)
+    """The logarithm of the picture's magnitude in the stage's domain, reduced to at most `side` samples a side."""
+    magnitude = block_maxima(focused_magnitude(picture, stage), side)
     # Compressing only what stands above the typical level shows both the background and the focus.
     return np.asarray(np.log1p(magnitude / (np.median(magnitude) or magnitude.max() or 1)))
 
 
 def focus_position(stage: Stage) -> tuple[float, float] | None:
-    """Where the fringes fall in that domain, in cycles per pixel, after aliasing."""
+    """The (x, y) of the focus in the stage's domain, in cycles per pixel after aliasing, or None if unknown."""
     if stage.found.get("frequency") is None:
         return None
     fx, fy = ((frequency + 0.5) % 1 - 0.5 for frequency in stage.found["frequency"])

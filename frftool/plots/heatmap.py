@@ -9,11 +9,12 @@ from frftool.restoration.grids import ErrorGrid
 
 # Errors that span more than this ratio get a logarithmic scale.
 LOG_SCALE_RATIO = 10
-# A grid of one order has no step, so its cell is drawn this wide.
-LONE_CELL = 0.1
+# A grid of one order has no step, so its cell is drawn this many orders wide.
+SINGLE_CELL_WIDTH = 0.1
 
 
 def heat_map(grid: ErrorGrid) -> Figure:
+    """Draw the mean squared error against both orders, with a star at the refined optimum."""
     figure = Figure(figsize=(6.6, 6), layout="constrained")
     axes = figure.subplots()
     low, high = grid.mse.min(), grid.mse.max()
@@ -31,5 +32,5 @@ def heat_map(grid: ErrorGrid) -> Figure:
 
 
 def _cell_edges(orders: Array) -> Array:
-    half = (orders[1] - orders[0] if len(orders) > 1 else LONE_CELL) / 2
+    half = (orders[1] - orders[0] if len(orders) > 1 else SINGLE_CELL_WIDTH) / 2
     return np.concatenate([[orders[0] - half], (orders[:-1] + orders[1:]) / 2, [orders[-1] + half]])

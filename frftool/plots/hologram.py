@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from frftool.arrays import Array
 from frftool.holograms import Refocusing
 
-OUTLIERS = 0.2  # percent at either end that may lie beyond a panel's scale
+PANEL_CLIP_PERCENT = 0.2  # of the values, at either end, that may lie beyond a panel's colour scale
 
 
 def hologram_figure(hologram: Array, result: Refocusing) -> Figure:
@@ -18,7 +18,7 @@ def hologram_figure(hologram: Array, result: Refocusing) -> Figure:
         (second, "Amplitude", result.amplitude, "gray"),
         (third, "Phase in radians, unwrapped", result.phase, "viridis"),
     ):
-        low, high = np.percentile(plane[np.isfinite(plane)], [OUTLIERS, 100 - OUTLIERS])
+        low, high = np.percentile(plane[np.isfinite(plane)], [PANEL_CLIP_PERCENT, 100 - PANEL_CLIP_PERCENT])
         figure.colorbar(axes.imshow(plane, cmap=colours, vmin=low, vmax=high), ax=axes, shrink=0.8)
         axes.set_title(title)
     _draw_curve(last, result)

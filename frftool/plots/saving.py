@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from frftool.files.access import writing
 
-DOTS_PER_INCH = 130
+FIGURE_DPI = 130
 
 
 def save_figure(path: Path, figure: Figure) -> None:
     with writing(path) as handle:
-        figure.savefig(handle, format="png", dpi=DOTS_PER_INCH)
+        figure.savefig(handle, format="png", dpi=FIGURE_DPI)

@@ -17,16 +17,17 @@ from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress
 from frftool.threads import limit_threads
 
-PATIENCE = 10  # seconds to reach the scheduler
-GLANCE = 2  # seconds between two looks at the scheduler, by the command or by a task
+CONNECT_SECONDS = 10  # allowed for reaching the scheduler
+POLL_SECONDS = 2  # between two queries of the scheduler, by the command or by a task
 
 
 def on_cluster(
     job: Job, tasks: Sequence[Task], address: str, wait: float, progress: Progress
 ) -> Generator[Report, None, None]:
-    """The reports in order. Dask gives a dead worker's tasks to the others; writes are atomic, so that is safe.
+    """Run the tasks on the scheduler at `address`, and yield their reports in order.
 
-    The scheduler may be without workers for `wait` seconds.
+    Dask gives a dead worker's tasks to the others, which is safe because writes are atomic. The scheduler may be
+    without workers for `wait` seconds.
     """
     try:
         import distributed
@@ -34,7 +35,7 @@ def on_cluster(
         raise OptionError("--scheduler needs Dask: pip install 'frftool[dask]'") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FrftoolError(f"{address}: cannot reach a Dask scheduler there ({error})") from error
     try:
@@ -44,14 +45,14 @@ def on_cluster(
             progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
             _await(client, future, address, wait)
             try:
-                report = _as_named(future.result(), task)
+                report = _with_given_names(future.result(), task)
             except OptionError:
                 raise
             except distributed.KilledWorker:
                 report = Report.failure(task, "every worker that took it died, perhaps for lack of memory")
             except Exception as error:
                 report = Report.failure(task, f"the cluster could not run it ({error!r})")
-            # Or the workers would hold every report until the batch ends.
+            # Without this, the workers would hold every report until the batch ends.
             future.release()
             yield report
     finally:
@@ -60,11 +61,12 @@ def on_cluster(
 
 
 def _await(client: Any, future: Any, address: str, wait: float) -> None:
+    """Wait until the future is done. Raise if the scheduler is lost, or has no workers for `wait` seconds."""
     deadline = None
     while not future.done():
-        # Its result says what went wrong, when it is asked again.
+        # The caller asks for the result again, and handles any failure then.
         with suppress(Exception):
-            future.result(timeout=GLANCE)
+            future.result(timeout=POLL_SECONDS)
         try:
             has_workers = future.done() or bool(client.nthreads())
         except (OSError, RuntimeError) as error:
@@ -79,13 +81,13 @@ def _await(client: Any, future: Any, address: str, wait: float) -> None:
 
 
 def _absolute(task: Task) -> Task:
-    """Workers have other working folders."""
+    """The task with absolute paths, since workers have other working folders."""
     paths: dict[str, Any] = {key: path.absolute() for key, path in vars(task).items() if isinstance(path, Path)}
     return replace(task, **paths, extras={option: path.absolute() for option, path in task.extras.items()})
 
 
-def _as_named(report: Report, task: Task) -> Report:
-    """Its messages with the paths that the user gave, as they would be without a cluster."""
+def _with_given_names(report: Report, task: Task) -> Report:
+    """The report with the paths in its messages as the user gave them, as they would be without a cluster."""
     names = {str(path.absolute()): str(path) for path in (*task.inputs, *task.files) if isinstance(path, Path)}
     pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
 
@@ -93,11 +95,15 @@ def _as_named(report: Report, task: Task) -> Report:
         return pattern.sub(lambda match: names[match[0]], message)
 
     record = {key: renamed(value) if key == "error" else value for key, value in report.record.items()}
-    return replace(report, record=record, warnings=list(map(renamed, report.warnings)))
+    warnings, minor = (list(map(renamed, messages)) for messages in (report.warnings, report.minor_warnings))
+    return replace(report, record=record, warnings=warnings, minor_warnings=minor)
 
 
 def _attempt(job: Job, task: Task, caller: str) -> Report:
-    """Dask cannot stop a task that runs. So the task asks, as it works and before it writes, if it is still wanted."""
+    """Run one task on a worker, for as long as the client `caller` is connected.
+
+    Dask cannot stop a running task. So the task asks, as it works and before it writes, whether it is still wanted.
+    """
     import distributed
 
     from frftool.files.access import guarded
@@ -110,7 +116,7 @@ def _attempt(job: Job, task: Task, caller: str) -> Report:
 
     def progress(step: str, done: float) -> None:
         nonlocal asked
-        if time.monotonic() > asked + GLANCE:
+        if time.monotonic() > asked + POLL_SECONDS:
             check()
             asked = time.monotonic()
 

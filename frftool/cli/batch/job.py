@@ -1,5 +1,6 @@
 """The work on one input file. A job prints nothing and returns plain data, so it can run in any process."""
 
+import ctypes
 import logging
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,20 +14,23 @@ from frftool.cli.terminal import Record, Table
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress, silent
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings of mallopt
 
 
 @dataclass(frozen=True)
 class Report:
-    """`record` is for --json, and `summary` says the same to a person, after the files' names.
+    """What a job returns for one task.
 
-    `review` is for the task's review page, if it has one.
+    `record` is printed with --json, and `summary` says the same to a person, after the files' names. `review` is for
+    the task's review page, if it has one. `minor_warnings` are those of the `warnings` that give no reason to doubt the
+    result.
     """
 
     record: Record
     summary: Sequence[str | Table] = ()
     warnings: Sequence[str] = ()
     review: Record | None = None
+    minor_warnings: Sequence[str] = ()
 
     @classmethod
     def failure(cls, task: Task, cause: object) -> "Report":
@@ -38,9 +42,7 @@ Job = Callable[[Task, Progress], Report]
 
 @cache
 def _reuse_memory() -> None:
-    """glibc hands freed arrays back to the system at once, and getting them again costs a fifth of the run."""
-    import ctypes
-
+    """Make glibc keep freed memory. Handing it back to the system and getting it again costs a fifth of a run."""
     with suppress(AttributeError, OSError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 32 << 20)
@@ -48,15 +50,16 @@ def _reuse_memory() -> None:
 
 
 def release_memory() -> None:
-    """What the search has freed would otherwise be held while a large picture is written."""
-    import ctypes
-
+    """Hand freed memory back to the system, so that it is not held while a large picture is written."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
-    """The job's report, or one whose record has `error`. A wrong call would fail on any file, so it is raised."""
+    """Run the job on one task, and return its report. A failure gives a report whose record has "error".
+
+    An `OptionError` is raised instead, since a wrong call would fail on every file.
+    """
     from frftool.files import FileError
 
     # The image libraries log remarks on harmless oddities, which would reach stderr without a handler.

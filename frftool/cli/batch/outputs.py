@@ -23,25 +23,26 @@ def location(name: str) -> Location:
 
 
 def resolved(path: Path) -> str:
-    """Where the path will lead once its missing folders are made, as `new/../old` does."""
+    """The real path, even through folders that are not made yet: `new/../old` resolves to `old`."""
     return os.path.realpath(path)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The files that are read, known by what they are and not by their names."""
+    """The files that a command reads, known by device and inode so that links and other names match too."""
 
     identities: frozenset[Hashable]
 
     @classmethod
     def of(cls, paths: Iterable[Location | None]) -> "Inputs":
-        """None stands for an unused option."""
+        """Identify these files. None stands for an unused option."""
         return cls(frozenset(_identity(path, sys.stdin) for path in set(paths) if path is not None) - {None})
 
     def __contains__(self, output: Location) -> bool:
         return _identity(output, sys.stdout) in self.identities
 
     def protect(self, output: Location) -> None:
+        """Raise if writing this output would replace an input."""
         from frftool.files import FileError
 
         if output in self:
@@ -64,7 +65,7 @@ def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location 
 
 
 def check_folders(*outputs: Location | None) -> None:
-    """Fail before long work whose result could not be kept."""
+    """Raise if an output's folder is missing or not writable, before long work whose result could not be kept."""
     from frftool.files import FileError
 
     for path in outputs:
@@ -74,7 +75,10 @@ def check_folders(*outputs: Location | None) -> None:
 
 
 def _identity(path: Location, stream: IO[Any] | None) -> Hashable:
-    """A stream has one only if the shell tied it to a file."""
+    """The file's device and inode, or its real path if it does not exist.
+
+    For "-" this is the identity of `stream` if the shell redirected it to a file, and otherwise None.
+    """
     if isinstance(path, Path):
         for name in path, resolved(path):
             with suppress(OSError):

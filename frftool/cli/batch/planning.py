@@ -5,19 +5,20 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from frftool.cli.batch.outputs import STREAM, Location, check_outputs, location, resolved
 from frftool.errors import FrftoolError, OptionError
 
-FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
+TEMPLATE_FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
 
 
 @dataclass(frozen=True)
 class Task:
-    """`name` is the input as the user gave it. `extras` are its further outputs, by option.
+    """The files of one input. `name` is the input as the user gave it, and `extras` are further outputs, by option.
 
-    `renamed` tells, of a file beside the input, where its output lies from this task's. `page` is the review page that
-    lists it, perhaps with others.
+    Some formats refer to other files. Given the name of a file beside the input, `renamed` returns the path of that
+    file's output, relative to this task's output. `page` is the review page that lists this task, perhaps with others.
     """
 
     name: str
@@ -40,6 +41,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Destination:
+    """The options that say where a batch writes."""
+
     output: str | None
     out_dir: Path | None
     name: str | None
@@ -63,9 +66,10 @@ class Destination:
         shared: Path | None = None,
         page: Path | None = None,
     ) -> list[Task]:
-        """`inputs` are the other files that are read, and `shared` is one that is written once for all tasks.
+        """Make a task for each input, and refuse outputs that collide or would replace an input.
 
-        Tasks for which `page` fills in to the same name share that review page.
+        `inputs` are the other files that are read, and `shared` is a file that is written once for all tasks. `page` is
+        a template, and the tasks for which it gives the same name share that review page.
         """
         names = [name for source in sources for name in listed(source)]
         if self.output is not None and len(names) > 1:
@@ -74,11 +78,13 @@ class Destination:
             raise OptionError("standard input has no name for --out-dir; use -o")
         wanted = {option: path for option, path in (extras or {}).items() if path is not None}
         cleans = listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
-        tasks = [self._task(name, reference if cleans is None else _partner(name, cleans), wanted) for name in names]
+        tasks = [
+            self._task(name, reference if cleans is None else _matching_reference(name, cleans), wanted)
+            for name in names
+        ]
         if page is not None:
             tasks = [replace(task, page=Path(_filled(str(page), task.name))) for task in tasks]
-        read = [*inputs, *(path for task in tasks for path in task.inputs)]
-        check_outputs([shared, *_written(tasks)], read)
+        check_outputs([shared, *_written(tasks)], files_read(tasks, inputs))
         if self.out_dir is not None and not (self.overwrite or self.skip_existing):
             for path in (path for path in _written(tasks) if isinstance(path, Path) and _exists(path)):
                 raise OptionError(f"{path}: it exists; add --overwrite or --skip-existing")
@@ -101,6 +107,17 @@ class Destination:
                 raise FrftoolError(f"{folder}: cannot make this folder: {str(error.strerror).lower()}") from error
 
 
+def single_task(source: str, output: Location | None, psf: Path | None = None, **fields: Any) -> Task:
+    """The task of a command that takes one input, with its outputs checked. `fields` are further ones of `Task`."""
+    task = Task(source, location(source), output, **fields)
+    check_outputs(task.files, [*task.inputs, psf])
+    return task
+
+
+def files_read(tasks: Sequence[Task], also_read: Iterable[Location | None]) -> list[Location | None]:
+    return [*also_read, *(path for task in tasks for path in task.inputs)]
+
+
 def _written(tasks: Sequence[Task]) -> list[Location | None]:
     return [*(path for task in tasks for path in task.files), *dict.fromkeys(task.page for task in tasks)]
 
@@ -110,7 +127,7 @@ def _exists(path: Path) -> bool:
 
 
 def listed(source: str) -> list[str]:
-    """A folder stands for the pictures directly inside it, hidden ones excepted."""
+    """The names that a source stands for: itself, or a folder's pictures, without hidden ones or subfolders."""
     if source == STREAM or not os.path.isdir(source):  # noqa: PTH112 - this never raises
         return [source]
     from frftool.files.formats import is_picture
@@ -124,7 +141,8 @@ def listed(source: str) -> list[str]:
     return [os.path.join(source, path.name) for path in found]  # noqa: PTH118 - Path would turn ./- into -
 
 
-def _partner(name: str, cleans: Sequence[str]) -> Path:
+def _matching_reference(name: str, cleans: Sequence[str]) -> Path:
+    """The one clean copy that has the input's name, or else its stem."""
     for part in "name", "stem":
         matches = [Path(clean) for clean in cleans if getattr(Path(clean), part) == getattr(Path(name), part)]
         if len(matches) == 1:
@@ -133,10 +151,11 @@ def _partner(name: str, cleans: Sequence[str]) -> Path:
 
 
 def _filled(template: str, source: str) -> str:
+    """The template with {name}, {stem} and {suffix} taken from the source."""
     from frftool.files.formats import split_name
 
     stem, suffix = split_name(Path(source))
     values = {"{name}": stem + suffix, "{stem}": stem, "{suffix}": suffix, "{{": "{", "}}": "}"}
-    for unknown in set(FIELD.findall(template)) - set(values):
+    for unknown in set(TEMPLATE_FIELD.findall(template)) - set(values):
         raise OptionError(f"'{template}': {unknown} is none of the fields {{name}}, {{stem}} and {{suffix}}")
-    return FIELD.sub(lambda match: values[match[0]], template)
+    return TEMPLATE_FIELD.sub(lambda match: values[match[0]], template)

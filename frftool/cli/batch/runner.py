@@ -10,29 +10,30 @@ import click
 
 from frftool.cli.batch.job import Job, Report, attempt
 from frftool.cli.batch.outputs import STREAM, Inputs, Location
-from frftool.cli.batch.planning import Task
+from frftool.cli.batch.planning import Task, files_read
 from frftool.cli.terminal import complain, progress_bar, show, show_json
 from frftool.errors import FrftoolError
 from frftool.progress import Progress, part_of
 
-SKIPPED = Report({"skipped": True}, ["skipped, since it exists"])
-
 
 @dataclass(frozen=True)
-class _Member:
-    """A job, with what it must know of the whole batch: the inputs, and by their folder the outputs' paths."""
+class _GuardedJob:
+    """A job that never replaces any of the batch's `inputs`, and that fills in each task's `renamed`.
+
+    `outputs` gives the path of each output by its input's folder and name.
+    """
 
     job: Job
     inputs: Inputs
     outputs: Mapping[Path, Mapping[str, Path]]
 
     @classmethod
-    def of(cls, job: Job, tasks: Sequence[Task], also_read: Iterable[Location | None]) -> "_Member":
+    def of(cls, job: Job, tasks: Sequence[Task], also_read: Iterable[Location | None]) -> "_GuardedJob":
         outputs: dict[Path, dict[str, Path]] = {}
         for task in tasks:
             if isinstance(task.source, Path) and isinstance(task.output, Path):
                 outputs.setdefault(task.source.absolute().parent, {})[task.source.name] = task.output.absolute()
-        return cls(job, Inputs.of([*also_read, *(path for task in tasks for path in task.inputs)]), outputs)
+        return cls(job, Inputs.of(files_read(tasks, also_read)), outputs)
 
     def __call__(self, task: Task, progress: Progress) -> Report:
         from frftool.files.access import guarded
@@ -40,13 +41,15 @@ class _Member:
         if isinstance(task.source, Path) and isinstance(task.output, Path):
             beside, folder = self.outputs[task.source.absolute().parent], task.output.absolute().parent
             task = replace(task, renamed=lambda name: os.path.relpath(beside[name], folder) if name in beside else None)
-        # A worker on another machine knows the task's own files by other numbers.
+        # Device and inode numbers differ on another machine, so the task's own inputs are identified again here.
         with guarded(self.inputs.protect), guarded(Inputs.of(task.inputs).protect):
             return self.job(task, progress)
 
 
 @dataclass(frozen=True)
 class Runner:
+    """The options that say where a batch runs and what it prints."""
+
     as_json: bool
     quiet: bool
     jobs: int = 1
@@ -60,20 +63,24 @@ class Runner:
         also_read: Iterable[Location | None] = (),
         collect: Callable[[Task, Report], None] = lambda task, report: None,
     ) -> list[Report]:
-        """Exits with status 1 if any task failed. No output replaces the tasks' inputs, or the files `also_read`.
+        """Run the job on every task, print the reports and return them. Exit with status 1 if any task failed.
 
-        `collect` gets each report in turn. Its review is large, and is not kept after that.
+        No output replaces the tasks' inputs, or the files `also_read`. `collect` gets each report in turn. The reports
+        that are returned lack their reviews, which are large.
         """
-        job, reports, has_failed = _Member.of(job, tasks, also_read), [], False
+        from frftool.files.access import guarded
+
+        job, reports, has_failed = _GuardedJob.of(job, tasks, also_read), [], False
         pending = [task for task in tasks if not task.skip]
         with progress_bar(wanted=not self.quiet) as bar, closing(self._reports(job, pending, bar.advance)) as done:
             for task in tasks:
-                report = SKIPPED if task.skip else next(done)
+                report = Report({"skipped": True}, ["skipped, since it exists"]) if task.skip else next(done)
                 bar.clear()
                 self._print(task, report)
                 reports.append(replace(report, review=None))
                 try:
-                    collect(task, report)
+                    with guarded(job.inputs.protect):
+                        collect(task, report)
                 except FrftoolError as error:
                     complain("error", str(error))
                     has_failed = True

@@ -4,20 +4,20 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-STOPS = signal.SIGINT, signal.SIGTERM
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 def block(blocked: bool) -> None:
-    """In this thread, and in the processes that it starts."""
+    """Block or unblock the stop signals in this thread, and so in the processes that it starts."""
     if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, STOPS)
+        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """For steps that must not be left half done. A stop that arrives meanwhile takes effect afterwards."""
+    """Defer a stop signal until the block ends, for steps that must not be left half done."""
     arrived: list[int] = []
-    previous = {stop: signal.signal(stop, lambda number, _: arrived.append(number)) for stop in STOPS}
+    previous = {stop: signal.signal(stop, lambda number, _: arrived.append(number)) for stop in STOP_SIGNALS}
     block(True)
     try:
         yield

@@ -22,31 +22,31 @@ from frftool.errors import OptionError
 from frftool.progress import Progress
 from frftool.threads import limit_threads, thread_count
 
-GRACE = 3  # seconds in which a stopped worker may remove its partial file
-KILLED = "its worker was killed, perhaps for lack of memory; try fewer --jobs"
+STOP_GRACE_SECONDS = 3  # in which a stopped worker may remove its partial file
+KILLED_MESSAGE = "its worker was killed, perhaps for lack of memory; try fewer --jobs"
 
 
 class _Worker:
     def __init__(self, threads: int) -> None:
         context = multiprocessing.get_context("spawn")
-        self.line, theirs = context.Pipe()
+        self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs, threads))
         self.process.start()
         theirs.close()
-        self.index: int | None = None  # of its task
+        self.index: int | None = None  # of the task that it works on, or None while it is idle
         self.has_job = False
 
     def give(self, job: Job, index: int, task: Task) -> None:
-        """A worker that has died shows as that when its answer is read."""
+        """Send a task, and with the first one the job. If the worker has died, `answer` finds that out."""
         self.index = index
         with suppress(OSError):
-            self.line.send((None if self.has_job else job, task))
+            self.pipe.send((None if self.has_job else job, task))
         self.has_job = True
 
     def answer(self) -> Report | None:
-        """None if it died."""
+        """The report on the worker's task, or None if the worker died."""
         try:
-            answer: Report | OptionError = self.line.recv()
+            answer: Report | OptionError = self.pipe.recv()
         except (EOFError, OSError):
             return None
         if isinstance(answer, OptionError):
@@ -55,11 +55,11 @@ class _Worker:
 
 
 def in_processes(job: Job, tasks: Sequence[Task], jobs: int, progress: Progress) -> Generator[Report, None, None]:
-    """The reports in order. `jobs` of 0 means one for each core."""
+    """Run the tasks in `jobs` processes, or one for each core if that is 0, and yield their reports in order."""
     count = min(jobs or thread_count(), len(tasks))
     waiting, workers, reports = deque(enumerate(tasks)), list[_Worker](), dict[int, Report]()
     if os.name == "posix":
-        # Starting it unblocks the signals, so it must not start along with a worker.
+        # Starting the resource tracker unblocks the signals, so it must not start along with a worker.
         resource_tracker.ensure_running()
     try:
         for index in range(len(tasks)):
@@ -71,11 +71,11 @@ def in_processes(job: Job, tasks: Sequence[Task], jobs: int, progress: Progress)
                 for worker in workers:
                     if waiting and worker.index is None:
                         worker.give(job, *waiting.popleft())
-                busy = {worker.line: (worker, worker.index) for worker in workers if worker.index is not None}
+                busy = {worker.pipe: (worker, worker.index) for worker in workers if worker.index is not None}
                 ready = wait(list(busy))
-                for worker, number in (busy[line] for line in busy if line in ready):
+                for worker, number in (busy[pipe] for pipe in busy if pipe in ready):
                     report, worker.index = worker.answer(), None
-                    reports[number] = report or Report.failure(tasks[number], KILLED)
+                    reports[number] = report or Report.failure(tasks[number], KILLED_MESSAGE)
                     if report is None:
                         _stop([worker])
                         workers.remove(worker)
@@ -89,13 +89,14 @@ def _stop(workers: Sequence[_Worker]) -> None:
         for worker in workers:
             worker.process.terminate()
         for worker in workers:
-            worker.process.join(GRACE)
+            worker.process.join(STOP_GRACE_SECONDS)
             worker.process.kill()
             worker.process.join()
-            worker.line.close()
+            worker.pipe.close()
 
 
-def _serve(line: Connection, threads: int) -> None:
+def _serve(pipe: Connection, threads: int) -> None:
+    """A worker's main function: answer tasks until the pipe closes, or the parent stops it or dies."""
     # Ctrl-C reaches every process of the terminal; the parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     block(False)
@@ -116,11 +117,11 @@ def _serve(line: Connection, threads: int) -> None:
     signal.signal(signal.SIGTERM, leave)
     threading.Thread(target=follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
-        job, task = line.recv()
+        job, task = pipe.recv()
         while True:
             try:
-                line.send(attempt(job, task))
+                pipe.send(attempt(job, task))
             except OptionError as error:
-                line.send(error)
-            _, task = line.recv()
+                pipe.send(error)
+            _, task = pipe.recv()
     leave()

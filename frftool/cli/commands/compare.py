@@ -7,17 +7,13 @@ from pathlib import Path
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.job import Report
-from frftool.cli.batch.outputs import location
-from frftool.cli.batch.planning import Task
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import Report, Runner, Task, single_task
 from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
 
-MISSED = 3
-GRID_SUFFIXES = ".csv", ".npz"
-DEFAULT_TOLERANCE = 1e-4  # grids are computed in single precision, whose rounding differs between machines
+EXIT_THRESHOLD_MISSED = 3
+GRID_TOLERANCE = 1e-4  # relative; grids are computed in single precision, whose rounding differs between machines
 
 EXAMPLES = """\b
 Examples:
@@ -44,7 +40,7 @@ def _number(text: str) -> float:
     "--tolerance",
     type=_number,
     metavar="X",
-    help=f"For grids: the largest relative difference.  [default: {DEFAULT_TOLERANCE}]",
+    help=f"For grids: the largest relative difference.  [default: {GRID_TOLERANCE}]",
 )
 @options.printing_options
 def compare(
@@ -54,21 +50,23 @@ def compare(
 
     Two .csv or .npz error grids are compared point by point.
     """
-    is_grid = {path.suffix.lower() in GRID_SUFFIXES for path in (Path(source), reference)}
+    is_grid = {path.suffix.lower() in options.GRID_SUFFIXES for path in (Path(source), reference)}
     if len(is_grid) > 1:
         raise click.UsageError("a grid can be compared only with another grid")
     if any(value is not None for value in (limits.values() if True in is_grid else [tolerance])):
         raise click.UsageError("--tolerance is for grids, and the other thresholds are for pictures")
-    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+    tolerance = GRID_TOLERANCE if tolerance is None else tolerance
     job = GridJob(tolerance, max_pixels) if True in is_grid else PictureJob(max_pixels, **limits)
-    (report,) = runner.run(job, [Task(source, location(source), None, reference)])
+    (report,) = runner.run(job, [single_task(source, None, reference=reference)])
     if missed := report.record["missed"]:
         complain("failed", f"{source}: {'; '.join(missed)}")
-        raise click.exceptions.Exit(MISSED)
+        raise click.exceptions.Exit(EXIT_THRESHOLD_MISSED)
 
 
 @dataclass(frozen=True)
 class PictureJob:
+    """Measures a picture against its reference, and lists the thresholds that it misses."""
+
     max_pixels: int
     min_psnr: float | None
     max_mse: float | None
@@ -110,6 +108,8 @@ class PictureJob:
 
 @dataclass(frozen=True)
 class GridJob:
+    """Finds the largest relative difference between two error grids."""
+
     tolerance: float
     max_pixels: int
 

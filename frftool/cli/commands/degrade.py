@@ -8,9 +8,7 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.job import Report
-from frftool.cli.batch.planning import Destination, Task
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import Destination, Report, Runner, Task
 from frftool.progress import Progress
 
 EXAMPLES = """\b
@@ -136,6 +134,8 @@ def degrade(
 
 @dataclass(frozen=True)
 class DegradeJob:
+    """Degrades each page with its own seed. `settings` are keywords of `frftool.degrade`."""
+
     settings: Mapping[str, Any]
     max_pixels: int
 

@@ -6,10 +6,7 @@ from pathlib import Path
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.job import Report
-from frftool.cli.batch.outputs import check_outputs, location
-from frftool.cli.batch.planning import Task
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import Report, Runner, Task, single_task
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
 
@@ -22,15 +19,7 @@ Examples:
 
 @click.command(epilog=EXAMPLES, short_help="Draw one row or column in phase space, to see a chirp and its order.")
 @options.source_argument
-@click.option(
-    "-o",
-    "--output",
-    type=options.FILE,
-    metavar="FILE.png",
-    required=True,
-    callback=options.ending_in(".png"),
-    help="Where to write the figure.",
-)
+@options.file_option("-o", "--output", suffixes=[".png"], required=True, help="Where to write the figure.")
 @click.option("--row", type=click.IntRange(0), metavar="Y", help="The row to draw.  [default: the middle one]")
 @click.option("--column", type=click.IntRange(0), metavar="X", help="A column instead.")
 @options.printing_options
@@ -38,13 +27,13 @@ def inspect(source: str, output: Path, row: int | None, column: int | None, runn
     """Draw the Wigner distribution, the ambiguity function and the order representations of one line of IN."""
     if row is not None and column is not None:
         raise click.UsageError("give --row or --column, not both")
-    task = Task(source, location(source), output)
-    check_outputs(task.files, [task.source])
-    runner.run(InspectJob(row, column, max_pixels), [task])
+    runner.run(InspectJob(row, column, max_pixels), [single_task(source, output)])
 
 
 @dataclass(frozen=True)
 class InspectJob:
+    """Draws one row or column of a file's first page in phase space."""
+
     row: int | None
     column: int | None
     max_pixels: int

@@ -6,9 +6,7 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.planning import Destination
-from frftool.cli.batch.runner import Runner
-from frftool.cli.options import FILE
+from frftool.cli.batch import Destination, Runner
 
 EXAMPLES = """\b
 A length has its unit: 530nm, 2.2um, 1.5mm, 0.01m.
@@ -29,7 +27,7 @@ Examples:
 @click.option("--distance", metavar="L", help="From the object to the sensor, instead of searching.")
 @click.option("--order", type=float, metavar="A", help="The same as an order, which needs no optics.")
 @click.option("--range", "distance_range", metavar="L,L", help="Search only between these distances.")
-@click.option("--background", type=FILE, metavar="FILE", help="A frame without the object.")
+@options.file_option("--background", help="A frame without the object.")
 @click.option("--off-axis", is_flag=True, help="The reference beam is tilted. Its carrier is found.")
 @click.option("--twin-removal/--no-twin-removal", default=True, help="Without it, only propagate back, which is quick.")
 @click.option(
@@ -37,7 +35,9 @@ Examples:
     type=click.Choice(["amplitude", "magnitude", "intensity", "log", "phase"]),
     help="What to write: by default the complex wave to .npy, and its amplitude to a picture file.",
 )
-@options.figure_option("--report", "Draw the hologram, the amplitude, the phase and the focus curve.")
+@options.file_option(
+    "--report", suffixes=[".png"], help="Draw the hologram, the amplitude, the phase and the focus curve."
+)
 @options.printing_options
 def refocus(
     sources: tuple[str, ...],
@@ -52,8 +52,8 @@ def refocus(
     """Find the focus of each hologram IN, and write its object. With the optics, give its distance too."""
     from frftool.cli.jobs.refocusing import RefocusJob
 
-    job = RefocusJob.checked(settings, view, max_pixels)
+    job = RefocusJob(settings, view, max_pixels)
     tasks = destination.plan(sources, extras={"report": report}, inputs=[background])
-    job = job.over(background)
+    job = job.with_background(background)
     destination.make_folders(tasks)
     runner.run(job, tasks, [background])

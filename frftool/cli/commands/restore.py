@@ -7,10 +7,9 @@ from typing import Any
 import click
 
 from frftool.cli import options
+from frftool.cli.batch import Destination, Job, Report, Runner, Task
 from frftool.cli.batch.outputs import check_folders
-from frftool.cli.batch.planning import Destination, listed
-from frftool.cli.batch.runner import Runner
-from frftool.cli.options import FILE
+from frftool.cli.batch.planning import listed
 from frftool.cli.terminal import progress_bar
 
 EXAMPLES = """\b
@@ -25,7 +24,6 @@ Examples:
   frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
 """
-METHODS = "auto", "single", "series", "parallel", "linear"
 
 
 @click.command(epilog=EXAMPLES, short_help="Remove fringes, stripes, halftone, blur or noise.")
@@ -57,15 +55,14 @@ METHODS = "auto", "single", "series", "parallel", "linear"
     multiple=True,
     help="Look and act only here. May be repeated.",
 )
-@click.option("--mask", type=FILE, metavar="FILE", help="Look and act only where this picture is white.")
-@click.option(
+@options.file_option("--mask", help="Look and act only where this picture is white.")
+@options.file_option(
     "--flats",
-    type=FILE,
     metavar="PATH",
     multiple=True,
     help="Frames without the subject: a file, a stack or a folder. --mask may mark the subject. May be repeated.",
 )
-@click.option("--dark", type=FILE, metavar="PATH", help="Frames without light, whose mean is taken off first.")
+@options.file_option("--dark", metavar="PATH", help="Frames without light, whose mean is taken off first.")
 @click.option(
     "--flat-mode",
     type=click.Choice(["divide", "subtract", "density"]),
@@ -75,10 +72,10 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation. Alone, it denoises.")
 @click.option("--strength", type=float, metavar="S", help="With a blur or noise: above 1 smoother, below 1 grainier.")
-@options.reference_option("A clean copy, or a folder of them, used only for averaged statistics.")
+@options.reference_option(help="A clean copy, or a folder of them, used only for averaged statistics.")
 @click.option(
     "--method",
-    type=click.Choice(METHODS),
+    type=click.Choice(["auto", "single", "series", "parallel", "linear"]),
     help="auto, the default, makes the best picture. The others are the classical optimal filters.",
 )
 @click.option(
@@ -89,26 +86,14 @@ METHODS = "auto", "single", "series", "parallel", "linear"
 )
 @options.order_option(help="Filter at these orders instead of searching: 0 is the picture, 1 its spectrum.")
 @options.angles_option
-@click.option("--filter", "saved", type=FILE, metavar="FILE", help="Apply a saved filter instead of searching.")
-@click.option(
-    "--save-filter",
-    type=FILE,
-    metavar="FILE.npz",
-    callback=options.ending_in(".npz"),
-    help="Save what was learned from all the inputs.",
+@options.file_option("--filter", "saved", help="Apply a saved filter instead of searching.")
+@options.file_option("--save-filter", suffixes=[".npz"], help="Save what was learned from all the inputs.")
+@options.file_option(
+    "--save-pattern", callback=options.picture_name, help="Write the removed layer: the input minus the result."
 )
-@click.option(
-    "--save-pattern",
-    type=FILE,
-    metavar="FILE",
-    callback=options.picture_name,
-    help="Write the removed layer: the input minus the result.",
-)
-@click.option(
+@options.file_option(
     "--report",
-    type=FILE,
-    metavar="FILE",
-    callback=options.ending_in(".png", ".html"),
+    suffixes=[".png", ".html"],
     help="Show before, after, what was removed and the focused domain: in a .png figure, or for all the inputs in "
     "one .html page, which lists the doubtful ones first.",
 )
@@ -164,12 +149,28 @@ def restore(
             job = job.with_frames(flat_files, dark_files, tasks, bar.advance)
         if save_filter is not None:
             is_kept = destination.skip_existing and save_filter.is_file()
-            job = job.calibrated(tasks, None if is_kept else save_filter, also_read, bar.advance)
+            job = job.saving_filter(tasks, None if is_kept else save_filter, also_read, bar.advance)
     if page is None:
         runner.run(job, tasks, also_read)
-        return
+    else:
+        _run_with_review(runner, job, tasks, also_read, max_pixels)
 
-    from frftool.cli.review.collector import Collector
 
-    with closing(Collector(tasks, also_read, max_pixels)) as collect:
+def _run_with_review(
+    runner: Runner, job: Job, tasks: list[Task], also_read: list[Path | None], max_pixels: int
+) -> None:
+    """Run the batch, and hand each report to its review page."""
+    from frftool.review.collector import Collector
+    from frftool.review.entries import ReviewedFile
+
+    collector = Collector((task.page for task in tasks), (path for task in tasks for path in task.files), max_pixels)
+
+    def collect(task: Task, report: Report) -> None:
+        assert task.page is not None
+        error, minor = report.record.get("error"), report.minor_warnings
+        warnings = [*report.record.get("remarks", ()), *(one for one in report.warnings if one not in minor)]
+        file = ReviewedFile(task.name, task.source, task.output, report.review, error, warnings, minor)
+        collector.add(task.page, file)
+
+    with closing(collector):
         runner.run(job, tasks, also_read, collect)

@@ -8,10 +8,7 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.job import Report
-from frftool.cli.batch.outputs import check_outputs, location
-from frftool.cli.batch.planning import Task
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import Report, Runner, Task, single_task
 from frftool.cli.wording import describe_grid
 from frftool.progress import Progress
 
@@ -25,7 +22,7 @@ Examples:
 
 @click.command(epilog=EXAMPLES, short_help="Map the error that one filter leaves in each domain.")
 @options.source_argument
-@options.reference_option("A clean copy, against which the error is measured.")
+@options.reference_option(help="A clean copy, against which the error is measured.")
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation.")
 @click.option("--step", type=float, metavar="STEP", default=0.1, show_default=True, help="The spacing of the orders.")
@@ -39,15 +36,9 @@ Examples:
     help="The orders to cover on each axis.",
 )
 @click.option("--nonseparable", is_flag=True, help="Also search oblique axes: both orders and both angles.")
-@click.option(
-    "--angle-grid",
-    type=options.FILE,
-    metavar="FILE.csv",
-    callback=options.ending_in(".csv"),
-    help="Write the error against each of those angles.",
-)
+@options.file_option("--angle-grid", suffixes=[".csv"], help="Write the error against each of those angles.")
 @options.grid_option
-@options.figure_option("--plot", "Draw the errors as a heat map with the optimum marked.")
+@options.file_option("--plot", suffixes=[".png"], help="Draw the errors as a heat map with the optimum marked.")
 @options.printing_options
 def search(
     source: str,
@@ -68,8 +59,7 @@ def search(
     if angle_grid and not settings["nonseparable"]:
         raise click.UsageError("--angle-grid needs --nonseparable")
     extras = {option: path for option, path in {"grid": grid, "angles": angle_grid, "plot": plot}.items() if path}
-    task = Task(source, location(source), None, reference, extras)
-    check_outputs(task.files, [task.source, reference, psf])
+    task = single_task(source, None, psf, reference=reference, extras=extras)
 
     from frftool.cli.jobs.inputs import read_psf
 
@@ -78,6 +68,8 @@ def search(
 
 @dataclass(frozen=True)
 class SearchJob:
+    """Computes the error grid of a file's first page. `settings` are keywords of `frftool.error_grid`."""
+
     settings: Mapping[str, Any]
     max_pixels: int
 

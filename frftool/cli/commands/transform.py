@@ -8,10 +8,9 @@ from typing import Any
 import click
 
 from frftool.cli import options
-from frftool.cli.batch.job import Report
-from frftool.cli.batch.outputs import check_outputs, location
-from frftool.cli.batch.planning import Task
-from frftool.cli.batch.runner import Runner
+from frftool.cli.batch import Report, Runner, Task, single_task
+from frftool.cli.batch.outputs import location
+from frftool.errors import FrftoolError
 from frftool.progress import Progress
 
 EXAMPLES = """\b
@@ -68,13 +67,14 @@ def transform(
     keeps_complex = Path(output).suffix.lower() == ".npy"
     if keeps_complex and view:
         raise click.UsageError(f"--view is for picture files, and {output} would hold the complex result")
-    task = Task(source, location(source), location(output))
-    check_outputs(task.files, [task.source])
+    task = single_task(source, location(output))
     runner.run(TransformJob(settings, inverse, None if keeps_complex else view or "magnitude", max_pixels), [task])
 
 
 @dataclass(frozen=True)
 class TransformJob:
+    """Transforms one picture. `settings` are keywords of `frft2` or `lct2`. Without a `view`, it stays complex."""
+
     settings: Mapping[str, Any]
     inverse: bool
     view: str | None
@@ -83,7 +83,6 @@ class TransformJob:
     def __call__(self, task: Task, progress: Progress) -> Report:
         import numpy as np
 
-        from frftool.errors import FrftoolError
         from frftool.files import Picture, read_picture, write_picture
         from frftool.transforms import frft2, ifrft2, ilct2, lct2, view
 

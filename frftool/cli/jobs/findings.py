@@ -11,21 +11,22 @@ from frftool.cli.terminal import Record
 from frftool.deblurring.blur_model import BlurModel
 from frftool.result import Restoration, Stage
 
-COUNTED = {
+# By the key under which a stage of flats counts such values.
+FLAT_WARNINGS = {
     "saturated": "are saturated, so their true values are higher",
     "undefined": "have no light in the flats, or none left for a density, and became NaN",
 }
 
 
 def without_pixels(result: Restoration, resolution: tuple[float, float] | None) -> Restoration:
-    """As small as its findings, since a stack may have thousands."""
+    """The result without its picture and filter steps, since a stack may have thousands of pages."""
     stages = tuple(_with_rulings(stage, resolution) for stage in result.stages)
     blank = np.broadcast_to(np.float32(0), result.image.shape)
     return replace(result, image=blank, stages=stages, filter=replace(result.filter, steps=()))
 
 
 def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage:
-    """The engine knows only pixels. A file's dots per inch, which may differ along x and y, give lines per inch."""
+    """The stage with each halftone screen's lines per inch, from the file's dots per inch along x and y."""
     if "screens" not in stage.found:
         return stage
 
@@ -40,7 +41,8 @@ def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage
     return replace(stage, found={**stage.found, "screens": screens})
 
 
-def doubts(name: str, result: Restoration) -> list[str]:
+def warnings_of(name: str, result: Restoration) -> list[str]:
+    """Warnings about an uncertain blur, and about values that the flats could not correct."""
     guesses = (step.blur for step in result.filter.steps if isinstance(step, BlurModel) and step.sure is False)
     remarks = [
         "unsure of the blur; none was undone"
@@ -49,25 +51,21 @@ def doubts(name: str, result: Restoration) -> list[str]:
         for guess in guesses
     ]
     for found in (stage.found for stage in result.stages if stage.kind == "flats"):
-        remarks += [f"{found[key]} values {meaning}" for key, meaning in COUNTED.items() if found[key]]
+        remarks += [f"{found[key]} values {meaning}" for key, meaning in FLAT_WARNINGS.items() if found[key]]
         if not found["empty"] and found["flat_mode"] != "subtract":
             remarks.append("no empty field was found, so the light is taken to be as bright as in the flats")
     return [f"{name}: {remark}" for remark in remarks]
 
 
 def record_of(results: Sequence[Restoration]) -> Record:
-    stages = [
-        {"ax": stage.ax, "ay": stage.ay, "theta1": stage.theta1, "theta2": stage.theta2, "kind": stage.kind}
-        | dict(stage.found)
-        | ({"page": page} if len(results) > 1 else {})
-        for page, result in enumerate(results, 1)
-        for stage in result.stages
-    ]
-    suspects = [
-        asdict(suspect) | ({"page": page} if len(results) > 1 else {})
-        for page, result in enumerate(results, 1)
-        for suspect in result.suspects
-    ]
+    """What --json prints of a file, given the result of each page."""
+    stages, suspects = list[Record](), list[Record]()
+    for number, result in enumerate(results, 1):
+        page = {"page": number} if len(results) > 1 else {}
+        for stage in result.stages:
+            domain = {"ax": stage.ax, "ay": stage.ay, "theta1": stage.theta1, "theta2": stage.theta2}
+            stages.append({**domain, "kind": stage.kind, **stage.found, **page})
+        suspects += [asdict(suspect) | page for suspect in result.suspects]
     first = results[0]
     record = {"mode": first.mode, "method": first.method, "changed": bool(stages), "stages": stages}
     record |= {"suspects": suspects} | ({"remarks": list(first.filter.remarks)} if first.filter.remarks else {})

@@ -12,22 +12,24 @@ from frftool.files.picture import read_values
 
 
 @dataclass(frozen=True)
-class Page:
+class InputPage:
+    """One page of an input, and the same page of the reference if there is one."""
+
     picture: Picture
     clean: Array | None
 
 
 def read_with_reference(
     source: str | Path, reference: Path | None, max_pixels: int, *, double: bool = False
-) -> list[Page]:
-    """One reference page serves every page of the source."""
+) -> list[InputPage]:
+    """Read every page of the source with its clean copy. A reference of one page serves all of them."""
     pictures = read_pages(source, double=double, max_pixels=max_pixels)
     if reference is None:
-        return [Page(picture, None) for picture in pictures]
+        return [InputPage(picture, None) for picture in pictures]
     cleans = [clean.colours for clean in read_pages(reference, double=double, max_pixels=max_pixels)]
     if len(cleans) not in (1, len(pictures)):
         raise FrftoolError(f"it has {len(pictures)} pages, but the reference {reference} has {len(cleans)}")
-    pages = [Page(picture, cleans[index % len(cleans)]) for index, picture in enumerate(pictures)]
+    pages = [InputPage(picture, cleans[index % len(cleans)]) for index, picture in enumerate(pictures)]
     for picture, clean in zip(pictures, cleans * len(pictures), strict=False):
         ours, theirs = size_in_words(picture.colours.shape), size_in_words(clean.shape)
         if ours != theirs:
@@ -35,15 +37,17 @@ def read_with_reference(
     return pages
 
 
-def stream_with_reference(source: str | Path, reference: Path | None, max_pixels: int, *, kept: bool) -> Iterator[Page]:
-    """Without a reference, each page is read when it is asked for."""
+def stream_with_reference(
+    source: str | Path, reference: Path | None, max_pixels: int, *, kept: bool
+) -> Iterator[InputPage]:
+    """Yield the pages of the source. Without a reference, each is read only when it is asked for."""
     if reference is not None:
         return iter(read_with_reference(source, reference, max_pixels))
-    return (Page(picture, None) for picture in stream_pages(source, max_pixels=max_pixels, kept=kept))
+    return (InputPage(picture, None) for picture in stream_pages(source, max_pixels=max_pixels, kept=kept))
 
 
 def read_psf(path: Path | None, layout: tuple[int, int] | None, max_pixels: int) -> Array | None:
-    """As (rows, columns, h, w). With a `layout` of columns and rows, the picture is a mosaic of PSFs."""
+    """Read a grid of PSFs, of shape (rows, columns, h, w). A `layout` of columns and rows splits a mosaic."""
     if path is None:
         return None
     values = read_values(path, max_pixels)

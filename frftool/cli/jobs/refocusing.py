@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.cli.batch.job import Report
+from frftool.cli.batch import Report, Task
 from frftool.cli.batch.outputs import Location
-from frftool.cli.batch.planning import Task
 from frftool.errors import named
 from frftool.files import Picture, stream_pages, write_pages
 from frftool.files.formats import NPY
@@ -22,25 +21,24 @@ from frftool.holograms.optics import Optics
 from frftool.progress import Progress
 from frftool.transforms import view
 
-OUTLIERS = 0.05  # percent at either end of a view that may be clipped, so that a glint does not darken it
+VIEW_CLIP_PERCENT = 0.05  # of the values, at either end, so that a glint does not darken an integer view
 
 
 @dataclass(frozen=True)
 class RefocusJob:
-    """`settings` are keywords of `frftool.refocus`."""
+    """Refocuses every page of a file. `settings` are keywords of `frftool.refocus`."""
 
     settings: Mapping[str, Any]
     view: str | None
     max_pixels: int
 
-    @classmethod
-    def checked(cls, settings: Mapping[str, Any], view: str | None, max_pixels: int) -> "RefocusJob":
-        optics = Optics.of(settings["wavelength"], settings["pitch"], 1)
-        optics.given(settings["distance"], settings["order"], settings["distance_range"])
-        return cls(settings, view, max_pixels)
+    def __post_init__(self) -> None:
+        """Check the optics, so that a wrong call shows before anything is written."""
+        optics = Optics.of(self.settings["wavelength"], self.settings["pitch"], 1)
+        optics.given(self.settings["distance"], self.settings["order"], self.settings["distance_range"])
 
-    def over(self, background: Path | None) -> "RefocusJob":
-        """Of a stack, the mean serves."""
+    def with_background(self, background: Path | None) -> "RefocusJob":
+        """The job with this file as its background. A stack is averaged."""
         if background is None:
             return self
         total, count = np.zeros((), np.float32), 0
@@ -67,7 +65,7 @@ class RefocusJob:
                 records.append(
                     {"order": result.order, "distance": result.distance, "depths": depths, "carrier": result.carrier}
                 )
-                yield self._shown(result, page, output)
+                yield self._output_picture(result, page, output)
 
         losses = write_pages(output, pictures())
         if len(records) == 1:
@@ -75,13 +73,17 @@ class RefocusJob:
         lines = [f"  page {number}: {_in_words(record)[0]}" for number, record in enumerate(records, 1)]
         return Report(records[0] | {"pages": records}, [f"{len(records)} pages refocused", *lines], losses)
 
-    def _shown(self, result: Refocusing, page: Picture, output: Location) -> Picture:
-        """Floats hold the quantity itself, and integers a stretched view. A phase is in floats wherever it can be."""
+    def _output_picture(self, result: Refocusing, page: Picture, output: Location) -> Picture:
+        """The picture to write for one page.
+
+        Floats hold the quantity itself, and integers a stretched view. A phase is in floats wherever the format has
+        them.
+        """
         target, kind = target_of(output, page), page.sample_type
         values = result.wave if target is NPY and self.view is None else _quantity(result, self.view)
         has_floats = "float32" in target.sample_types and (target is NPY or self.view == "phase" or kind.kind != "u")
         if not has_floats:
-            low, high = np.percentile(values, [OUTLIERS, 100 - OUTLIERS])
+            low, high = np.percentile(values, [VIEW_CLIP_PERCENT, 100 - VIEW_CLIP_PERCENT])
             low = low if self.view == "phase" else 0
             values = ((values - low) / (high - low or 1)).clip(0, 1)
         is_deep = kind.itemsize > 1 and "uint16" in target.sample_types

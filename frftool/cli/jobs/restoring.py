@@ -11,10 +11,10 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.cli.batch.job import Report, release_memory
 from frftool.cli.batch.outputs import Inputs, check_folders
-from frftool.cli.batch.planning import Task
-from frftool.cli.jobs import teaching
-from frftool.cli.jobs.findings import doubts, record_of, without_pixels
-from frftool.cli.jobs.inputs import Page, stream_with_reference
+from frftool.cli.batch.planning import Task, files_read
+from frftool.cli.jobs import learning
+from frftool.cli.jobs.findings import record_of, warnings_of, without_pixels
+from frftool.cli.jobs.inputs import InputPage, stream_with_reference
 from frftool.cli.terminal import complain
 from frftool.cli.wording import describe_pages
 from frftool.files import Picture, write_pages
@@ -28,12 +28,15 @@ from frftool.restoration.grids import error_grid
 from frftool.result import LearnedFilter, Restoration
 
 if TYPE_CHECKING:
-    from frftool.cli.jobs.reviewing import Reviewer
+    from frftool.review.entries import Reviewer
 
 
 @dataclass(frozen=True)
 class RestoreJob:
-    """`settings` are keywords of `frftool.restore`. With `filter_file`, what it learns is saved there."""
+    """Restores every page of a file.
+
+    `settings` are keywords of `frftool.restore`. With `filter_file`, the filter that the job learns is saved there.
+    """
 
     settings: Mapping[str, Any]
     max_pixels: int
@@ -43,7 +46,10 @@ class RestoreJob:
     def checked(
         cls, settings: Mapping[str, Any], stand_ins: Iterable[str], mask: Array | None, max_pixels: int
     ) -> "RestoreJob":
-        """A trial on one pixel shows a wrong call before anything is written. It is also each of the `stand_ins`."""
+        """Make the job, after a trial on one pixel that shows a wrong call before anything is written.
+
+        `stand_ins` names the keywords whose files are not read yet. The trial gives each of them one pixel too.
+        """
         given = {key: value for key, value in settings.items() if value is not None}
         region, pixel = given.pop("region") or None, np.full((1, 1), 0.5)
         trial: dict[str, Any] = given | {name: pixel * (name != "dark") for name in stand_ins}
@@ -52,21 +58,23 @@ class RestoreJob:
         return cls(given | {"region": region, "mask": mask}, max_pixels)
 
     def using(self, learned: LearnedFilter) -> "RestoreJob":
+        """The job that applies this filter instead of searching, in the same mask and region."""
         return replace(self, settings={key: self.settings[key] for key in ("mask", "region")} | {"filter": learned})
 
     def with_frames(
         self, flats: Sequence[Path], darks: Sequence[Path], tasks: Sequence[Task], progress: Progress
     ) -> "RestoreJob":
+        """The job with what these flats and darks show. They are read once for the whole batch."""
         mode = self.settings.get("flat_mode")
-        found = teaching.from_frames(flats, darks, mode, tasks, self.max_pixels, progress)
-        return self._announced(found["filter"]) if flats else replace(self, settings={**self.settings, **found})
+        found = learning.from_frames(flats, darks, mode, tasks, self.max_pixels, progress)
+        return self._warn_and_use(found["filter"]) if flats else replace(self, settings={**self.settings, **found})
 
-    def calibrated(
+    def saving_filter(
         self, tasks: Sequence[Task], path: Path | None, also_read: Sequence[Path | None], progress: Progress
     ) -> "RestoreJob":
-        """The job that goes with saving a filter. Several inputs teach one filter, which then restores them all.
+        """The job for --save-filter. From several inputs, one filter is learned and saved now, and restores them all.
 
-        Without a `path`, the filter was saved by the run that this one resumes.
+        `path` is None if the filter was saved by the run that this one resumes.
         """
         check_folders(path)
         if path is None and all(task.skip for task in tasks):
@@ -75,13 +83,13 @@ class RestoreJob:
             return replace(self, filter_file=path and path.absolute())
         job = self
         if "filter" not in self.settings:
-            job = self._announced(teaching.from_inputs(tasks, self.settings, self.max_pixels, progress))
+            job = self._warn_and_use(learning.from_inputs(tasks, self.settings, self.max_pixels, progress))
         if path is not None:
-            with guarded(Inputs.of([*also_read, *(one for task in tasks for one in task.inputs)]).protect):
+            with guarded(Inputs.of(files_read(tasks, also_read)).protect):
                 save_filter(path, job.settings["filter"])
         return job
 
-    def _announced(self, learned: LearnedFilter) -> "RestoreJob":
+    def _warn_and_use(self, learned: LearnedFilter) -> "RestoreJob":
         for remark in learned.remarks:
             complain("warning", remark)
         return self.using(learned)
@@ -91,22 +99,23 @@ class RestoreJob:
         pages = stream_with_reference(task.source, task.reference, self.max_pixels, kept=not is_streamed(task.output))
         ahead = list(islice(pages, 2 if is_streamed(task.output) else None))
         check_fits(task.output, [page.picture for page in ahead])
-        run = _Run(self, task, progress, is_stack=len(ahead) > 1)
+        run = _FileRun(self, task, progress, is_stack=len(ahead) > 1)
         if task.page is not None:
-            from frftool.cli.jobs.reviewing import Reviewer
+            from frftool.review.entries import Reviewer
 
             run.reviewer = Reviewer()
         if run.is_stack and self.filter_file is not None and "filter" not in self.settings:
-            learned = teaching.from_inputs([task], self.settings, self.max_pixels, progress)
+            learned = learning.from_inputs([task], self.settings, self.max_pixels, progress)
             run.job, run.warnings = self.using(learned), [f"{task.name}: {remark}" for remark in learned.remarks]
         losses = write_pages(task.output, run.pictures(chain(ahead, pages)), task.renamed)
-        warnings = dict.fromkeys([*run.warnings, *losses])
+        warnings = list(dict.fromkeys([*run.warnings, *losses]))
+        minor = [warning for warning in warnings if getattr(warning, "is_minor", False)]
         review = run.reviewer.review(run.results) if run.reviewer else None
-        return Report(record_of(run.results), describe_pages(run.results), list(warnings), review)
+        return Report(record_of(run.results), describe_pages(run.results), warnings, review, minor)
 
 
 @dataclass
-class _Run:
+class _FileRun:
     """The pages of one file, restored as the encoder asks for them. Only what was found is kept of each."""
 
     job: RestoreJob
@@ -117,21 +126,21 @@ class _Run:
     warnings: list[str] = field(default_factory=list)
     reviewer: "Reviewer | None" = None
 
-    def pictures(self, pages: Iterable[Page]) -> Iterator[Picture]:
-        """The further outputs are written before this ends, so that once the picture exists, everything does."""
+    def pictures(self, pages: Iterable[InputPage]) -> Iterator[Picture]:
+        """Yield each restored page. Further outputs are written on the way, so they exist before the result."""
         layers = []
         for page in pages:
             if (saved := self.job.settings.get("filter")) and saved.shape[2:] == page.picture.pixels.shape[2:]:
-                # It was learned on every channel.
+                # The filter was learned on every channel, so spare ones such as infrared are restored too.
                 page = replace(page, picture=replace(page.picture, spare=0))
             result = restore(page.picture.colours, reference=page.clean, progress=self._advance, **self.job.settings)
             if not self.results:
                 self._write_extras(page, result)
             if self.reviewer:
-                self.reviewer.see(len(self.results) + 1, page.picture, result)
+                self.reviewer.add_page(len(self.results) + 1, page.picture, result)
             if "pattern" in self.task.extras:
                 layers.append((page.picture, result.image))
-            self.warnings += doubts(self.task.name, result)
+            self.warnings += warnings_of(self.task.name, result)
             self.results.append(without_pixels(result, page.picture.metadata.resolution))
             if not self.is_stack:
                 release_memory()
@@ -143,7 +152,7 @@ class _Run:
         self.progress(f"page {len(self.results) + 1}: {step}" if self.is_stack else step, done)
 
     def _stored(self, picture: Picture, result: Restoration) -> Picture:
-        """A transmission lies around 1, where integers end."""
+        """The picture to write. A transmission or density becomes floats if it can, since integers end at 0 and 1."""
         if not result.changed:
             return picture
         picture = picture.with_colours(result.image)
@@ -156,8 +165,8 @@ class _Run:
         self.warnings.append(f"{self.task.output}: its integers end at 0 and 1; to measure, write .tif, .fits or .npy")
         return picture
 
-    def _write_extras(self, page: Page, result: Restoration) -> None:
-        """The grid and the report show the first page."""
+    def _write_extras(self, page: InputPage, result: Restoration) -> None:
+        """Write the filter, the error grid and the figure, if asked for. They are all of the first page."""
         pixels, extras = page.picture.colours, self.task.extras
         if self.job.filter_file is not None:
             save_filter(self.job.filter_file, result.filter)

@@ -9,33 +9,37 @@ from scipy.ndimage import uniform_filter
 
 from frftool.arrays import Array
 from frftool.plots.focus import domain_shades, focus_position
-from frftool.plots.review.encoding import as_image, fitted
-from frftool.plots.review.tones import Tones
-from frftool.plots.review.windows import centre_of, cut, window_around
 from frftool.result import Region, Stage
+from frftool.review.encoding import as_image, jpeg_urls
+from frftool.review.preview import centre_of, crop, window_around
+from frftool.review.tones import Tones
 
-PART_SIDE = 1280  # a tenth of a second, and enough fringes for a clear focus
-SHOWN_SIDE = 256  # blocks; with more, a focus would be too small to see
-SHADING = 25  # pixels; broader shapes are mostly the scene, which would outshine the focus
+TRANSFORMED_SIDE = 1280  # pixels; that takes a tenth of a second, and holds enough fringes for a clear focus
+DOMAIN_IMAGE_SIDE = 256  # pixels; with more, a focus would be too small to see
+SHADING_WIDTH = 25  # pixels; broader shapes are mostly the scene, which would outshine the focus
 # From night blue through red to cream. It grows lighter all the way, so that it reads without colour too.
-RAMP = np.array([[8, 10, 28], [58, 28, 108], [176, 54, 106], [246, 140, 72], [255, 250, 214]]) / 255
+COLOUR_MAP = np.array([[8, 10, 28], [58, 28, 108], [176, 54, 106], [246, 140, 72], [255, 250, 214]]) / 255
 
 
 def domain_view(pixels: Array, tones: Tones, stage: Stage, budget: int) -> dict[str, Any]:
-    """`focus` is where the pattern should gather, in shares of the image's width and height."""
+    """The image of a stage's domain, in at most `budget` characters, and what its caption needs.
+
+    `focus` is where the pattern should gather, in shares of the image's width and height. `part` is the region that was
+    transformed, or None for the whole picture.
+    """
     height, width = pixels.shape[:2]
     region = stage.found.get("region") or (0, 0, width, height)
-    part = window_around(centre_of(region), min(max(region[2:]), PART_SIDE), pixels.shape)
-    local = stage_within(stage, part, pixels.shape)
-    plane = _plane(cut(pixels, part), tones)
+    part = window_around(centre_of(region), min(max(region[2:]), TRANSFORMED_SIDE), pixels.shape)
+    local = _stage_within(stage, part, pixels.shape)
+    plane = _grey(crop(pixels, part), tones)
     if stage.kind:
-        plane = _without_scene(plane, stage)
-    shades = domain_shades(plane, local, SHOWN_SIDE)
+        plane = _high_passed(plane, stage)
+    shades = domain_shades(plane, local, DOMAIN_IMAGE_SIDE)
     shades = (shades - shades.min()) / (np.ptp(shades) or 1)
-    colours = np.dstack([np.interp(shades, np.linspace(0, 1, len(RAMP)), channel) for channel in RAMP.T])
+    colours = np.dstack([np.interp(shades, np.linspace(0, 1, len(channel)), channel) for channel in COLOUR_MAP.T])
     position = focus_position(local)
     return {
-        "image": fitted([as_image(colours)], SHOWN_SIDE, budget)[0],
+        "image": jpeg_urls([as_image(colours)], DOMAIN_IMAGE_SIDE, budget)[0],
         "kind": stage.kind,
         "orders": f"{stage.ax:.3f}, {stage.ay:.3f}",
         "focus": position and [round(float(frequency) + 0.5, 4) for frequency in position],
@@ -43,8 +47,8 @@ def domain_view(pixels: Array, tones: Tones, stage: Stage, budget: int) -> dict[
     }
 
 
-def stage_within(stage: Stage, part: Region, shape: tuple[int, ...]) -> Stage:
-    """The same domain for a part of the picture: orders depend on the size, and a chirp's frequency on the place."""
+def _stage_within(stage: Stage, part: Region, shape: tuple[int, ...]) -> Stage:
+    """The stage as seen in a part of the picture. Orders depend on the size, and frequencies on the place."""
     left, top, width, height = part
 
     def order(whole: float, share: float) -> float:
@@ -58,15 +62,15 @@ def stage_within(stage: Stage, part: Region, shape: tuple[int, ...]) -> Stage:
     return replace(stage, ax=order(stage.ax, width / shape[1]), ay=order(stage.ay, height / shape[0]), found=found)
 
 
-def _without_scene(plane: Array, stage: Stage) -> Array:
-    """Without shading that is broader than the pattern's typical period, and faded toward the edges."""
+def _high_passed(plane: Array, stage: Stage) -> Array:
+    """The plane less any shading broader than the pattern's typical period, under a Hann window."""
     period = math.sqrt(math.prod(stage.found.get("spacing") or ()))
-    detail = plane - uniform_filter(plane, max(SHADING, round(period)))
+    detail = plane - uniform_filter(plane, max(SHADING_WIDTH, round(period)))
     return np.asarray(detail * np.outer(*(np.hanning(size + 2)[1:-1] for size in plane.shape)))
 
 
-def _plane(pixels: Array, tones: Tones) -> Array:
-    """Complex values keep their phase, since that is where their chirps are."""
+def _grey(pixels: Array, tones: Tones) -> Array:
+    """The mean of the channels. Complex values keep their phase, since that is where their chirps are."""
     if pixels.dtype.kind == "c":
         return np.asarray(np.nan_to_num(np.atleast_3d(pixels).mean(2) / tones.span, posinf=0, neginf=0))
     return np.asarray(tones.levels(pixels).clip(-1, 2).mean(2))

@@ -10,32 +10,35 @@ from PIL import Image
 
 from frftool.arrays import Array
 
-QUALITIES = 92, 80, 65  # below the last, JPEG's blocks would pass for a pattern, so the image shrinks instead
-SHRINK = 0.8  # of each side, for the next try
-SMALLEST_SIDE = 16  # an image of this size is mostly header
-EFFORT = {"method": 1, "quality": 30}  # of lossless WebP; more takes several times as long to save a few percent
+JPEG_QUALITIES = 92, 80, 65  # below the last, JPEG's blocks would pass for a pattern, so the image shrinks instead
+SHRINK_FACTOR = 0.8  # of each side, for the next try
+MIN_JPEG_SIDE = 16  # pixels; an image of this size is mostly header
 
 
 def as_image(levels: Array) -> Image.Image:
-    """From (H, W, 1 or 3) with black at 0 and white at 1."""
+    """An 8-bit image from levels of shape (H, W, 1 or 3), with black at 0 and white at 1."""
     samples = np.rint(255 * levels.clip(0, 1)).astype(np.uint8)
     return Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
 
 
-def lossless(image: Image.Image) -> str:
-    return _data_url(image, "webp", lossless=True, **EFFORT)
+def lossless_url(image: Image.Image) -> str:
+    # More effort than this takes several times as long, to save a few percent.
+    return _data_url(image, "webp", lossless=True, method=1, quality=30)
 
 
-def fitted(images: Sequence[Image.Image], side: int, budget: int) -> list[str]:
-    """Images of one size, all reduced and compressed alike so that they can be compared, within `budget` together."""
+def jpeg_urls(images: Sequence[Image.Image], side: int, budget: int) -> list[str]:
+    """Data URLs for images of one size, at most `side` pixels a side and `budget` characters together.
+
+    All are reduced and compressed alike, so that they can be compared.
+    """
     while True:
         smaller = [_within(image, side) for image in images]
         side = max(smaller[0].size)
-        for quality in QUALITIES:
+        for quality in JPEG_QUALITIES:
             urls = [_data_url(image, "jpeg", quality=quality, optimize=True) for image in smaller]
-            if sum(map(len, urls)) <= budget or side <= SMALLEST_SIDE:
+            if sum(map(len, urls)) <= budget or side <= MIN_JPEG_SIDE:
                 return urls
-        side = int(side * SHRINK)
+        side = int(side * SHRINK_FACTOR)
 
 
 def _within(image: Image.Image, side: int) -> Image.Image:

@@ -1,6 +1,6 @@
 // A box is [x, y, width, height] in whole pixels of the full-size picture, as --region takes it.
 
-const KEY_STEPS = 50; // presses of an arrow key that cross what is shown
+const KEY_STEPS = 50; // presses of an arrow key that move a box across the frame
 
 function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
@@ -33,7 +33,7 @@ function sharedArea(one, other) {
   return along(0) * along(1);
 }
 
-// The box after one press of an arrow key along `axis`, in the direction of `sign`.
+// The box after one press of an arrow key along `axis`, in the direction of `sign`: moved, or else resized.
 function nudged(box, axis, sign, isSizing, shown, size) {
   const step = sign * Math.max(1, Math.round(shown[axis + 2] / KEY_STEPS));
   const next = [...box];

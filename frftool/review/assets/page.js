@@ -1,7 +1,7 @@
-// Builds the list, and ties the pointer and the keys to the stage and the remedy.
+// Builds the list of pictures, and says what each button, key and drag does. The buttons are at the end of this file.
 
 const SHORTEST_DRAG = 4; // screen pixels; less is a click
-const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [1, -1], ArrowDown: [1, 1] };
+const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [1, -1], ArrowDown: [1, 1] }; // axis, sign
 
 // An entry is parsed when it is needed, so that a long batch does not keep every image twice.
 const sources = [...document.querySelectorAll("script[data-entry]")];
@@ -29,6 +29,7 @@ function buildList() {
   byId("tally").textContent = `${rows.length} picture${rows.length > 1 ? "s" : ""}: ${parts.join(", ")}`;
 }
 
+// Show the entry at this place in the list.
 function choose(index) {
   const previous = rows[chosen];
   chosen = clamp(index, 0, rows.length - 1);
@@ -41,7 +42,7 @@ function choose(index) {
   byId("status").textContent = `${capitalised(entry.status)}.`;
   byId("status").className = `status ${entry.status}`;
   byId("headline").textContent = `${capitalised(entry.headline)}.`;
-  for (const [section, list] of [["doubts", "reasons"], ["found", "findings"]]) {
+  for (const [section, list] of [["doubts", "reasons"], ["found", "findings"], ["warned", "minorWarnings"]]) {
     byId(section).hidden = !entry[list].length;
     byId(list).replaceChildren(...entry[list].map((line) => element("li", {}, line)));
   }
@@ -74,13 +75,14 @@ function changeView(view) {
   if (wasInside) byId(`tab-${view}`).focus();
 }
 
+// Give the keyboard to the box. Without a box, one is made in the middle of what is shown.
 function goToBox(box = remedy.box) {
   if (byId("stage").hidden) changeView("compare");
   byId("frame").focus();
-  setBox(box ?? middleHalf(stage.shown, stage.picture.size));
+  setBox(box ?? middleHalf(viewer.shown, viewer.picture.size));
 }
 
-// Each handler returns false for a key that it leaves to the browser.
+// Call `handle` for keys pressed without Ctrl, Meta or Alt. It returns false to leave a key to the browser.
 function onKeys(node, handle) {
   node.addEventListener("keydown", (event) => {
     if (!(event.ctrlKey || event.metaKey || event.altKey) && handle(event) !== false) event.preventDefault();
@@ -100,24 +102,24 @@ onKeys(byId("tabs"), ({ key, target }) => {
 
 onKeys(byId("frame"), ({ key, shiftKey }) => {
   if (!(key in ARROWS)) return key === "Enter" && goToBox();
-  return goToBox(remedy.box && nudged(remedy.box, ...ARROWS[key], shiftKey, stage.shown, stage.picture.size));
+  return goToBox(remedy.box && nudged(remedy.box, ...ARROWS[key], shiftKey, viewer.shown, viewer.picture.size));
 });
 
 onKeys(document, ({ key, target }) => {
   if (target.matches("select, input[type=number]")) return false;
   const letter = key.toLowerCase();
   if (letter === "j" || letter === "k") return goTo(chosen + (letter === "j" ? 1 : -1));
-  if (!stage.picture) return false;
+  if (!viewer.picture) return false;
   if (/^[1-4]$/.test(key)) return changeView(tabs[key - 1].dataset.view);
   if (letter === "b") return goToBox();
   if (letter === "c") return Boolean(remedy.box) && copyCommand();
   if (key === "Escape") return setBox(null);
   if (letter !== "s") return false;
-  if (stage.view !== "zoom") changeView("compare");
+  if (viewer.view !== "zoom") changeView("compare");
   return byId("slider").focus();
 });
 
-// A drag moves the divider if it starts on its handle, and otherwise draws a box. A click picks the suspect there.
+// A drag that starts on the divider moves it, and any other draws a box. A click picks the suspect under the pointer.
 byId("frame").onpointerdown = (down) => {
   if (down.button !== 0) return;
   const frame = byId("frame");
@@ -127,30 +129,31 @@ byId("frame").onpointerdown = (down) => {
   frame.onpointermove = (move) => {
     isDrag ||= Math.hypot(move.clientX - down.clientX, move.clientY - down.clientY) >= SHORTEST_DRAG;
     if (down.target.closest("#divider")) {
-      byId("slider").value = (100 * (pointAt(move)[0] - stage.shown[0])) / stage.shown[2];
+      byId("slider").value = (100 * (pointAt(move)[0] - viewer.shown[0])) / viewer.shown[2];
       drawSplit();
     } else if (isDrag) {
-      setBox(boxBetween(origin, pointAt(move), stage.picture.size));
+      setBox(boxBetween(origin, pointAt(move), viewer.picture.size));
     }
   };
   frame.onpointerup = frame.onpointercancel = ({ type }) => {
     frame.onpointermove = frame.onpointerup = frame.onpointercancel = null;
     if (isDrag || type === "pointercancel" || down.target.closest("#divider")) return;
-    const { suspects } = stage.picture;
+    const { suspects } = viewer.picture;
     const index = down.target.dataset.suspect ?? suspects.findIndex(({ region }) => contains(region, origin));
     if (index >= 0) chooseSuspect(index);
   };
 };
 
+// The buttons and fields of page.html.
 for (const tab of tabs) tab.onclick = () => changeView(tab.dataset.view);
 byId("places").onclick = ({ target }) => {
-  stage.zoom = Math.max([...byId("places").children].indexOf(target), 0);
+  viewer.zoom = Math.max([...byId("places").children].indexOf(target), 0);
   changeView("zoom");
 };
 byId("slider").oninput = drawSplit;
 byId("new-box").onclick = () => goToBox(null);
-byId("whole").onclick = () => setBox([0, 0, ...stage.picture.size]);
-byId("numbers").oninput = () => setBox(boxInside(numberFields.map(({ value }) => Number(value)), stage.picture.size));
+byId("whole").onclick = () => setBox([0, 0, ...viewer.picture.size]);
+byId("numbers").oninput = () => setBox(boxInside(numberFields.map(({ value }) => Number(value)), viewer.picture.size));
 byId("numbers").onchange = () => numberFields.forEach((field, index) => (field.value = remedy.box?.[index]));
 byId("kind").onchange = () => {
   remedy.isKindChosen = true;
@@ -159,7 +162,7 @@ byId("kind").onchange = () => {
 byId("start").onchange = () => setBox(remedy.box, byId("kind").value);
 byId("copy").onclick = copyCommand;
 addEventListener("resize", fitFrame);
-// A scroll bar that comes or goes changes the room without any resize event.
+// A scroll bar that comes or goes changes the available width without any resize event.
 new ResizeObserver(() => requestAnimationFrame(fitFrame)).observe(byId("tabs"));
 
 buildList();

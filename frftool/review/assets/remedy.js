@@ -19,21 +19,22 @@ function offerRemedy(entry) {
 }
 
 function chooseSuspect(index) {
-  const { kind, region } = stage.picture.suspects[index];
+  const { kind, region } = viewer.picture.suspects[index];
   remedy.isKindChosen = false;
-  setBox(boxInside(region, stage.picture.size), kind);
+  setBox(boxInside(region, viewer.picture.size), kind);
 }
 
-// That of the suspect which is most like the box in place and size.
+// The kind of the suspect that is most like the box in place and size, or else the menu's first kind.
 function kindAt(box) {
   const likeness = ({ region }) => sharedArea(box, region) / Math.max(box[2] * box[3], region[2] * region[3]);
-  const [nearest] = stage.picture.suspects.filter(likeness).sort((one, other) => likeness(other) - likeness(one));
-  return nearest?.kind ?? "fringes";
+  const [nearest] = viewer.picture.suspects.filter(likeness).sort((one, other) => likeness(other) - likeness(one));
+  return nearest?.kind ?? byId("kind").options[0].value;
 }
 
+// Draw the box and write its command. A box of null hides both.
 function setBox(box, kind) {
   remedy.box = box;
-  byId("box").hidden = byId("order").hidden = !box;
+  byId("box").hidden = byId("command-form").hidden = !box;
   byId("invitation").hidden = Boolean(box);
   byId("copied").textContent = byId("command").textContent = "";
   if (!box) {
@@ -67,7 +68,7 @@ function writeCommand() {
   byId("where").textContent = remarks.filter(Boolean).join(" ");
 }
 
-// Browsers may refuse the clipboard to a page from a file, and then selected text is the way.
+// A browser may refuse the clipboard to a page opened from a file. The command is then selected and copied as text.
 async function copyCommand() {
   let isCopied = true;
   try {

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from frftool.calibration.series import Dark, Frame, Series
+from frftool.calibration.dark import Dark
+from frftool.calibration.series import Frame, Series
 from frftool.cli.batch.outputs import Location
 from frftool.cli.batch.planning import Task
 from frftool.cli.jobs.inputs import read_with_reference
@@ -21,8 +22,11 @@ from frftool.result import LearnedFilter
 
 
 @dataclass(frozen=True)
-class _Pages:
-    """Every page of some files, read anew each time. A `.npy` array of (N, H, W) is a stack if (H, W) is `like`."""
+class _FileFrames:
+    """Every page of some files as frames, read anew on each pass.
+
+    `like` is the shape of the inputs' frames. A `.npy` array of (N, H, W) is a stack if (H, W) matches it.
+    """
 
     paths: Sequence[Location]
     max_pixels: int
@@ -43,10 +47,10 @@ class _Pages:
 
 
 def _frame_shape(tasks: Sequence[Task], max_pixels: int) -> tuple[int, ...]:
-    """Of the first input that opens. The others fail in their own turn."""
+    """The (H, W, C) of the first input that opens, or (). Those that do not open are reported later."""
     for task in tasks:
         with suppress(FileError):
-            return np.atleast_3d(next(iter(_Pages([task.source], max_pixels))).pixels).shape
+            return np.atleast_3d(next(iter(_FileFrames([task.source], max_pixels))).pixels).shape
     return ()
 
 
@@ -58,24 +62,27 @@ def from_frames(
     max_pixels: int,
     progress: Progress,
 ) -> dict[str, Any]:
-    """The keywords of `frftool.restore` that stand for these files."""
+    """Learn from flats and darks, and return the keywords of `frftool.restore` that stand for them."""
     like = _frame_shape(tasks, max_pixels)
     # In a batch it may be the first input that has the wrong size.
     shape = like if like and len(tasks) == 1 else None
     # A list of one frame, since a bare array of (H, W, 1) would be taken for a stack of H frames.
-    dark = [Dark.of(_Pages(darks, max_pixels, like).series, progress, shape).level] if darks else None
+    dark = [Dark.of(_FileFrames(darks, max_pixels, like).series, progress, shape).level] if darks else None
     if not flats:
         return {"dark": dark}
     first = [np.broadcast_to(np.float32(0), shape)] if shape else []
-    series = _Pages(flats, max_pixels, like).series
+    series = _FileFrames(flats, max_pixels, like).series
     return {"filter": learn_filter(first, flats=series, dark=dark, flat_mode=mode, progress=progress)}
 
 
 def from_inputs(
     tasks: Sequence[Task], settings: Mapping[str, Any], max_pixels: int, progress: Progress
 ) -> LearnedFilter:
+    """Learn one filter from all the tasks' inputs, with their references if they have any."""
     if tasks[0].reference is None:
-        return learn_filter(_Pages([task.source for task in tasks], max_pixels).series, progress=progress, **settings)
+        return learn_filter(
+            _FileFrames([task.source for task in tasks], max_pixels).series, progress=progress, **settings
+        )
     frames, cleans = [], []
     for task in tasks:
         try:

@@ -1,17 +1,17 @@
 // Draws the four views of a picture, with the slider, the suspects' outlines and the box.
 
-const HEIGHT_SHARE = 0.68; // of the window, which leaves room for the name above and the slider below
-const THINNEST = 64; // screen pixels; a thinner picture is stretched, or no box could be drawn on it
-const BLOCKY = 3; // from this magnification on, smoothing would only look like blur
-const LABEL_SHARE = 0.1; // of the frame's height, which is room for a label even on a phone
-const PLACES = { removed: "Where most was removed", suspect: "At the likeliest suspect", middle: "In the middle" };
+const FRAME_HEIGHT_SHARE = 0.68; // of the window, which leaves room for the name above and the slider below
+const MIN_FRAME_SIDE = 64; // screen pixels; a thinner picture is stretched, or no box could be drawn on it
+const PIXELATED_SCALE = 3; // from this magnification on, smoothing would only look like blur
+const LABEL_HEIGHT_SHARE = 0.1; // of the frame's height, which is room for a label even on a phone
+const ZOOM_PLACES = { removed: "Where most was removed", suspect: "At the likeliest suspect", middle: "In the middle" };
 
 const byId = (id) => document.getElementById(id);
 
-// `shown` is the part of the picture that fills the frame.
-const stage = { picture: null, view: "compare", zoom: 0, shown: null };
+// What is on screen. `zoom` is an index into the picture's zooms, and `shown` is the box that fills the frame.
+const viewer = { picture: null, view: "compare", zoom: 0, shown: null };
 
-// Strings among the children become text, never markup.
+// Make an element. Strings among the children become text, never markup.
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -23,10 +23,10 @@ function capitalised(text) {
 }
 
 function showView(view) {
-  const { picture } = stage;
-  const zoom = picture.zooms[stage.zoom];
-  stage.view = view;
-  stage.shown = view === "zoom" ? zoom.window : [0, 0, ...picture.size];
+  const { picture } = viewer;
+  const zoom = picture.zooms[viewer.zoom];
+  viewer.view = view;
+  viewer.shown = view === "zoom" ? zoom.window : [0, 0, ...picture.size];
   for (const tab of byId("tabs").children) {
     const isChosen = tab.dataset.view === view;
     tab.setAttribute("aria-selected", isChosen);
@@ -36,7 +36,7 @@ function showView(view) {
   byId("stage").hidden = view === "domain" || (view === "removed" && !picture.removed);
   byId("domains").hidden = view !== "domain";
   byId("places").hidden = view !== "zoom" || picture.zooms.length < 2;
-  [...byId("places").children].forEach((button, index) => button.setAttribute("aria-pressed", index === stage.zoom));
+  [...byId("places").children].forEach((button, index) => button.setAttribute("aria-pressed", index === viewer.zoom));
 
   const { before, after } = view === "zoom" ? zoom : picture;
   const layer = view === "removed" && picture.removed?.image;
@@ -49,29 +49,29 @@ function showView(view) {
 }
 
 function showPicture(picture) {
-  Object.assign(stage, { picture, zoom: 0 });
+  Object.assign(viewer, { picture, zoom: 0 });
   if (!picture) return;
   byId("domains").replaceChildren(...picture.domains.map(domainFigure));
-  byId("places").replaceChildren(...picture.zooms.map(({ place }) => element("button", {}, PLACES[place])));
-  showView(stage.view);
+  byId("places").replaceChildren(...picture.zooms.map(({ place }) => element("button", {}, ZOOM_PLACES[place])));
+  showView(viewer.view);
 }
 
-// Real pixels are magnified by a whole number, so that all have one size.
+// Size the frame to the window. A zoom is magnified by a whole number, so that all its pixels have one size.
 function fitFrame() {
-  if (!stage.picture) return;
-  const [, , width, height] = stage.shown;
-  const room = Math.min(byId("view").clientWidth / width, (HEIGHT_SHARE * innerHeight) / height);
-  const scale = stage.view === "zoom" && room >= 1 ? Math.floor(room) : room;
-  const sides = [width, height].map((side) => Math.max(side * scale, THINNEST));
+  if (!viewer.picture) return;
+  const [, , width, height] = viewer.shown;
+  const room = Math.min(byId("view").clientWidth / width, (FRAME_HEIGHT_SHARE * innerHeight) / height);
+  const scale = viewer.view === "zoom" && room >= 1 ? Math.floor(room) : room;
+  const sides = [width, height].map((side) => Math.max(side * scale, MIN_FRAME_SIDE));
   byId("stage").style.setProperty("--width", `${sides[0]}px`);
   byId("stage").style.setProperty("--height", `${sides[1]}px`);
-  byId("frame").classList.toggle("blocky", scale >= (stage.view === "zoom" ? 1 : BLOCKY));
-  const isStretched = !byId("stage").hidden && Math.min(width, height) * scale < THINNEST;
+  byId("frame").classList.toggle("blocky", scale >= (viewer.view === "zoom" ? 1 : PIXELATED_SCALE));
+  const isStretched = !byId("stage").hidden && Math.min(width, height) * scale < MIN_FRAME_SIDE;
   byId("caption").textContent = caption(scale) + (isStretched ? " It is so thin that it is drawn stretched." : "");
 }
 
 function caption(scale) {
-  const { picture, view } = stage;
+  const { picture, view } = viewer;
   if (view === "domain") {
     return picture.domains[0].kind
       ? "The original without its broad shading, transformed so that the pattern gathers in a bright spot or line."
@@ -89,14 +89,15 @@ function caption(scale) {
     const outlined = picture.suspects.length ? ["Dashed outlines mark what was suspected and left."] : [];
     return [...unchanged, ...outlined, ...picture.notes].join(" ");
   }
-  const [x, y, width, height] = stage.shown;
+  const [x, y, width, height] = viewer.shown;
   const size = scale >= 1 ? `at ${100 * scale}%` : "reduced to fit this window";
-  const place = PLACES[picture.zooms[stage.zoom].place];
+  const place = ZOOM_PLACES[picture.zooms[viewer.zoom].place];
   return [`${place}: ${width} × ${height} pixels from x=${x} y=${y}, ${size}.`, ...unchanged].join(" ");
 }
 
+// Lay a node over this box of the picture.
 function placeOnFrame(node, [x, y, width, height]) {
-  const [left, top, across, down] = stage.shown;
+  const [left, top, across, down] = viewer.shown;
   Object.assign(node.style, {
     left: `${(100 * (x - left)) / across}%`,
     top: `${(100 * (y - top)) / down}%`,
@@ -106,13 +107,14 @@ function placeOnFrame(node, [x, y, width, height]) {
   return node;
 }
 
+// The dashed outline of a suspect, with its label.
 function outline({ kind, region, confidence }, index) {
   const label = element("span", {}, `${index + 1}. ${kind}? ${confidence}`);
   label.dataset.suspect = index;
   // The label lies outside the region where there is room, and grows toward the middle.
-  const [left, top, across, down] = stage.shown;
+  const [left, top, across, down] = viewer.shown;
   const [above, below] = [region[1] - top, top + down - region[1] - region[3]];
-  if (Math.max(above, below) > LABEL_SHARE * down) label.style[above > below ? "bottom" : "top"] = "calc(100% + 3px)";
+  if (Math.max(above, below) > LABEL_HEIGHT_SHARE * down) label.style[above > below ? "bottom" : "top"] = "calc(100% + 3px)";
   label.style[region[0] - left > across / 2 ? "right" : "left"] = "-2px";
   return placeOnFrame(element("div", { className: "outline" }, label), region);
 }
@@ -132,13 +134,14 @@ function domainFigure({ image, kind, orders, focus, part }) {
 // Where the pointer is, in pixels of the whole picture, and no further out than the frame's edge.
 function pointAt(event) {
   const frame = byId("frame").getBoundingClientRect();
-  const [left, top, across, down] = stage.shown;
+  const [left, top, across, down] = viewer.shown;
   return [
     left + across * clamp((event.clientX - frame.left) / frame.width, 0, 1),
     top + down * clamp((event.clientY - frame.top) / frame.height, 0, 1),
   ];
 }
 
+// Move the divider between before and after to the slider's position.
 function drawSplit() {
   const share = byId("slider").value;
   byId("frame").style.setProperty("--split", `${share}%`);
