@@ -48,17 +48,17 @@ def test_a_mosaic_keeps_its_colours_and_loses_its_rings(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["hot", "dead", "rays", "no data"])
-def test_special_pixels_stay_and_hide_no_rings(kind):
+def test_bad_pixels_stay_and_hide_no_rings(kind):
     rng = np.random.default_rng(1)
-    clean, special = dark_frame(rng), rng.random(X.shape) < 0.015
+    clean, bad = dark_frame(rng), rng.random(X.shape) < 0.015
     if kind == "rays":
-        special = ndimage.binary_dilation(rng.random(X.shape) < 0.001, np.eye(9) + np.eye(9, k=1))
-    special = X + Y < 70 if kind == "no data" else special
+        bad = ndimage.binary_dilation(rng.random(X.shape) < 0.001, np.eye(9) + np.eye(9, k=1))
+    bad = X + Y < 70 if kind == "no data" else bad
     values = {"dead": 0, "no data": -9999}.get(kind, rng.uniform(300, 60000, X.shape))
-    observed = np.where(special, values, clean + 6 * RINGS)
+    observed = np.where(bad, values, clean + 6 * RINGS)
     restored = frftool.restore(observed).image
-    assert np.array_equal(restored[special], observed[special])
-    assert np.std((restored - clean)[~special]) < 0.6
+    assert np.array_equal(restored[bad], observed[bad])
+    assert np.std((restored - clean)[~bad]) < 0.6
 
 
 def test_a_small_bright_subject_is_content():

@@ -1,6 +1,8 @@
-"""Pixels that are no content: an undeclared no-data value, hot and dead pixels, and cosmic rays.
+"""Hot and dead pixels, cosmic rays, and an undeclared no-data value.
 
 They lie far outside the picture's range, so they would set its scale, and beside them any pattern would look faint.
+`WorkingCopy` therefore replaces each spike by its surroundings, and treats no-data pixels as unknown. Both kinds keep
+their original values in the result.
 """
 
 from dataclasses import dataclass
@@ -9,30 +11,36 @@ import numpy as np
 
 from frftool.arrays import Array
 
-Places = tuple[Array, ...]  # rows and columns
-
-BULK = 4  # percent at either end that may be special
-OUTLIERS = 0.2  # percent at either end of the rest that do not count as range
-FAR = 0.5  # of the range: how far a spike lies outside it, and from its surroundings
-GAP = 5  # ranges between a no-data value and the nearest true one
-LEAST_LEVELS = 8  # distinct values, under which the rest is no picture either
-RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x]).T  # clear of a track two pixels wide
+MOST_BAD_PERCENT = 4  # of the pixels, at either end of the values; the others are the bulk
+RANGE_TAIL_PERCENT = 0.2  # of the pixels, at either end of the values, that do not count toward a picture's range
+LEAST_SPIKE_HEIGHT = 0.5  # share of the range by which a spike lies outside it, and differs from its surroundings
+NO_DATA_GAP = 5  # ranges between a no-data value and the nearest true value
+LEAST_LEVELS = 8  # distinct values that a picture has besides its no-data value; a drawing may have fewer
+# Offsets of a pixel's surroundings, far enough out to miss a cosmic ray's track that is two pixels wide.
+RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x]).T
 NOWHERE = np.empty(0, int), np.empty(0, int)
+
+Indices = tuple[Array, ...]  # rows and columns
+
+
+def value_range(values: Array, tail_percent: float = RANGE_TAIL_PERCENT) -> Array:
+    """Return the lowest and highest value, ignoring this percentage of the values at either end."""
+    return np.asarray(np.percentile(values, [tail_percent, 100 - tail_percent]))
 
 
 @dataclass(frozen=True, eq=False)
 class BadPixels:
-    """Of one channel. `surroundings` are the values around the spikes."""
+    """The bad pixels of one channel. `surroundings` holds the median of the pixels around each spike."""
 
-    no_data: Places
-    spikes: Places
+    no_data: Indices
+    spikes: Indices
     surroundings: Array
 
     @classmethod
     def find(cls, channel: Array, known: Array, stride: int) -> "BadPixels | None":
-        """Every `stride`-th pixel is sample enough for the range."""
+        """Search the `known` pixels, and return None if none is bad. The range is taken from every `stride`-th."""
         sample = channel[::stride, ::stride][known[::stride, ::stride]]
-        markers = _markers(sample)
+        markers = _no_data_values(sample)
         no_data = np.isin(channel, markers) if markers else None
         known = known if no_data is None else known & ~no_data
         spikes, surroundings = _spikes(channel, known, stride) if sample.size else (NOWHERE, sample)
@@ -40,44 +48,47 @@ class BadPixels:
             return None
         return cls(NOWHERE if no_data is None else np.nonzero(no_data), spikes, surroundings)
 
-    def calmed(self, channel: Array) -> Array:
-        """A copy in which each spike has the value of its surroundings."""
+    def despiked(self, channel: Array) -> Array:
+        """Return a copy of the channel in which each spike has the value of its surroundings."""
         channel = channel.copy()
         channel[self.spikes] = self.surroundings
         return channel
 
 
-def _markers(sample: Array) -> list[float]:
-    """The extreme values that stand alone, such as -9999 among heights."""
+def _no_data_values(sample: Array) -> list[float]:
+    """Return the extreme values that are common and far from all others, such as -9999 among heights."""
     markers = []
     for extreme in (sample.min(), sample.max()) if sample.size else ():
         rest = sample[sample != extreme].astype(float)
-        if len(rest) >= LEAST_LEVELS and len(sample) - len(rest) > OUTLIERS / 100 * len(sample):
-            is_apart = np.abs(rest - extreme).min() > GAP * np.ptp(np.percentile(rest, [BULK, 100 - BULK]))
+        if len(rest) >= LEAST_LEVELS and len(sample) - len(rest) > RANGE_TAIL_PERCENT / 100 * len(sample):
+            is_apart = np.abs(rest - extreme).min() > NO_DATA_GAP * np.ptp(value_range(rest, MOST_BAD_PERCENT))
             markers += [extreme] if is_apart and len(np.unique(rest)) >= LEAST_LEVELS else []
     return markers
 
 
-def _spikes(channel: Array, known: Array, stride: int) -> tuple[Places, Array]:
-    """A small bright subject is outside the bulk too, but it is not thin, and so it counts toward the range."""
+def _spikes(channel: Array, known: Array, stride: int) -> tuple[Indices, Array]:
+    """Return the indices of the thin outliers, and the median around each.
+
+    A small bright subject lies outside the bulk too. It resembles its surroundings, so it counts toward the range.
+    """
 
     def beyond(values: Array, sample: Array, percent: float) -> tuple[Array, float]:
-        low, high = np.percentile(sample.astype(float), [percent, 100 - percent])
+        low, high = value_range(sample.astype(float), percent)
         with np.errstate(over="ignore"):
-            return (values < low - FAR * (high - low)) | (values > high + FAR * (high - low)), high - low
+            margin = LEAST_SPIKE_HEIGHT * (high - low)
+            return (values < low - margin) | (values > high + margin), high - low
 
     sample, sampled = channel[::stride, ::stride], known[::stride, ::stride]
-    outside, bulk = beyond(channel, sample[sampled], BULK) if sampled.any() else (known, 0)
+    outside, bulk = beyond(channel, sample[sampled], MOST_BAD_PERCENT) if sampled.any() else (known, 0)
     if not bulk or not outside.any():
         return NOWHERE, np.empty(0)
     rows, columns = np.nonzero(outside & known)
-    ring = tuple(
-        (at + step[:, None]).clip(0, n - 1) for at, step, n in zip((rows, columns), RING, channel.shape, strict=True)
-    )
+    ring_rows, ring_columns = rows + RING[0, :, None], columns + RING[1, :, None]
+    ring = ring_rows.clip(0, len(channel) - 1), ring_columns.clip(0, channel.shape[1] - 1)
     values = channel[rows, columns]
     surroundings = np.sort(np.where(known[ring], channel[ring], np.median(sample[sampled])), 0)[RING.shape[1] // 2]
-    calm, on_grid = sample.copy(), (rows % stride == 0) & (columns % stride == 0)
-    calm[rows[on_grid] // stride, columns[on_grid] // stride] = surroundings[on_grid]
-    is_spike, span = beyond(values, calm[sampled], OUTLIERS)
-    is_spike &= np.abs(values.astype(float) - surroundings) > FAR * span
+    cleaned, on_grid = sample.copy(), (rows % stride == 0) & (columns % stride == 0)
+    cleaned[rows[on_grid] // stride, columns[on_grid] // stride] = surroundings[on_grid]
+    is_spike, span = beyond(values, cleaned[sampled], RANGE_TAIL_PERCENT)
+    is_spike &= np.abs(values.astype(float) - surroundings) > LEAST_SPIKE_HEIGHT * span
     return (rows[is_spike], columns[is_spike]), surroundings[is_spike]

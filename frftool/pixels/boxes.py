@@ -7,9 +7,9 @@ import numpy as np
 
 from frftool.arrays import Array
 
-STRIP = 1 << 17  # pixels
-HALO = 3
-SAMPLE_SIZE = 200_000  # pixels
+CACHED_PIXELS = 1 << 17  # the size of a strip whose temporaries stay in the processor's cache
+HALO_ROWS = 3  # a strip's weighted differences depend on this many rows on either side
+AVERAGED_PIXELS = 200_000  # enough for an average over a picture
 
 
 class Box(NamedTuple):
@@ -22,7 +22,7 @@ class Box(NamedTuple):
 
     @classmethod
     def around(cls, y: Array, x: Array, margin: float, shape: tuple[int, ...]) -> "Box":
-        """The part of a picture of this shape that lies within `margin` of the points' bounds."""
+        """Return the points' bounding box, widened by `margin` and cut to a picture of this shape."""
         top, bottom = np.clip([y.min() - margin, y.max() + margin + 1], [0, 1], [shape[0] - 1, shape[0]])
         left, right = np.clip([x.min() - margin, x.max() + margin + 1], [0, 1], [shape[1] - 1, shape[1]])
         return cls(int(top), int(np.ceil(bottom)), int(left), int(np.ceil(right)))
@@ -41,10 +41,9 @@ class Box(NamedTuple):
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def enlarged(self, step: int, shape: tuple[int, ...]) -> "Box":
-        """From a pyramid level to the picture of this shape."""
-        return Box(
-            self.top * step, min(self.bottom * step, shape[0]), self.left * step, min(self.right * step, shape[1])
-        )
+        """Convert a box on the pyramid level `step` to the pixels of the full picture, which has this shape."""
+        top, bottom, left, right = (step * bound for bound in self)
+        return Box(top, min(bottom, shape[0]), left, min(right, shape[1]))
 
     def overlaps(self, other: "Box") -> bool:
         apart = self.top >= other.bottom or other.top >= self.bottom
@@ -52,24 +51,24 @@ class Box(NamedTuple):
 
 
 def central(box: Box, side: int, multiple: int = 1) -> Box:
-    """The middle of a box, at most `side` each way, moved from its corner by a multiple of so many pixels."""
+    """Return the middle of a box, at most `side` each way. Its offset in the box is a multiple of `multiple`."""
     down, across = (max(n - side, 0) // 2 // multiple * multiple for n in box.shape)
     top, left = box.top + down, box.left + across
     return Box(top, min(top + side, box.bottom), left, min(left + side, box.right))
 
 
 def strips(shape: tuple[int, ...], multiple: int = 1) -> list[slice]:
-    """Bands of rows whose temporaries stay in cache. All but the last are a multiple of so many rows high."""
-    height = -(-max(STRIP // shape[1], 32) // multiple) * multiple
+    """Cut the rows into bands that fit the cache. The height of all but the last is a multiple of `multiple`."""
+    height = -(-max(CACHED_PIXELS // shape[1], 32) // multiple) * multiple
     return [slice(top, min(top + height, shape[0])) for top in range(0, shape[0], height)]
 
 
 def with_halo(rows: slice) -> tuple[slice, slice]:
-    """The rows that a strip's weighted differences depend on, and the strip's place among them."""
-    first = max(rows.start - HALO, 0)
-    return slice(first, rows.stop + HALO), slice(rows.start - first, rows.stop - first)
+    """Return the rows that a strip's weighted differences depend on, and the strip's place among them."""
+    first = max(rows.start - HALO_ROWS, 0)
+    return slice(first, rows.stop + HALO_ROWS), slice(rows.start - first, rows.stop - first)
 
 
 def sample_rows(shape: tuple[int, ...]) -> Array:
-    """Bands of rows that are sample enough for an average over the picture."""
-    return np.flatnonzero(np.arange(shape[0]) % (32 * max(1, shape[0] * shape[1] // SAMPLE_SIZE)) < 32)
+    """Return the indices of evenly spaced bands of rows, enough for an average over the picture."""
+    return np.flatnonzero(np.arange(shape[0]) % (32 * max(1, shape[0] * shape[1] // AVERAGED_PIXELS)) < 32)

@@ -1,4 +1,4 @@
-"""Where the work happens: a box of the picture, a pyramid level of it, and its cells."""
+"""Coarse grids of square cells over a box of the picture, and Gaussian smoothing on them."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -10,7 +10,7 @@ from frftool.arrays import Array
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import interpolate, pool
 
-FEW_CELLS = 100  # a side, up to which two matrix products are quicker than a filter
+MATRIX_SMOOTHING_SIDE = 100  # cells, up to which two matrix products are quicker than a filter
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Patch:
         return interpolate(cells, (y - self.cell_y[0]) / self.pitch, (x - self.cell_x[0]) / self.pitch)
 
     def lookup(self, marked: Array, y: Array, x: Array) -> Array:
-        """Whether the cells at these pixel rows and columns are marked; beyond the box they are not."""
+        """Return whether the cells at these pixel rows and columns are marked. Beyond the box they are not."""
         rows = ((y - self.box.top) // self.pitch + 1).astype(int)
         columns = ((x - self.box.left) // self.pitch + 1).astype(int)
         framed = np.zeros((marked.shape[0] + 2, marked.shape[1] + 2), marked.dtype)
@@ -59,8 +59,8 @@ class Patch:
 
 
 def smooth(cells: Array, sigma: float) -> Array:
-    """Gaussian smoothing with nothing beyond the border."""
-    if max(cells.shape) > FEW_CELLS or cells.ndim != 2 or cells.dtype.kind not in "fc":
+    """Smooth by a Gaussian of `sigma` cells, taking everything beyond the border as zero."""
+    if max(cells.shape) > MATRIX_SMOOTHING_SIDE or cells.ndim != 2 or cells.dtype.kind not in "fc":
         return ndimage.gaussian_filter(cells, sigma, mode="constant", truncate=3)
     down, across = (_gaussian_matrix(n, float(sigma)).astype(cells.real.dtype) for n in cells.shape)
     return np.asarray(down @ cells @ across)
@@ -75,5 +75,5 @@ def _gaussian_matrix(size: int, sigma: float) -> Array:
 
 
 def smoothed_variance(variance: Array, sigma: float) -> Array:
-    """What `smooth` makes of independent noise with this variance."""
+    """Return the variance that independent noise of this variance has after `smooth`."""
     return smooth(variance, sigma / np.sqrt(2)) / (4 * np.pi * sigma**2)

@@ -13,18 +13,19 @@ SMALLEST_LEVEL = 24  # pixels on the shorter side; fewer cannot hold enough frin
 
 
 def pool(samples: Array, size: int) -> Array:
-    """Sums over square blocks; those at the far edges may be incomplete."""
+    """Return the sums over square blocks. Those at the far edges may be incomplete."""
     if size == 1:
         return samples
     if size == 2:
-        rows = _pool_rows(samples, 2)
+        rows = pool_rows(samples, 2)
         sums = rows[:, ::2].copy()
         sums[:, : rows.shape[1] // 2] += rows[:, 1::2]
         return sums
-    return np.ascontiguousarray(_pool_rows(np.ascontiguousarray(_pool_rows(samples, size).T), size).T)
+    return np.ascontiguousarray(pool_rows(np.ascontiguousarray(pool_rows(samples, size).T), size).T)
 
 
-def _pool_rows(samples: Array, size: int) -> Array:
+def pool_rows(samples: Array, size: int) -> Array:
+    """Return the sums over bands of `size` rows. The last band may be incomplete."""
     whole, rest = divmod(len(samples), size)
     sums = np.empty((whole + bool(rest), *samples.shape[1:]), samples.dtype)
     np.add.reduce(samples[: whole * size].reshape(whole, size, *samples.shape[1:]), 1, out=sums[:whole])
@@ -33,13 +34,12 @@ def _pool_rows(samples: Array, size: int) -> Array:
     return sums
 
 
-def _cubic(positions: Array, length: int) -> sparse.csr_array:
-    return _kept_cubic(positions.astype(float, copy=False).tobytes(), length)
-
-
 @lru_cache(maxsize=256)
-def _kept_cubic(packed: bytes, length: int) -> sparse.csr_array:
-    """A fit spreads its cells over the same rows and columns again and again."""
+def _cubic_matrix(packed: bytes, length: int) -> sparse.csr_array:
+    """Return the matrix of Catmull-Rom interpolation at positions that are packed as bytes.
+
+    It is cached, since a fit interpolates at the same rows and columns many times.
+    """
     positions = np.frombuffer(packed).clip(0, length - 1)
     taps = np.floor(positions)[:, None] + np.arange(-1, 3)
     d = np.abs(positions[:, None] - taps)
@@ -49,15 +49,21 @@ def _kept_cubic(packed: bytes, length: int) -> sparse.csr_array:
 
 
 def interpolate(grid: Array, rows: Array, columns: Array) -> Array:
-    """Cubic interpolation in single precision, at fractional rows and columns."""
+    """Interpolate a grid at fractional rows and columns, cubically and in single precision."""
     first = max(min(int(rows.min()), len(grid) - 1) - 1, 0)
     grid = grid[first : max(int(rows.max()), 0) + 3].astype(np.complex64 if np.iscomplexobj(grid) else np.float32)
-    wide = np.ascontiguousarray((_cubic(columns, grid.shape[1]) @ grid.T).T)
-    return np.asarray(_cubic(rows - first, len(grid)) @ wide)
+    across = _cubic_matrix(columns.astype(float).tobytes(), grid.shape[1])
+    down = _cubic_matrix((rows - first).astype(float).tobytes(), len(grid))
+    return np.asarray(down @ np.ascontiguousarray((across @ grid.T).T))
+
+
+def unpool(blocks: Array, size: int, shape: tuple[int, ...]) -> Array:
+    """Interpolate values that belong to the centres of square blocks at every pixel."""
+    return interpolate(blocks, *((np.arange(n) + 0.5) / size - 0.5 for n in shape))
 
 
 def halve(picture: Array) -> Array:
-    """Every second pixel after a half-band filter, whose flat passband keeps the fringes' amplitude."""
+    """Return every second pixel after a half-band filter, whose flat passband keeps the fringes' amplitude."""
     down, across = (np.pad(np.arange(n), (3, 4), mode="reflect") for n in picture.shape)
     half = np.empty([-(-n // 2) for n in picture.shape], picture.dtype)
 
@@ -71,7 +77,7 @@ def halve(picture: Array) -> Array:
 
 
 def _half_band(rows: Array) -> Array:
-    """Of rows that have three more at either end."""
+    """Low-pass filter the rows and keep every second one. The input has three extra rows at either end."""
     near = rows[2:-4:2] + rows[4:-2:2]
     near *= 9
     near -= rows[:-6:2]
@@ -83,17 +89,17 @@ def _half_band(rows: Array) -> Array:
 
 
 def shrink(picture: Array, step: int) -> Array:
-    """The pyramid level that keeps every `step`-th pixel."""
+    """Return the pyramid level that keeps every `step`-th pixel. `step` is a power of two."""
     return picture if step == 1 else shrink(halve(picture), step // 2)
 
 
 def enlarge(level: Array, step: int, shape: tuple[int, ...]) -> Array:
-    """A pyramid level at the full size that it was shrunk from."""
+    """Interpolate a pyramid level back to the `shape` that it was shrunk from."""
     return level if step == 1 else interpolate(level, *(np.arange(n) / step for n in shape))
 
 
 def coarsest_step(frequency: float, limit: float, shape: tuple[int, ...]) -> int:
-    """The largest power of two that keeps a frequency under `limit` cycles per sample."""
+    """Return the largest pyramid step that keeps a frequency under `limit` cycles per sample."""
     step = 1
     while frequency * step * 2 <= limit and min(shape) >= SMALLEST_LEVEL * step * 2:
         step *= 2

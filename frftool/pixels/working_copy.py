@@ -1,4 +1,4 @@
-"""The picture as the fitting wants it: real single-precision channels of unit range, with no holes."""
+"""The picture in the form that artefacts are fitted to: real single-precision channels of unit range, with no holes."""
 
 from collections.abc import Iterable, Sequence
 from copy import copy
@@ -8,25 +8,25 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.pixels.bad_pixels import BadPixels
+from frftool.pixels.bad_pixels import BadPixels, value_range
 from frftool.pixels.boxes import Box, strips
 from frftool.pixels.clipping import Clipping
+from frftool.pixels.colours import real_planes
 from frftool.pixels.pyramid import SMALLEST_LEVEL, halve, pool
 from frftool.result import Region
 from frftool.threads import parallel_map
 
-MIDDLE_FAVOUR = 3  # another channel must vary this much more than the middle one, to lead
-DARK = 0.06  # of the brightest level; below it there is no light to carry a fringe
-SAMPLES = 65536  # pixels that are enough to tell the range
-OUTLIERS = 0.2  # percent at either end that do not count as range
-DWARFED = 0.4  # of the range, under which what is left is measured against its own
-LEAST_RANGE = 0.02  # less is the noise of an empty field
-FURTHEST = 8  # ranges; a hot pixel says nothing more for being a million times too bright
-LEAST_INSIDE = 0.5  # of a side; blank margins that leave less are the scene's own
+MIDDLE_CHANNEL_BIAS = 3  # another channel must vary this many times as much as the middle one, to be the lead channel
+DARK_SHARE = 0.06  # of the brightest level; below it there is no light to carry a fringe
+RANGE_SAMPLES = 65536  # pixels that are enough to estimate the range
+STRETCH_BELOW = 0.4  # share of the range; if removal leaves less, `stretch` scales what is left to unit range
+LEAST_STRETCHED_RANGE = 0.02  # share of the range; less is the noise of an empty field
+MOST_OVERSHOOT = 8  # ranges beyond 0..1 at which values are cut off, so that a hot pixel cannot dominate
+LEAST_INSIDE_MARGINS = 0.5  # share of a side; blank margins that leave less belong to the scene
 
 
 def _filled(channel: Array, known: Array) -> Array:
-    """Unknown pixels take the mean of the nearest block that has known ones, so that they make no edges."""
+    """Give unknown pixels the mean of the nearest block that has known ones, in place, so that they make no edges."""
     size = max(2, max(channel.shape) // 512)
     counts = pool(known.astype(np.float32), size)
     means = pool(np.where(known, channel, 0), size) / np.maximum(counts, 1)
@@ -37,22 +37,35 @@ def _filled(channel: Array, known: Array) -> Array:
 
 
 def _inside_margins(image: Array) -> Box:
-    """Without the rows and columns of one value that frame it."""
-    bounds = []
-    for lines in image, image.swapaxes(0, 1):
-        first, last = (
-            next((i for i, line in enumerate(each) if (line != each[0, 0]).any()), 0) for each in (lines, lines[::-1])
-        )
-        bounds.append((first, len(lines) - last))
-    (top, bottom), (left, right) = bounds
-    box = Box(top, bottom, left, right)
-    return box if min(np.divide(box.shape, image.shape[:2])) >= LEAST_INSIDE else Box(0, len(image), 0, image.shape[1])
+    """Return the box that is left without the rows and columns of one value that frame the picture."""
+
+    def blank_lines(lines: Array) -> int:
+        return next((i for i, line in enumerate(lines) if (line != lines[0, 0]).any()), 0)
+
+    (height, width), columns = image.shape[:2], image.swapaxes(0, 1)
+    top, bottom, left, right = map(blank_lines, (image, image[::-1], columns, columns[::-1]))
+    box = Box(top, height - bottom, left, width - right)
+    return box if min(np.divide(box.shape, (height, width))) >= LEAST_INSIDE_MARGINS else Box(0, height, 0, width)
 
 
 class WorkingCopy:
-    """The part of `image` inside blank margins, or inside the bounds of `mask`.
+    """The part of `image` inside its blank margins or the bounds of `mask`, or with `whole` all of it.
 
-    Artefacts are subtracted from `channels` as they are found.
+    Artefacts are subtracted from `channels` as they are found, and `without` makes the result.
+
+    Attributes
+    ----------
+    box : Box
+        The copy's place in `image`.
+    channels : list of ndarray
+        Each is (value - `low`) / `scale`, with bad and missing pixels filled in. A flat picture has none, and a
+        picture whose channels are all equal is `grey` and has one.
+    known : ndarray of bool, or None
+        The pixels that are finite, inside the mask, and not no-data. None stands for all. `area` is their number.
+    quantum : float
+        The usual step between the picture's values, in the units of `channels`.
+    step : int
+        Pixels of the picture to one of the copy, which is 1 unless it is `reduced`.
     """
 
     def __init__(self, image: Array, mask: Array | None, *, whole: bool = False) -> None:
@@ -68,32 +81,29 @@ class WorkingCopy:
             self.box = Box.around(rows, columns, margin, image.shape)
         self.mask = None if mask is None else mask[self.box.slices]
         self.shape = self.box.shape
-        parts = self._parts(image)
-        self.grey = all(
-            np.array_equal(parts[0][::stride], part[::stride], equal_nan=True)
-            for stride in (64, 1)
-            for part in parts[1:]
-        )
+        parts = real_planes(image[self.box.slices])
+        # Every 64th row is compared first, which settles most colour pictures quickly.
+        self.grey = all(np.array_equal(parts[0][::n], part[::n], equal_nan=True) for n in (64, 1) for part in parts[1:])
         parts = parts[:1] if self.grey else parts
         known = np.ones(self.shape, bool) if self.mask is None else self.mask > 0
         for part in parts:
             known &= np.isfinite(part)
-        stride = max(1, int(np.sqrt(np.count_nonzero(known) / SAMPLES)))
+        stride = max(1, int(np.sqrt(np.count_nonzero(known) / RANGE_SAMPLES)))
         self.bad_pixels = [BadPixels.find(part, known, stride) for part in parts]
-        parts = [one.calmed(part) if one else part for one, part in zip(self.bad_pixels, parts, strict=True)]
+        parts = [one.despiked(part) if one else part for one, part in zip(self.bad_pixels, parts, strict=True)]
         for one in filter(None, self.bad_pixels):
             known[one.no_data] = False
         self.area = int(np.count_nonzero(known))
         self.known = None if self.area == known.size else known
 
         samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
-        low, high = np.percentile(samples.astype(float), [OUTLIERS, 100 - OUTLIERS]) if samples.size else (0, 0)
+        low, high = value_range(samples.astype(float)) if samples.size else (0, 0)
         self.low, self.scale = float(low), float(high - low)
         self.channels: list[Array] = []
         self.clippings: list[Clipping | None] = []
         if not 0 < self.scale < np.inf:
             return
-        self.dark = float(DARK * high - low) / self.scale if low >= 0 else -np.inf
+        self.dark = float(DARK_SHARE * high - low) / self.scale if low >= 0 else -np.inf
         self.quantum = float(np.median(np.diff(np.unique(samples)))) / self.scale
         for part in parts:
             channel = self._in_range(part)
@@ -107,13 +117,13 @@ class WorkingCopy:
 
         def convert(rows: slice) -> None:
             with np.errstate(over="ignore"):
-                channel[rows] = np.clip((part[rows] - self.low) / self.scale, -FURTHEST, 1 + FURTHEST)
+                channel[rows] = np.clip((part[rows] - self.low) / self.scale, -MOST_OVERSHOOT, 1 + MOST_OVERSHOOT)
 
         parallel_map(convert, strips(part.shape))
         return channel
 
     def reduced(self, step: int) -> "WorkingCopy":
-        """A copy of one pyramid level. Its `image` only stands in for a picture of that size."""
+        """Return a copy at one pyramid level. Its `image` is a placeholder that only has the right shape."""
         other, every = copy(self), np.s_[::step, ::step]
         other.channels = [self.level(index, step).copy() for index in range(len(self.channels))]
         other.shape, other.step, other._levels, other._stretch = other.channels[0].shape, step, {}, None
@@ -129,19 +139,19 @@ class WorkingCopy:
 
     @property
     def whole(self) -> Box:
-        """All of the copy, in its own coordinates."""
+        """The box that covers the copy, in the copy's own coordinates."""
         return Box(0, self.shape[0], 0, self.shape[1])
 
     @cached_property
     def lead(self) -> int:
-        """The middle channel is the best exposed in most cameras, unless it is nearly empty."""
+        """The index of the channel to search: the middle one, best exposed in most cameras, unless nearly empty."""
         spreads = np.array([channel[::8, ::8].std() for channel in self.channels])
-        spreads[len(spreads) // 2] *= MIDDLE_FAVOUR
+        spreads[len(spreads) // 2] *= MIDDLE_CHANNEL_BIAS
         return int(spreads.argmax())
 
     @cached_property
     def lit_area(self) -> float:
-        """Pixels bright enough to show a fringe, but no fewer than half of all."""
+        """The number of pixels that are bright enough to show a fringe, but at least half of `area`."""
         stride = max(1, max(self.shape) // 200)
         lit = np.max([channel[::stride, ::stride] for channel in self.channels], axis=0) > self.dark
         if self.known is not None:
@@ -149,30 +159,30 @@ class WorkingCopy:
         return self.area * max(float(lit.mean()) if lit.size else 1, 0.5)
 
     def stretch(self) -> np.float32:
-        """What brings the channels back to unit range, once artefacts that made up most of the range are gone.
+        """Return the factor that restores unit range, if artefacts that made up most of the range are gone.
 
-        The fitted models know content and fringes by their size too, and dwarfed content would look like fringes.
+        The fitted models tell content from fringes partly by amplitude, so faint content would pass for fringes.
         """
         if self._stretch is None:
-            stride = max(1, int(np.sqrt(np.prod(self.shape) / SAMPLES))) | 1
+            stride = max(1, int(np.sqrt(np.prod(self.shape) / RANGE_SAMPLES))) | 1
             samples = np.array([channel[::stride, ::stride] for channel in self.channels])
-            left = np.ptp(np.percentile(samples, [OUTLIERS, 100 - OUTLIERS]))
-            self._stretch = np.float32(1 / max(left, LEAST_RANGE) if left < DWARFED else 1)
+            left = np.ptp(value_range(samples))
+            self._stretch = np.float32(1 / max(left, LEAST_STRETCHED_RANGE) if left < STRETCH_BELOW else 1)
         return self._stretch
 
     def region_of(self, box: Box) -> Region:
-        """A box of the copy, in the picture."""
+        """Convert a box of the copy to (x, y, width, height) in the picture."""
         return box.left + self.box.left, box.top + self.box.top, box.shape[1], box.shape[0]
 
     def trusted(self, *indices: int) -> Array | None:
-        """The pixels that are known and, in these channels, not clipped. None stands for all."""
+        """Return the mask of pixels that are known and, in these channels, not clipped. None stands for all."""
         trusted = self.known
         for clipping in filter(None, (self.clippings[index] for index in indices)):
             trusted = ~clipping.where if trusted is None else trusted & ~clipping.where
         return trusted
 
     def level(self, index: int, step: int) -> Array:
-        """Every `step`-th pixel of a channel as it is now."""
+        """Return the pyramid level that keeps every `step`-th pixel of a channel as it is now."""
         if step == 1:
             return self.channels[index]
         if (index, step) not in self._levels:
@@ -180,7 +190,7 @@ class WorkingCopy:
         return self._levels[index, step]
 
     def mixed(self, mix: Array, step: int = 1, where: tuple[slice, slice] = np.s_[:, :]) -> Array:
-        """One channel, or the difference of two, as `mix` has a 1 and perhaps a -1."""
+        """Return the channel at which `mix` is 1, less the one at which it is -1, if there is one."""
         plane = self.level(int(mix.argmax()), step)[where]
         return plane if mix.min() >= 0 else plane - self.level(int(mix.argmin()), step)[where]
 
@@ -189,32 +199,27 @@ class WorkingCopy:
         self.refresh(index)
 
     def refresh(self, index: int) -> None:
-        """After a channel has changed."""
+        """Drop what was cached about a channel that has changed, and inpaint its clipped pixels again."""
         self._levels = {key: level for key, level in self._levels.items() if key[0] != index}
         self._stretch = None
         if clipping := self.clippings[index]:
             clipping.inpaint(self.channels[index])
 
-    def _parts(self, image: Array) -> list[Array]:
-        """Views of the real channels; a complex channel is two."""
-        channels = np.moveaxis(np.atleast_3d(image)[self.box.slices], -1, 0)
-        return [part for c in channels for part in ((c.real, c.imag) if np.iscomplexobj(c) else (c,))]
-
     def original(self, index: int) -> Array:
-        """A channel as it came, with its special pixels."""
-        return self._parts(self.image)[index]
+        """Return a view of a channel of `image`, with its own scale and its bad pixels."""
+        return real_planes(self.image[self.box.slices])[index]
 
     def without(self, layers: Iterable[tuple[int, Box, Array]], filled: Sequence[tuple[int, Array]] = ()) -> Array:
-        """The original picture less these layers, each given with its channel and box. Other pixels keep every bit.
+        """Return the original picture less these layers, each given with its channel and box.
 
-        `filled` marks pixels of a channel that take the copy's value, whatever they were. The copy is used up, so that
-        the result can have its memory.
+        Other pixels keep every bit. `filled` marks pixels of a channel that take the copy's value, whatever they were.
+        The copy is unusable afterwards, since its channels are freed to make room for the result.
         """
         totals = self._totals(layers)
         values = [self.channels[channel][where] * self.scale + self.low for channel, where in filled]
         self.channels, self._levels = [], {}
         result = self.image.copy()
-        parts = self._parts(result)
+        parts = real_planes(result[self.box.slices])
         for index, total in enumerate(totals):
             total = total.astype(parts[0].dtype, copy=False)
             total *= self.scale if self.mask is None else self.scale * (self.mask > 0)
@@ -226,16 +231,14 @@ class WorkingCopy:
         return result
 
     def _totals(self, layers: Iterable[tuple[int, Box, Array]]) -> list[Array]:
-        """What each channel is to lose."""
+        """Return the sum of the layers in each channel, corrected at clipped pixels and zero at bad ones."""
         totals = [np.zeros(self.shape, np.float32) for _ in self.channels]
         for index, box, layer in layers:
             totals[index][box.slices] += layer
-        for total, channel, clipping, bad_pixels in zip(
-            totals, self.channels, self.clippings, self.bad_pixels, strict=True
-        ):
+        for total, channel, clipping, bad in zip(totals, self.channels, self.clippings, self.bad_pixels, strict=True):
             if clipping is not None:
                 removed = clipping.observed - channel[clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
-            if bad_pixels:
-                total[bad_pixels.no_data], total[bad_pixels.spikes] = 0, 0
+            if bad:
+                total[bad.no_data], total[bad.spikes] = 0, 0
         return totals
