@@ -30,7 +30,7 @@ def scanned(photo, press):
 
 
 def measured(photo, press):
-    """Decibels gained by the blur and by the restore, the restore's seconds, and whether it found a screen."""
+    """Return the decibels gained by the blur and by the restore, its seconds, and whether it found a screen."""
     scan, truth = scanned(photo, press)
     start = time.perf_counter()
     result = frftool.restore(scan, keep="stripes,fringes")

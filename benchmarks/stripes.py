@@ -60,7 +60,7 @@ def blind(picture):
 
 
 def best(filters, observed, clean):
-    """The most decibels that any of them gains, and the seconds which that one took. Mean brightness is free."""
+    """Return the most decibels that any filter gains, and that filter's seconds. Mean brightness is ignored."""
 
     def trial(restore):
         start = time.perf_counter()
@@ -85,7 +85,7 @@ def print_gains():
 
 
 def print_speed():
-    """The unit is one complex128 FFT of the frame on two threads."""
+    """Print the time for a large frame, also in units of one complex128 FFT of it on two threads."""
     clean = transform.resize(PHOTOS[0], (LARGE, LARGE)).astype(np.float32)
     observed, array = frftool.degrade(clean, stripes="", noise=NOISE), clean.astype(complex)
     unit = min(timeit.repeat(lambda: scipy.fft.fft2(array, workers=2), number=1, repeat=7))

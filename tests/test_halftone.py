@@ -12,7 +12,7 @@ from frftool.artefacts.removing import remove_artefacts
 from frftool.degradations.press import Press
 from frftool.errors import OptionError
 
-BLIND, VOUCHED = Controls(keep=frozenset({"stripes", "fringes"})), Controls(remove=frozenset({"halftone"}))
+BLIND, FORCED = Controls(keep=frozenset({"stripes", "fringes"})), Controls(remove=frozenset({"halftone"}))
 COLOUR = data.astronaut()[20:212, 120:312] / 255
 GREY = COLOUR.mean(2)
 
@@ -22,8 +22,8 @@ def scanned(picture, spec=""):
     return [0.05 + 0.9 * one.apply(picture, np.random.default_rng(0)) for one in (press, replace(press, contrast=0))]
 
 
-def lead(scan, restored, truth):
-    """Decibels over the best Gaussian blur."""
+def lead_over_blur(scan, restored, truth):
+    """Return the decibels by which the restoration beats the best Gaussian blur."""
     blurs = (ndimage.gaussian_filter(scan, sigma, axes=(0, 1)) for sigma in np.geomspace(0.4, 5, 12))
     return 10 * np.log10(min(np.mean((one - truth) ** 2) for one in blurs) / np.mean((restored - truth) ** 2))
 
@@ -52,7 +52,7 @@ def test_a_black_screen_is_measured_and_removed(period):
     assert (stage.kind, screen["ink"]) == ("halftone", "black")
     assert screen["period"] == pytest.approx(period, rel=0.01)
     assert screen["angle"] == pytest.approx(38, abs=0.5)
-    assert lead(scan, outcome.image, truth) > 1.5
+    assert lead_over_blur(scan, outcome.image, truth) > 1.5
 
 
 def test_each_ink_has_its_own_screen():
@@ -60,12 +60,12 @@ def test_each_ink_has_its_own_screen():
     outcome = remove_artefacts(scan, BLIND)
     angles = {screen["ink"]: screen["angle"] for screen in outcome.stages[0].found["screens"]}
     assert angles == pytest.approx({"cyan": 18, "magenta": 78, "yellow": 3, "black": 48}, abs=0.5)
-    assert lead(scan, outcome.image, truth) > 1.5
+    assert lead_over_blur(scan, outcome.image, truth) > 1.5
 
 
 def test_the_slow_moire_of_a_coarse_scan_goes():
     scan, truth = scanned(GREY, "period=1.4,angle=40,blur=0.35")
-    assert lead(scan, remove_artefacts(scan, BLIND).image, truth) > 3
+    assert lead_over_blur(scan, remove_artefacts(scan, BLIND).image, truth) > 3
 
 
 def test_text_beside_a_picture_keeps_every_bit():
@@ -76,9 +76,9 @@ def test_text_beside_a_picture_keeps_every_bit():
     assert np.mean(outcome.image[:, 224:] == scan[:, 224:]) > 0.98
 
 
-def test_a_screen_of_lines_goes_on_the_users_word():
+def test_a_screen_of_lines_is_removed_when_forced():
     scan, truth = scanned(GREY, "dot=line")
-    assert lead(scan, remove_artefacts(scan, VOUCHED).image, truth) > 1
+    assert lead_over_blur(scan, remove_artefacts(scan, FORCED).image, truth) > 1
 
 
 def test_other_lattices_stay():
@@ -90,10 +90,10 @@ def test_other_lattices_stay():
 
 
 @pytest.mark.parametrize("shape", [(24, 24), (25, 301), (40, 33, 2)])
-def test_the_users_word_is_safe_on_noise_with_holes(shape):
+def test_forced_removal_is_safe_on_noise_with_holes(shape):
     noise = np.random.default_rng(0).random(shape)
     noise[3:6, 3:6] = np.nan
-    assert np.array_equal(np.isfinite(remove_artefacts(noise, VOUCHED).image), np.isfinite(noise))
+    assert np.array_equal(np.isfinite(remove_artefacts(noise, FORCED).image), np.isfinite(noise))
 
 
 def test_print_is_told_from_a_mosaic():

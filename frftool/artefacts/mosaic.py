@@ -13,7 +13,10 @@ from frftool.result import Outcome, Stage, Step
 
 
 def on_planes(image: Array, restore: Callable[[Array], Outcome]) -> Outcome:
-    """Places and sizes come back in the frame's pixels. The orders stay those of a plane."""
+    """Run `restore` on a mosaic's four planes, and interleave the results.
+
+    Places and sizes are reported in the mosaic's pixels. The orders stay those of a plane.
+    """
     outcome, (height, width) = restore(as_planes(image)), image.shape[:2]
 
     def enlarged(region: list[int] | tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -23,17 +26,15 @@ def on_planes(image: Array, restore: Callable[[Array], Outcome]) -> Outcome:
     def in_frame(stage: Stage) -> Stage:
         factors = {"centre": 2, "spacing": 2, "length": 2, "frequency": 0.5, "curvature": 0.25}
         found = {key: np.multiply(stage.found[key], by).tolist() for key, by in factors.items() if stage.found.get(key)}
-        return replace(
-            stage, found={**stage.found, **found, "region": list(enlarged(stage.found["region"])), "mosaic": True}
-        )
+        found |= {"region": list(enlarged(stage.found["region"])), "mosaic": True}
+        return replace(stage, found={**stage.found, **found})
 
     if outcome.stages:
         woven = outcome.image.reshape(*outcome.image.shape[:2], 2, 2).swapaxes(1, 2).reshape(2 * len(outcome.image), -1)
         image = woven[:height, :width].reshape(image.shape)
     suspects = tuple(replace(one, region=enlarged(one.region)) for one in outcome.suspects)
-    return Outcome(
-        image, tuple(map(in_frame, outcome.stages)), (MosaicStep(outcome.steps),) * bool(outcome.steps), suspects
-    )
+    steps = (MosaicStep(outcome.steps),) if outcome.steps else ()
+    return Outcome(image, tuple(map(in_frame, outcome.stages)), steps, suspects)
 
 
 @dataclass(frozen=True, eq=False)

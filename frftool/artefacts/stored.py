@@ -1,4 +1,4 @@
-"""Fringes that were found once, for other frames from the same instrument.
+"""Fringes that were found in one frame, stored for removal from other frames of the same instrument.
 
 They are kept as plain pixels, which no change of the model can outdate. Each frame has its own fit of their contrast
 and phase, so drifting fringes are followed and absent ones are left alone.
@@ -19,18 +19,19 @@ from frftool.pixels.working_copy import WorkingCopy
 from frftool.progress import Progress
 from frftool.result import Outcome, Stage
 
-EVERY_CHANNEL = -1
-PASSES = 3
-REWEIGHTINGS = 3
-LEAST_CONTRAST = 0.15  # of the stored one; content alone fits less...
-LEAST_SCORE = 6.0  # ...unless the pattern is faint, so it must also reach so many standard deviations
+EVERY_CHANNEL = -1  # the channel of a wave that was found in a grey picture
+JOINT_PASSES = 3  # over all waves, when systems or clipped pixels make each fit depend on the others
+REWEIGHTINGS = 3  # of the least-squares fit, after its first solution
+# A pattern is present if its fit reaches both. Content alone can reach the contrast of a faint pattern.
+PRESENT_CONTRAST = 0.15  # share of the stored contrast
+PRESENT_SCORE = 6.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
 class StoredWave:
-    """One system in one real channel, in the picture's units.
+    """One fringe system in one real channel, in the picture's units.
 
-    `pixels()` is (n, height, width): the pattern, and if it can drift the pattern a quarter of a fringe on.
+    `pixels()` is (n, height, width): the pattern and, if it can drift, the pattern shifted by a quarter of a fringe.
     """
 
     channel: int
@@ -54,6 +55,8 @@ class StoredWave:
 
 @dataclass(frozen=True, eq=False)
 class StoredPatterns:
+    """A step that fits stored fringes to a new frame. Each system is its first report and its waves."""
+
     systems: tuple[tuple[Stage, tuple[StoredWave, ...]], ...]
 
     def apply(self, image: Array, progress: Progress) -> Outcome:
@@ -72,7 +75,7 @@ class StoredPatterns:
             if wave.channel in (index, EVERY_CHANNEL)
         ]
         layers = [np.zeros(wave.box.shape, np.float32) for _, wave, _ in parts]
-        passes = PASSES if len(self.systems) > 1 or any(working.clippings) else 1
+        passes = JOINT_PASSES if len(self.systems) > 1 or any(working.clippings) else 1
         for turn in range(passes):
             progress("fitting stored fringes", turn / passes)
             for (_, wave, index), layer in zip(parts, layers, strict=True):
@@ -81,12 +84,8 @@ class StoredPatterns:
                 working.subtract(index, wave.box, layer)
         stages = []
         for number, (stage, _) in enumerate(self.systems):
-            sizes = [
-                layer[layer != 0].std()
-                for part, layer in zip(parts, layers, strict=True)
-                if part[0] == number and layer.any()
-            ]
-            if sizes:
+            own = (layer for part, layer in zip(parts, layers, strict=True) if part[0] == number)
+            if sizes := [layer[layer != 0].std() for layer in own if layer.any()]:
                 stages.append(replace(stage, found={**stage.found, "strength": float(max(sizes)) * working.scale}))
         if not stages:
             return Outcome(image, (), (self,))
@@ -95,6 +94,7 @@ class StoredPatterns:
 
 
 def _fitted(wave: StoredWave, working: WorkingCopy, index: int, known: Array | None) -> Array:
+    """Return the wave's layer in one channel, by reweighted least squares, or zeros if the wave is absent."""
     observed = working.channels[index][wave.box.slices]
     known = None if known is None else known[wave.box.slices]
     gain, pixels = wave.gain.in_units(working.low, working.scale), (wave.pixels() / working.scale).astype(np.float32)
@@ -105,5 +105,5 @@ def _fitted(wave: StoredWave, working: WorkingCopy, index: int, known: Array | N
         normal = np.array([np.tensordot(basis, content.gradient_of(one)) for one in basis], float)
         amounts += np.linalg.lstsq(normal, np.tensordot(basis, content.gradient), rcond=1e-4)[0]
         layer = gain.layer(observed, np.tensordot(amounts, pixels, 1))
-    is_there = np.linalg.norm(amounts) > LEAST_CONTRAST and amounts @ normal @ amounts > LEAST_SCORE**2
+    is_there = np.linalg.norm(amounts) > PRESENT_CONTRAST and amounts @ normal @ amounts > PRESENT_SCORE**2
     return layer if is_there else np.zeros_like(layer)

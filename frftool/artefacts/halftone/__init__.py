@@ -1,8 +1,9 @@
 """Halftone: the dots of a printed picture, and the moiré that they leave in a coarse scan.
 
-`lattice` finds each ink's screen. `dots` follows it across the sheet, and learns the dots' shape at every tone.
-`descreen` subtracts them, with `grain` for what is left and `moire` for harmonics that alias. `search` offers the
-screens to the judge, with its `measurements`.
+`lattice` finds each ink's screen in the spectrum. `dots` follows a screen's phase across the sheet, and learns the
+dots' shape at every tone. `descreen` subtracts the dots, then calls `grain` to filter what is left and `moire` to fit
+the harmonics that alias. `search` proposes all screens to the loop as one candidate, and `measurements` gives the
+numbers that the judge sees.
 """
 
 from frftool.artefacts.candidate import Search

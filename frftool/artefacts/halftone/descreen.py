@@ -7,39 +7,46 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
-from frftool.artefacts.halftone.dots import Dots, spread
+from frftool.artefacts.halftone.dots import Dots
 from frftool.artefacts.halftone.grain import GrainFilter
 from frftool.artefacts.halftone.lattice import Lattice
 from frftool.artefacts.halftone.moire import moire, slow_orders
 from frftool.pixels.cells import smooth
-from frftool.pixels.pyramid import pool
+from frftool.pixels.content import TINY
+from frftool.pixels.pyramid import pool, unpool
 from frftool.threads import parallel_map
 
-FIRST_BLUR = 0.45  # periods; it leaves 2% of a screen's waves
+FIRST_BLUR = 0.45  # sigma in periods of the first estimate of tone; it leaves 2% of a screen's waves
 GAIN_REACH = 2.5  # periods over which an ink's dots have one contrast
-AREA_REACH = 3.0  # periods over which a part of the page is told to be screened
+AREA_REACH = 3.0  # periods over which a part of the page is judged to be screened or not
 FAINT_DOTS = 0.02  # of the dots' mean power; weaker ones are no evidence of a screen
-UNSCREENED, SCREENED = 0.38, 0.62  # the contrast of the dots that are there, against those predicted
-BLACK = 0.5  # an ink that shows this evenly in all channels is black
+UNSCREENED, SCREENED = 0.38, 0.62  # the dots' contrast over the predicted one, at which `screened` is 0 and 1
+BLACK_EVENNESS = 0.5  # an ink's weakest channel over its strongest, from which the ink is black
 BEAT_REACH = 2.0  # periods over which the beat of two inks has one contrast
-OVERPRINTED = 0.3  # likeness of two inks' mixes from which their beat is worth fitting
-HOPS = 2, 3  # of the grain filter in each round: the first is only a guide, and a third would gain 0.1 dB
+LEAST_BEAT_OVERLAP = 0.3  # dot product of two inks' mixes, from which their beat is worth fitting
+# The grain filter's hops per window in each round. The first round is only a guide, and a third would gain 0.1 dB.
+GRAIN_HOPS = 2, 3
 
 
 def first_tone(plane: Array, period: float) -> Array:
+    """Return a first estimate of the tone: a Gaussian blur just wide enough to hide the screen."""
     return ndimage.gaussian_filter(plane, FIRST_BLUR * period, truncate=3)
 
 
 def is_black(lattice: Lattice) -> bool:
-    return bool(lattice.mix.min() > BLACK * lattice.mix.max())
+    return bool(lattice.mix.min() > BLACK_EVENNESS * lattice.mix.max())
 
 
 def mixed(mix: Array, planes: Array) -> Array:
+    """Return the weighted sum of the planes, or one such sum for each row of `mix`."""
     return np.asarray(np.tensordot(mix, planes, 1))
 
 
 class Descreening:
-    """`scan` and `tone` are (channels, height, width). `screened` is 1 on print and 0 on text and blank paper."""
+    """The separation of one scan into tone and dots.
+
+    `scan` and `tone` are (channels, height, width). `screened` is 1 on print, and 0 on text and blank paper.
+    """
 
     def __init__(self, scan: Array, lattices: Sequence[Lattice]) -> None:
         self.scan, self.lattices, self.period = scan, lattices, lattices[0].period
@@ -50,14 +57,14 @@ class Descreening:
         self.screened: Array = np.ones_like(scan[0])
 
     def layers(self) -> Array:
-        """The scan less its tone where the page is screened, and zero elsewhere."""
-        # Brightness and opposed colours: detail lies mostly in the first, and the inks' grain in all alike.
+        """Return the scan less its tone where the page is screened, and zero elsewhere."""
+        # Brightness and opponent colours: detail lies mostly in the first, and the inks' grain in all alike.
         colours = fft.dct(np.eye(len(self.scan), dtype=np.float32), norm="ortho", axis=0)
-        # Text dilutes the first table of dots, which then seems to fit text too.
+        # Text dilutes the first table of dots, which then seems to fit text too. The second is fitted without it.
         for _ in range(2):
             self._find_screened()
         guides: list[Array | None] = [None] * len(colours)
-        for hops in HOPS:
+        for hops in GRAIN_HOPS:
             grain = GrainFilter([one.frequency for one in self.lattices], hops)
             planes = mixed(colours, self._without_dots())
             guides = [
@@ -72,13 +79,15 @@ class Descreening:
         return np.asarray(self.screened * (self.scan - self.tone))
 
     def _ink_tone(self, lattice: Lattice) -> Array:
-        """Black darkens every channel, so the lightest tells most about it."""
+        """Return the tone that sets an ink's dot size. Black darkens every channel, so it takes the lightest."""
         return np.asarray(self.tone.max(0) if is_black(lattice) else self.tone[lattice.mix.argmax()])
 
     def _local(self, values: Array, reach: float) -> Array:
+        """Return sums over cells, smoothed over `reach` periods."""
         return smooth(pool(values, self.cell), reach * self.period / self.cell)
 
     def _find_screened(self) -> None:
+        """Update `screened`, by comparing the dots' local contrast with the predicted one."""
         detail = self.scan - self.tone
 
         def contrast(index: int) -> Array:
@@ -87,10 +96,11 @@ class Descreening:
             return np.array([self._local(pattern * other, AREA_REACH) for other in (seen, pattern)])
 
         found, predicted = np.sum(parallel_map(contrast, range(len(self.inks))), 0)
-        share = (found / (predicted + FAINT_DOTS * predicted.mean() + 1e-12) - UNSCREENED) / (SCREENED - UNSCREENED)
-        self.screened = spread(share, self.cell, self.screened.shape).clip(0, 1)
+        share = (found / (predicted + FAINT_DOTS * predicted.mean() + TINY) - UNSCREENED) / (SCREENED - UNSCREENED)
+        self.screened = unpool(share, self.cell, self.screened.shape).clip(0, 1)
 
     def _without_dots(self) -> Array:
+        """Return the scan less each ink's predicted dots, and less the beats between inks."""
         detail = self.scan - self.tone
         patterns = []
         for lattice, ink in zip(self.lattices, self.inks, strict=True):
@@ -98,16 +108,16 @@ class Descreening:
             self._subtract(patterns[-1], detail, GAIN_REACH)
         # Inks multiply the light, so two that darken one channel beat with each other: the rosette.
         for (first, one), (second, other) in combinations(zip(self.lattices, patterns, strict=True), 2):
-            if first.mix @ second.mix > OVERPRINTED:
+            if first.mix @ second.mix > LEAST_BEAT_OVERLAP:
                 self._subtract(one * other, detail, BEAT_REACH)
         return np.asarray(detail + self.tone)
 
     def _subtract(self, pattern: Array, detail: Array, reach: float) -> None:
-        """With the contrast that it has at each place and in each channel, since other inks lie over it."""
+        """Subtract a pattern from `detail`, with a contrast for each place and channel, as other inks cover it."""
         power = self._local(pattern * pattern, reach)
-        power += 1e-3 * power.mean() + 1e-12
+        power += 1e-3 * power.mean() + TINY
 
         def subtract(plane: Array) -> None:
-            plane -= pattern * spread(self._local(pattern * plane, reach) / power, self.cell, pattern.shape)
+            plane -= pattern * unpool(self._local(pattern * plane, reach) / power, self.cell, pattern.shape)
 
         parallel_map(subtract, list(detail))

@@ -7,23 +7,21 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.pixels.cells import smooth
-from frftool.pixels.pyramid import interpolate, pool
+from frftool.pixels.pyramid import pool, unpool
 
-BINS = 64  # of tone, and each way across a cell; a finer table leaves no less of the dots
+BINS = 64  # of tone, and each way across a cell; a finer table removes no more of the dots
 PHASE_REACH = 5.0  # periods over which the sheet counts as undistorted
 PHASE_WIDTH, TONE_WIDTH = 2.6, 5.0  # bins over which the table is smoothed
-SPARSE = 0.02  # of the table's mean count; entries with fewer pixels than this shrink to nothing
-SHARPENINGS = 2  # of the table, each of which gives back some of what its smoothing took
-FITTED_PIXELS = 600_000  # that are enough to fill the table
+PRIOR_COUNT = 0.02  # share of the table's mean count; entries with fewer pixels shrink toward zero
+SHARPENINGS = 2  # passes over the table's residual, each of which undoes some of its smoothing
+TABLE_PIXELS = 600_000  # enough to fill the table
 
 
-def spread(cells: Array, size: int, shape: tuple[int, ...]) -> Array:
-    """Values of square cells at every pixel."""
-    return interpolate(cells, *((np.arange(n) + 0.5) / size - 0.5 for n in shape))
+class ScreenWave:
+    """One of a lattice's two waves, demodulated across the sheet.
 
-
-class Wave:
-    """One of a lattice's two waves, followed across the sheet. `cells` hold its complex amplitude."""
+    `cells` holds its complex amplitude in blocks of `size` pixels, and `smoothed` the same without the local noise.
+    """
 
     def __init__(self, detail: Array, frequency: complex) -> None:
         self.shape, self.size = detail.shape, max(round(2 / abs(frequency)), 4)
@@ -32,35 +30,40 @@ class Wave:
             self.frequency += self._drift(detail)
         self.cells = self._demodulated(detail)
         reach = PHASE_REACH / abs(frequency) / self.size
-        # Smoothing lags behind a bend and at the rim. A second pass, on what the first left, catches up.
+        # Smoothing lags behind a bend and at the rim. A second pass, on the first one's residual, corrects that.
         rough = np.exp(1j * np.angle(smooth(self.cells, reach)))
-        self.steady = rough * smooth(self.cells / rough, reach)
+        self.smoothed = rough * smooth(self.cells / rough, reach)
 
     def _demodulated(self, detail: Array) -> Array:
         down, across = (np.exp(-2j * np.pi * turns).astype(np.complex64) for turns in self._ramps())
         return pool(detail * down * across, self.size) / self.size**2
 
     def _ramps(self) -> tuple[Array, Array]:
+        """Return the carrier's phase in turns, as a column for y and a row for x."""
         y, x = np.arange(self.shape[0])[:, None], np.arange(self.shape[1])
         return (y * self.frequency.imag % 1).astype(np.float32), (x * self.frequency.real % 1).astype(np.float32)
 
     def _drift(self, detail: Array) -> complex:
+        """Return the error of `frequency`, from the mean step in phase between neighbouring blocks."""
         cells = smooth(self._demodulated(detail), 1.5)
         across, down = (np.angle(np.vdot(one[:-1], one[1:])) for one in (cells.T, cells))
         return complex(across, down) / (2 * np.pi * self.size)
 
     def bins(self) -> Array:
-        """Each pixel's place in the wave's period."""
+        """Return each pixel's phase in the wave, as a bin from 0 to BINS - 1."""
         down, across = self._ramps()
-        turns = np.angle(spread(self.steady, self.size, self.shape)) / np.float32(2 * np.pi) + down + across
+        turns = np.angle(unpool(self.smoothed, self.size, self.shape)) / np.float32(2 * np.pi) + down + across
         return np.asarray(((turns + 1) * BINS).astype(np.int16) % BINS)
 
 
 class Dots:
-    """`detail` is the scan less its tone, in the mix of channels that shows the ink."""
+    """One ink's screen, found in `detail`: the scan less its tone, in the mix of channels that shows the ink.
+
+    `places` numbers each pixel's position within the screen's cell.
+    """
 
     def __init__(self, detail: Array, frequency: complex) -> None:
-        self.waves = Wave(detail, frequency), Wave(detail, 1j * frequency)
+        self.waves = ScreenWave(detail, frequency), ScreenWave(detail, 1j * frequency)
         self.places = self.waves[0].bins() * BINS + self.waves[1].bins()
 
     @property
@@ -68,19 +71,22 @@ class Dots:
         return (self.waves[0].frequency - 1j * self.waves[1].frequency) / 2
 
     def entries(self, tone: Array) -> Array:
-        """Each pixel's index in a table of tones and places."""
+        """Return each pixel's index in a flat table of tones and places."""
         return np.asarray((tone * BINS).clip(0, BINS - 1).astype(np.int32) * BINS**2 + self.places)
 
     def fitted(self, detail: Array, tone: Array, weights: Array | None = None) -> Array:
-        """What `detail` has in common at pixels of the same tone and place, as far as that averages out over a cell."""
+        """Return the predicted dots: the mean of `detail` over the pixels of the same tone and place.
+
+        At each tone the mean over a cell is taken off, so that subtracting the dots leaves the tone unchanged.
+        """
         entries = self.entries(tone)
-        some = np.s_[:: 1 + detail.size // FITTED_PIXELS]
+        some = np.s_[:: 1 + detail.size // TABLE_PIXELS]
         weights = np.ones_like(detail[some]) if weights is None else weights[some]
         sums, counts = (
             np.bincount(entries[some].ravel(), values.ravel(), BINS**3).astype(np.float32).reshape((BINS,) * 3)
             for values in (detail[some] * weights, weights)
         )
-        support = _smoothed(counts) + np.float32(SPARSE * counts.mean() + 1e-9)
+        support = _smoothed(counts) + np.float32(PRIOR_COUNT * counts.mean() + 1e-9)
         table = _smoothed(sums) / support
         for _ in range(SHARPENINGS):
             table += _smoothed(sums - counts * table) / support
@@ -90,6 +96,7 @@ class Dots:
 
 @cache
 def _kernels() -> tuple[Array, Array]:
+    """Return the matrices that smooth the table along its tones and along a phase."""
     identity = np.eye(BINS, dtype=np.float32)
     tone = ndimage.gaussian_filter1d(identity, TONE_WIDTH)
     phase = ndimage.gaussian_filter1d(identity, PHASE_WIDTH, mode="wrap")

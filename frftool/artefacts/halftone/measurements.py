@@ -1,4 +1,7 @@
-"""What the judge is told about a lattice, from the part of the picture where it is clearest."""
+"""The measurements by which the judge tells a halftone screen from other lattices, taken where it is clearest.
+
+Their names must match those in weights/halftone.json, which `python -m training halftone` writes.
+"""
 
 from collections.abc import Sequence
 
@@ -10,17 +13,17 @@ from frftool.artefacts.halftone.descreen import first_tone
 from frftool.artefacts.halftone.dots import Dots
 from frftool.artefacts.halftone.lattice import Lattice
 from frftool.pixels.cells import smooth
+from frftool.pixels.content import TINY
 
-TINY = 1e-12
-TONES = 6  # groups of cells, from dark to light, between which the dots' height is compared
+TONE_GROUPS = 6  # of cells, from dark to light, between which the dots' amplitude is compared
 
 
 def _log(value: float | np.floating) -> float:
     return float(np.log(max(value, TINY)))
 
 
-def measure(plane: Array, lattices: Sequence[Lattice]) -> tuple[Measurements, Array]:
-    """`plane` shows the first lattice, with tones from 0 to 1. The dots that were found in it come second."""
+def measure(plane: Array, lattices: Sequence[Lattice]) -> Measurements:
+    """Return the named measurements of the first lattice, which `plane` shows with tones from 0 to 1."""
     lattice = lattices[0]
     tone = first_tone(plane, lattice.period)
     detail = plane - tone
@@ -32,9 +35,9 @@ def measure(plane: Array, lattices: Sequence[Lattice]) -> tuple[Measurements, Ar
     lesser, greater = np.sort(heights.mean(1))
     # Dots are strongest in the middle tones, and vanish in highlights and shadows.
     tones = tone[:: first.size, :: first.size].ravel()
-    groups = np.array_split(heights.mean(0)[np.argsort(tones)], min(TONES, len(tones)))
+    groups = np.array_split(heights.mean(0)[np.argsort(tones)], min(TONE_GROUPS, len(tones)))
     by_tone = np.array([group.mean() for group in groups]) / (heights.mean() + TINY)
-    measurements = {
+    return {
         "lesser prominence": lattice.prominences[0],
         "greater prominence": lattice.prominences[1],
         "log period": _log(lattice.period),
@@ -45,8 +48,8 @@ def measure(plane: Array, lattices: Sequence[Lattice]) -> tuple[Measurements, Ar
         "log balance": _log(lesser / (greater + TINY)),
         "log skew": _log(abs(first.frequency + 1j * second.frequency) * lattice.period + 1e-4),
         "log drift": _log(abs(dots.frequency - lattice.frequency) * lattice.period + 1e-4),
-        "log bend": _log(max(_bend(wave.steady) for wave in dots.waves) + 1e-4),
-        "log jitter": _log(max(_jitter(wave.cells, wave.steady) for wave in dots.waves) + 1e-3),
+        "log bend": _log(max(_bend(wave.smoothed) for wave in dots.waves) + 1e-4),
+        "log jitter": _log(max(_jitter(wave.cells, wave.smoothed) for wave in dots.waves) + 1e-3),
         "log share left": _log(left / (power + TINY)),
         "log gain from tone": _log(left_unmodulated / (left + TINY)),
         "log share of harmonics": _log(np.mean(pattern**2) / (2 * np.sum(np.mean(heights**2, 1)) + TINY)),
@@ -56,13 +59,13 @@ def measure(plane: Array, lattices: Sequence[Lattice]) -> tuple[Measurements, Ar
         "height in highlights": float(by_tone[-1]),
         "log spread of tones": _log(tone.std() + 1e-3),
     }
-    return measurements, pattern
 
 
-def _bend(steady: Array) -> float:
-    """How far a wave is from straight: 0 on a flat sheet, and more in perspective or on cloth."""
-    return float(1 - abs(steady.sum()) / (np.abs(steady).sum() + TINY))
+def _bend(smoothed: Array) -> float:
+    """Return how far a wave is from straight: 0 on a flat sheet, and more in perspective or on cloth."""
+    return float(1 - abs(smoothed.sum()) / (np.abs(smoothed).sum() + TINY))
 
 
-def _jitter(cells: Array, steady: Array) -> float:
-    return float(1 - np.sum(cells * np.exp(-1j * np.angle(steady))).real / (np.abs(cells).sum() + TINY))
+def _jitter(cells: Array, smoothed: Array) -> float:
+    """Return how far a wave's phase scatters about its smoothed phase, from 0 for not at all."""
+    return float(1 - np.sum(cells * np.exp(-1j * np.angle(smoothed))).real / (np.abs(cells).sum() + TINY))

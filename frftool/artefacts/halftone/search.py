@@ -1,7 +1,7 @@
-"""Offers the screens of a print as one candidate, and takes them out."""
+"""The search for halftone: all screens of a print are one candidate, and are removed together."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,13 +18,16 @@ from frftool.pixels.clipping import Clipping
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
-MARGIN = 32  # pixels around the clearest tile that are judged with it
-FAINTEST_MOSAIC = 0.05  # of the dots' height; what they leak into the means of a mosaic's planes is less
+JUDGED_MARGIN = 32  # pixels around the clearest tile that are judged with it
+LEAST_MOSAIC_SPREAD = 0.05  # of a mosaic's four means, over the dots' amplitude; dots alone make less
 INKS = "cyan", "magenta", "yellow"  # by the channel that each darkens
 
 
 def _inks(lattices: Sequence[Lattice]) -> list[str]:
-    """Black over a strong colour darkens one channel most, so of two screens that seem one ink the greyer is black."""
+    """Name each screen's ink.
+
+    Black over a strong colour darkens one channel most, so of two screens that seem one ink, the greyer is black.
+    """
     inks = [INKS[one.mix.argmax()] if len(one.mix) == len(INKS) and not is_black(one) else "black" for one in lattices]
     twins = [index for index, ink in enumerate(inks) if inks.count(ink) > 1]
     if twins and "black" not in inks:
@@ -33,7 +36,7 @@ def _inks(lattices: Sequence[Lattice]) -> list[str]:
 
 
 def _screen(ink: str, frequency: complex) -> dict[str, Any]:
-    """The angle runs from +x toward +y. A square lattice is the same after a quarter turn."""
+    """Describe a screen for the report. Its angle runs from +x toward +y, and repeats after a quarter turn."""
     return {
         "frequency": abs(frequency),
         "period": 1 / abs(frequency),
@@ -43,7 +46,7 @@ def _screen(ink: str, frequency: complex) -> dict[str, Any]:
 
 
 def _unclip(working: WorkingCopy, layer: Layer) -> None:
-    """Solid ink and bare paper between the dots look clipped, but they are the print itself and need no inpainting."""
+    """Unmark the clipped pixels under a layer. Solid ink and bare paper look clipped, but need no inpainting."""
     if clipping := working.clippings[layer.channel]:
         where = clipping.where & (layer.pixels == 0)
         observed = working.channels[layer.channel][where]
@@ -51,12 +54,12 @@ def _unclip(working: WorkingCopy, layer: Layer) -> None:
 
 
 @dataclass(eq=False, kw_only=True)
-class Halftone(Removal):
+class HalftoneRemoval(Removal):
     screens: list[dict[str, Any]]
     recurs: ClassVar[bool] = False
 
     def describe(self, working: WorkingCopy) -> Stage:
-        """A lattice focuses in the Fourier domain. The strongest screen stands for all."""
+        """Report the screens, with the strongest one's spacing. A lattice focuses in the Fourier domain."""
         first = self.screens[0]
         found = dict.fromkeys(["centre", "harmonics", "frequency", "curvature"]) | {
             "spacing": [first["period"]] * 2,
@@ -69,24 +72,18 @@ class Halftone(Removal):
 @dataclass(eq=False)
 class HalftoneCandidate:
     working: WorkingCopy
+    box: Box
     lattices: list[Lattice]
     is_forced: bool = False
-    sample: tuple[Array, Box, Array] = field(init=False)
-
-    @property
-    def box(self) -> Box:
-        return self.working.whole
 
     def evidence(self) -> Iterator[Evidence]:
         tile, channel = self.lattices[0].clearest, int(self.lattices[0].mix.argmax())
         rows, columns = np.array([tile.top, tile.bottom - 1]), np.array([tile.left, tile.right - 1])
-        box = Box.around(rows, columns, MARGIN, self.working.shape)
-        measurements, pattern = measure(self.working.channels[channel][box.slices], self.lattices)
-        self.sample = np.eye(len(self.working.channels))[channel], box, pattern
-        yield Evidence("halftone screen", measurements)
+        box = Box.around(rows, columns, JUDGED_MARGIN, self.working.shape)
+        yield Evidence("halftone screen", measure(self.working.channels[channel][box.slices], self.lattices))
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
-        return [self.sample]
+        return []
 
     def remove(self) -> Removal:
         descreening = Descreening(np.array(self.working.channels), self.lattices)
@@ -95,7 +92,7 @@ class HalftoneCandidate:
             _unclip(self.working, layer)
             self.working.subtract(layer.channel, layer.box, layer.pixels)
         inks = zip(_inks(self.lattices), descreening.inks, strict=True)
-        return Halftone(layers, screens=[_screen(ink, dots.frequency) for ink, dots in inks])
+        return HalftoneRemoval(layers, screens=[_screen(ink, dots.frequency) for ink, dots in inks])
 
 
 def is_print(image: Array) -> bool:
@@ -105,9 +102,9 @@ def is_print(image: Array) -> bool:
         return False
     # A true mosaic's four planes differ in their means, even in a photograph of print.
     means = [working.channels[0][row::2, column::2].mean() for row, column in np.ndindex(2, 2)]
-    is_mosaic = np.std(means) > FAINTEST_MOSAIC * lattices[0].power ** 0.5
+    is_mosaic = np.std(means) > LEAST_MOSAIC_SPREAD * lattices[0].power ** 0.5
     threshold = DEFAULTS.threshold()
-    return not is_mosaic and judge(HalftoneCandidate(working, lattices), threshold) >= threshold
+    return not is_mosaic and judge(HalftoneCandidate(working, working.whole, lattices), threshold) >= threshold
 
 
 class HalftoneSearch:
@@ -117,7 +114,7 @@ class HalftoneSearch:
     def propose(self) -> Iterator[HalftoneCandidate]:
         channels = self.working.channels
         if lattices := find_lattices(channels) or (find_lattices(channels, forced=True) if self.forced else []):
-            yield HalftoneCandidate(self.working, lattices, self.forced)
+            yield HalftoneCandidate(self.working, self.working.whole, lattices, self.forced)
 
     def settle(self) -> None:
-        """All inks were fitted together."""
+        """Do nothing, since all inks were fitted together."""

@@ -1,10 +1,11 @@
 """Stripes: a sensor's columns and rows, a scanner's lines, shadows in a light sheet and curtains behind an ion beam.
 
-Stripes of any profile focus on one line of the domain (0, 1), or of its oblique twin. `direction` finds that line, and
-`shear` stands the stripes upright. `slopes` averages the slopes across them over short bands, trusting each by how
-plain the picture is there. `spectrum` tells from those how long and how wide the stripes are, and `fitting` solves for
-them, as offsets and as gains. `dead` fills lines that hold no picture. `search` offers each direction to the judge,
-with its `measurements`, and `lone` offers dead lines that come without stripes.
+Stripes of any profile focus on one line of the domain (0, 1), or of that domain on turned axes. `direction` finds the
+line, and `shear` stands the stripes upright. `slopes` sums the differences across them over short bands of rows,
+weighting each by how plain the picture is there. `spectrum` estimates from those sums how long and how wide the stripes
+are, and `fitting` solves for them as offsets and gains. `measurements` turns a fit into the numbers that the judge
+sees. `dead` finds and fills lines that hold no picture. `search` proposes each direction to the loop and removes its
+stripes, and `lone` does the same for dead lines that come without stripes.
 """
 
 from frftool.artefacts.candidate import Search

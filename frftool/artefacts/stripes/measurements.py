@@ -1,7 +1,10 @@
-"""What tells stripes from upright lines in the scene.
+"""The measurements by which the judge tells stripes from upright lines in the scene.
 
-Stripes are everywhere across the frame, as likely to rise as to fall, of no one period, and they run on through busy
-places. Masts, windows and railings are sparse or regular, and end where their object does.
+Stripes cover the frame, are as likely to rise as to fall, have no one period, and continue through busy places. Masts,
+windows and railings are sparse or regular, and end where their object does.
+
+To add a measurement, return it under a new name from one of these functions, and refit the judge with `python -m
+training stripes`. The names must match those in weights/stripes.json.
 """
 
 import numpy as np
@@ -10,15 +13,14 @@ from scipy import fft, ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
 from frftool.artefacts.stripes.fitting import StripeFit
-from frftool.artefacts.stripes.slopes import band_sums, trust
-from frftool.pixels.content import detail_floor
-from frftool.pixels.pyramid import pool
+from frftool.artefacts.stripes.slopes import slope_weights
+from frftool.pixels.content import TINY, detail_floor
+from frftool.pixels.pyramid import pool, pool_rows
 
-CELLS = 8  # along each side
-PIECE = 32  # columns over which a chirp is one wave
-FREQUENCIES = {"wide": (0.03, 0.1), "middling": (0.1, 0.25), "fine": (0.25, 0.5)}
-CHIRP_LENGTH = 192  # columns
-TINY = 1e-12
+EVENNESS_CELLS = 8  # the stripes' effect is compared between cells, with this many along the shorter side
+PIECE_COLUMNS = 32  # the width over which a chirp has nearly one frequency
+WIDTH_BANDS = {"wide": (0.03, 0.1), "middling": (0.1, 0.25), "fine": (0.25, 0.5)}  # cycles per pixel across
+CHIRP_COLUMNS = 192  # the width of the middle part that is tested for being one chirp
 
 
 def _correlation(one: Array, other: Array) -> float:
@@ -26,28 +28,28 @@ def _correlation(one: Array, other: Array) -> float:
 
 
 def measure(fit: StripeFit) -> Measurements:
+    """Return the named measurements of a fit that has taken at least one step."""
     spectrum, clean = fit.spectrum, fit.plane - fit.layer
     measurements = {
         f"log clarity of {length} {width} stripes": np.log(spectrum.snr(orders, *limits) + 0.1)
         for length, orders in {"whole": slice(1), "shorter": slice(1, 6)}.items()
-        for width, limits in FREQUENCIES.items()
+        for width, limits in WIDTH_BANDS.items()
     }
     measurements["log length"] = np.log(spectrum.length(1) + 0.02)
     measurements["log strength"] = np.log(fit.layer[::3].std() + 1e-4)
     measurements["log height"] = np.log(len(clean))
     floor = detail_floor(clean)
-    weights = trust(clean, fit.known, floor)
-    return (
-        measurements
-        | _evenness(fit, weights, trust(fit.plane, fit.known, floor))
-        | _runs_on(fit, weights)
-        | _profile(fit)
-    )
+    weights = slope_weights(clean, fit.known, floor)
+    measurements |= _evenness(fit, weights, slope_weights(fit.plane, fit.known, floor))
+    return measurements | _continuity(fit, weights) | _profile(fit)
 
 
 def _evenness(fit: StripeFit, after: Array, before: Array) -> Measurements:
-    """Of the drop in roughness, and of the stripes' power, over the frame."""
-    cell, is_known = -(-min(after.shape) // CELLS), after > 0
+    """Measure how evenly the stripes' power, and the smoothing that their removal brings, cover the frame.
+
+    `after` and `before` are the slopes' weights without and with the stripes.
+    """
+    cell, is_known = -(-min(after.shape) // EVENNESS_CELLS), after > 0
     counts = pool(is_known.astype(np.float32), cell)
     full = counts >= counts.max() / 2
 
@@ -64,28 +66,26 @@ def _evenness(fit: StripeFit, after: Array, before: Array) -> Measurements:
     }
 
 
-def _runs_on(fit: StripeFit, weights: Array) -> Measurements:
-    """How well the slopes of some bands foretell those further along, in plain places and in busy ones."""
+def _continuity(fit: StripeFit, weights: Array) -> Measurements:
+    """Measure how well the slopes of one band predict those further along, in plain places and in busy ones."""
     slopes = np.diff(fit.plane, axis=1) * np.sqrt(weights)
-    bands = band_sums(slopes.clip(-3, 3), fit.band)
-    busyness = band_sums(np.abs(np.diff(fit.plane, axis=0, append=fit.plane[-1:]))[:, 1:], fit.band)
+    bands = pool_rows(slopes.clip(-3, 3), fit.band)
+    busyness = pool_rows(np.abs(np.diff(fit.plane, axis=0, append=fit.plane[-1:]))[:, 1:], fit.band)
     measurements = {}
     for name, lag in {"near": 3, "further": max(len(bands) // 8, 4), "far": max(len(bands) // 2, 5)}.items():
         measurements[f"runs on {name}"] = np.arcsinh(10 * _correlation(bands[lag:], bands[:-lag]))
     crossed = ndimage.maximum_filter1d(ndimage.uniform_filter1d(busyness, 7, 1), 3, 0)[2:-2]
     above, below = bands[:-4], bands[4:]
-    for name, chosen in {
-        "edges": crossed >= np.percentile(crossed, 85),
-        "plains": crossed <= np.percentile(crossed, 40),
-    }.items():
+    edges, plains = crossed >= np.percentile(crossed, 85), crossed <= np.percentile(crossed, 40)
+    for name, chosen in ("edges", edges), ("plains", plains):
         measurements[f"runs on over {name}"] = np.arcsinh(10 * _correlation(above[chosen], below[chosen]))
     shifted = (_correlation(above[:, 1:], below[:, :-1]) + _correlation(above[:, :-1], below[:, 1:])) / 2
     return measurements | {"runs on one column aside": np.arcsinh(10 * shifted)}
 
 
 def _chirp_share(slopes: Array) -> float:
-    """Of the energy, at the sharpest focus in any fractional domain. Straight fringes have it nearly all."""
-    slopes = slopes[max(len(slopes) - CHIRP_LENGTH, 0) // 2 :][:CHIRP_LENGTH]
+    """Return the energy's share at the sharpest focus in any fractional domain. For fringes it is nearly 1."""
+    slopes = slopes[max(len(slopes) - CHIRP_COLUMNS, 0) // 2 :][:CHIRP_COLUMNS]
     count = len(slopes)
     turns = np.outer(np.arange(2 * count) / count**2, (np.arange(count) - count // 2) ** 2) % 1
     angles = (2 * np.pi * turns).astype(np.float32)
@@ -94,9 +94,10 @@ def _chirp_share(slopes: Array) -> float:
 
 
 def _profile(fit: StripeFit) -> Measurements:
+    """Measure how sparse and how periodic the fitted stripes are, from side to side."""
     slopes = fit.slopes[0, :: max(len(fit.slopes[0]) // 6, 1)].astype(float)
-    local = ndimage.uniform_filter1d(np.mean(slopes**2, 0), PIECE // 2) + TINY
-    side = min(PIECE, slopes.shape[1])
+    local = ndimage.uniform_filter1d(np.mean(slopes**2, 0), PIECE_COLUMNS // 2) + TINY
+    side = min(PIECE_COLUMNS, slopes.shape[1])
     pieces = slopes[:, : slopes.shape[1] // side * side].reshape(len(slopes), -1, side) * np.hanning(side)
     power, whole = np.abs(fft.rfft(pieces)) ** 2 + TINY, np.mean(np.abs(fft.rfft(slopes)) ** 2, 0) + TINY
     return {

@@ -6,26 +6,29 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
+from frftool.artefacts.stripes.spectrum import padded_width
 from frftool.pixels.boxes import strips
 from frftool.threads import parallel_map
-
-MARGIN = 8  # samples that keep the two ends of a row apart while it is moved
 
 
 @dataclass(frozen=True)
 class Shear:
-    """Stripes that run down the picture, or if `across` along its rows, and move sideways by `tilt` for each pixel."""
+    """A direction of stripes, and the mapping that stands them upright.
+
+    They run down the picture or, if `across`, along its rows. They move sideways by `tilt` pixels for each pixel.
+    """
 
     across: bool
     tilt: float = 0.0
 
     @property
     def degrees(self) -> float:
-        """The way that they run, from +x toward +y."""
+        """The direction in which the stripes run, from +x toward +y."""
         angle = np.arctan2(self.tilt, 1) if self.across else np.arctan2(1, self.tilt)
         return round(float(np.degrees(angle)), 2) % 180
 
     def turned(self, plane: Array) -> Array:
+        """Return a view in which the stripes run down the columns, but for their tilt."""
         return plane.T if self.across else plane
 
     def _shifts(self, height: int) -> Array:
@@ -33,7 +36,7 @@ class Shear:
         return np.asarray(shifts - shifts.min())
 
     def upright(self, plane: Array, known: Array | None) -> tuple[Array, Array | None]:
-        """The plane, widened by its slant, and where it is known."""
+        """Return the plane with upright stripes, which is wider by their slant, and its mask of known pixels."""
         plane, known = np.ascontiguousarray(self.turned(plane)), None if known is None else self.turned(known)
         if not self.tilt:
             return plane, known
@@ -48,20 +51,19 @@ class Shear:
         return sheared, inside
 
     def back(self, layer: Array) -> Array:
+        """Map an upright layer back onto the picture."""
         if self.tilt:
             shifts = self._shifts(len(layer))
             whole = np.rint(shifts).astype(int)
             width = layer.shape[1] - whole.max()
-            layer = _moved(
-                np.array([row[start : start + width] for row, start in zip(layer, whole, strict=True)]), whole - shifts
-            )
+            rows = [row[start : start + width] for row, start in zip(layer, whole, strict=True)]
+            layer = _moved(np.array(rows), whole - shifts)
         return np.ascontiguousarray(self.turned(layer))
 
 
 def _moved(plane: Array, shifts: Array) -> Array:
-    """Each row by a fraction of a pixel. Only a phase ramp keeps the height of the finest stripes."""
-    width = plane.shape[1]
-    size = fft.next_fast_len(width + 2 * MARGIN, real=True)
+    """Shift each row by a fraction of a pixel. Only a phase ramp keeps the amplitude of the finest stripes."""
+    width, size = plane.shape[1], padded_width(plane.shape[1])
     frequencies = (-2 * np.pi * fft.rfftfreq(size)).astype(np.float32)
 
     def moved(rows: slice) -> Array:

@@ -1,37 +1,34 @@
-"""The slopes across upright stripes, summed over short bands of rows, and trusted where the picture is plain."""
+"""The slopes across upright stripes, weighted by how plain the picture is and summed over short bands of rows.
 
-from collections.abc import Callable, Sequence
+A slope is the difference between two neighbouring pixels of a row.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from frftool.arrays import Array
 from frftool.pixels.boxes import strips, with_halo
 from frftool.pixels.content import detail_floor, neighbourhood_sum
+from frftool.pixels.pyramid import pool_rows
 from frftool.threads import parallel_map
 
-ALONG = 0.5  # weight of the slopes along the stripes in the measure of detail; stripes leave those alone
-BORDER, BORDER_STEP = 3, 6.0  # lines, and times the usual step between lines
-SAMPLED_ROWS = 96  # for a median
-
-Factors = Callable[[Array], Sequence[Array]]
-"""From the brightness beneath, the factors by which each field of stripes shows."""
+ALONG_WEIGHT = 0.5  # of the differences along the stripes in the measure of detail; stripes add nothing to those
+WIDEST_BORDER = 3  # lines
+BORDER_STEP = 6.0  # times the usual step between lines, from which a line at the rim is a border
+PROFILE_ROWS = 96  # enough for the median slope of a column
 
 
 def band_height(rows: int) -> int:
-    """Stripes are even over so many rows. The bands must be many, to show what slopes the content has."""
+    """Return the rows over which stripes count as constant. The bands must be many, to show the content's slopes."""
     return 2 if rows < 96 else 4 if rows < 800 else 8
 
 
-def band_sums(values: Array, band: int) -> Array:
-    whole = len(values) // band * band
-    sums = values[:whole].reshape(-1, band, values.shape[1]).sum(1)
-    return np.asarray(np.vstack([sums, values[whole:].sum(0)]) if whole < len(values) else sums)
-
-
 def median_profile(plane: Array, known: Array | None) -> Array:
-    """The median slope at each column, which is a first estimate of stripes that run the whole height."""
-    rows = slice(None, None, max(len(plane) // SAMPLED_ROWS, 1))
+    """Return the median slope at each column, which is a first estimate of stripes that run the whole height."""
+    rows = slice(None, None, max(len(plane) // PROFILE_ROWS, 1))
     slopes = np.diff(plane[rows], axis=1)
     if known is None:
         return np.asarray(np.median(slopes, 0))
@@ -41,10 +38,10 @@ def median_profile(plane: Array, known: Array | None) -> Array:
 
 
 def inside_frame(plane: Array, known: Array | None) -> Array | None:
-    """Lines at the rim that step far more than the others are a border, which is the picture's own."""
+    """Return `known` without any border: lines at the rim that step far more than the others, and are content."""
     steps = np.abs(median_profile(plane, known))
     is_border = steps > BORDER_STEP * np.percentile(steps, 68)
-    left, right = (np.max(np.flatnonzero(end[:BORDER]) + 1, initial=0) for end in (is_border, is_border[::-1]))
+    left, right = (np.max(np.flatnonzero(end[:WIDEST_BORDER]) + 1, initial=0) for end in (is_border, is_border[::-1]))
     if not left + right:
         return known
     inside = np.ones(plane.shape, bool) if known is None else known.copy()
@@ -52,33 +49,37 @@ def inside_frame(plane: Array, known: Array | None) -> Array | None:
     return inside
 
 
-def trust(clean: Array, known: Array | None, floor: float) -> Array:
-    """The precision of each slope along x, from the detail around it in the picture without stripes."""
+def slope_weights(clean: Array, known: Array | None, floor: float) -> Array:
+    """Return the inverse variance of each slope, from the detail around it in `clean`, which has no stripes."""
     across, along = np.diff(clean, axis=1), np.diff(clean, axis=0, append=clean[-2:-1])
     along *= along
-    weights = neighbourhood_sum(across * across + ALONG / 2 * (along[:, 1:] + along[:, :-1])) + 9 * floor**2
-    np.divide(9 * (1 + ALONG), weights, out=weights)
+    weights = neighbourhood_sum(across * across + ALONG_WEIGHT / 2 * (along[:, 1:] + along[:, :-1])) + 9 * floor**2
+    np.divide(9 * (1 + ALONG_WEIGHT), weights, out=weights)
     return weights if known is None else weights * (known[:, 1:] & known[:, :-1])
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
-    """The normal equations of each band and column: `weights[i, j]` times the fields' slopes j is `pulls[i]`."""
+class NormalEquations:
+    """For each band and column, the sum over j of `weights[i, j]` times the slope of field j is `gradients[i]`."""
 
     weights: Array
     gradients: Array
 
     @classmethod
-    def of(cls, plane: Array, known: Array | None, clean: Array, factors: Factors) -> "Slopes":
+    def of(cls, plane: Array, known: Array | None, clean: Array, factors: Callable[[Array], list[Array]]) -> Self:
+        """Sum the equations for `plane`, with weights from `clean`, the current estimate without stripes.
+
+        `factors` maps the brightness to the factor by which each field of stripes shows.
+        """
         band, floor = band_height(len(plane)), detail_floor(clean)
 
         def sums(rows: slice) -> tuple[Array, Array]:
             around, inner = with_halo(rows)
-            weights = trust(clean[around], None if known is None else known[around], floor)[inner]
+            weights = slope_weights(clean[around], None if known is None else known[around], floor)[inner]
             shown, slopes = factors((clean[rows, 1:] + clean[rows, :-1]) / 2), np.diff(plane[rows], axis=1)
             weighted = [weights * factor for factor in shown]
-            products = [[band_sums(one * factor, band) for factor in shown] for one in weighted]
-            return np.array(products), np.array([band_sums(one * slopes, band) for one in weighted])
+            products = [[pool_rows(one * factor, band) for factor in shown] for one in weighted]
+            return np.array(products), np.array([pool_rows(one * slopes, band) for one in weighted])
 
         weights, gradients = zip(*parallel_map(sums, strips(plane.shape, band)), strict=True)
         return cls(np.concatenate(weights, 2), np.concatenate(gradients, 1))
