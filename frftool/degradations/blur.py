@@ -9,17 +9,20 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
+from frftool.pixels.colours import real_planes
 from frftool.threads import parallel_map
 
-TILE = 256  # samples a side in one FFT, unless the kernel needs more: it fits in cache and meets few kernels
-KEPT_SPECTRA = 128
+FFT_SIDE = 256  # samples in one tile, unless the kernel needs more: it fits in cache and meets few kernels
+CACHED_KERNELS = 128  # the same number of their spectra is cached
 
 Blend = Callable[[Array, Array], dict[int, Array]]
-"""From a column of y and a row of x to the weights of the kernels that act there, by index."""
+"""Maps a column of y and a row of x to the weights of the kernels that act there, by index."""
 
 
 @dataclass(frozen=True)
 class _Tile:
+    """A rectangle of the frame, the part of the scene that it sees, and the weights of its kernels by index."""
+
     pixels: tuple[slice, slice]
     scene: tuple[slice, slice]
     weights: dict[int, Array]
@@ -36,8 +39,8 @@ class Blur:
     """A linear map on the first two axes of pictures of one `shape`.
 
     The frame is a crop of a scene that is wider by `margins`, as ((top, bottom), (left, right)). `look` blurs a scene
-    into a frame. `apply` blurs a frame, whose edge pixels stand in for the scene beyond it.
-    `kernel(index)` is the image of a point at [top margin from its end, left margin from its end].
+    into a frame. `apply` blurs a frame, whose edge pixels stand in for the scene beyond it. `kernel(index)` is the
+    image of a point that lies the top margin above its last row, and the left margin before its last column.
     """
 
     def __init__(
@@ -47,29 +50,28 @@ class Blur:
         kernel: Callable[[int], Array],
         blend: Blend,
     ) -> None:
-        self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, lru_cache(KEPT_SPECTRA)(kernel)
+        self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, lru_cache(CACHED_KERNELS)(kernel)
         self._blend = blend
         self._extra = [sum(pair) for pair in margins]
         self.scene_shape = shape[0] + self._extra[0], shape[1] + self._extra[1]
         self.frame = tuple(slice(pair[0], pair[0] + n) for pair, n in zip(margins, shape, strict=False))
         self._axes = [axis for axis in (0, 1) if self._extra[axis]]
-        sizes = [
-            fft.next_fast_len(n if n < 1.3 * TILE else min(max(TILE, 3 * extra), n), real=True)
+        self._tile_shape = [
+            fft.next_fast_len(n if n < 1.3 * FFT_SIDE else min(max(FFT_SIDE, 3 * extra), n), real=True)
             for extra, n in zip(self._extra, self.scene_shape, strict=True)
         ]
-        self._tile_shape = sizes
-        self._sizes = [sizes[axis] for axis in self._axes]
+        self._sizes = [self._tile_shape[axis] for axis in self._axes]
         spans = [
             [slice(start, min(start + size - extra, n)) for start in range(0, n, size - extra)]
-            for size, extra, n in zip(sizes, self._extra, self.shape, strict=True)
+            for size, extra, n in zip(self._tile_shape, self._extra, self.shape, strict=True)
         ]
-        self._tiles = [self._tile(rows, columns, blend) for rows, columns in product(*spans)]
-        self._spectrum = lru_cache(KEPT_SPECTRA)(self._make_spectrum)
+        self._tiles = [self._tile(rows, columns) for rows, columns in product(*spans)]
+        self._spectrum = lru_cache(CACHED_KERNELS)(self._make_spectrum)
 
-    def _tile(self, rows: slice, columns: slice, blend: Blend) -> _Tile:
+    def _tile(self, rows: slice, columns: slice) -> _Tile:
         scene = slice(rows.start, rows.stop + self._extra[0]), slice(columns.start, columns.stop + self._extra[1])
         y, x = np.ogrid[rows, columns]
-        return _Tile((rows, columns), scene, {k: weight for k, weight in blend(y, x).items() if weight.any()})
+        return _Tile((rows, columns), scene, {k: weight for k, weight in self._blend(y, x).items() if weight.any()})
 
     def _make_spectrum(self, index: int, precision: np.dtype[np.floating]) -> Array:
         return fft.rfftn(self.kernel(index).astype(precision), self._sizes, self._axes)
@@ -80,7 +82,7 @@ class Blur:
 
     @cached_property
     def is_uniform(self) -> bool:
-        """Whether it is a plain convolution."""
+        """Whether the blur is a plain convolution."""
         first = {index: weight.flat[0] for index, weight in self._tiles[0].weights.items()}
         return all(
             tile.weights.keys() == first.keys() and all((w == first[k]).all() for k, w in tile.weights.items())
@@ -89,22 +91,21 @@ class Blur:
 
     @property
     def line_axis(self) -> int | None:
-        """The one axis along which it both acts and varies, if it has only one."""
+        """The axis along which the blur both acts and varies, or None unless there is just one."""
         if len(self._axes) != 1:
             return None
         (axis,) = self._axes
         return axis if all(w.shape[1 - axis] == 1 for tile in self._tiles for w in tile.weights.values()) else None
 
     def typical_kernels(self, count: int = 7) -> list[Array]:
-        """The kernels at points spread evenly over the frame; a uniform blur has one."""
+        """Return the kernels at points spread evenly over the frame. A uniform blur has one."""
         if self.is_uniform:
             return [self.kernel_at(0, 0)]
         shares = (np.arange(count) + 0.5) / count
         # Stepping y by two keeps the points off the diagonal, along which a blur might be constant.
         rows = shares[2 * np.arange(count) % count]
-        return [
-            self.kernel_at(int(v * self.shape[0]), int(u * self.shape[1])) for v, u in zip(rows, shares, strict=True)
-        ]
+        places = zip(rows * self.shape[0], shares * self.shape[1], strict=True)
+        return [self.kernel_at(int(y), int(x)) for y, x in places]
 
     def kernel_at(self, y: int, x: int) -> Array:
         tile = next(t for t in self._tiles if y < t.pixels[0].stop and x < t.pixels[1].stop)
@@ -112,11 +113,11 @@ class Blur:
         return np.asarray(sum(w[at[0] % len(w), at[1] % w.shape[1]] * self.kernel(k) for k, w in tile.weights.items()))
 
     def part(self, top: int, left: int, shape: tuple[int, int]) -> "Blur":
-        """The blur of a rectangle of the frame."""
+        """Return the blur of a rectangle of the frame."""
         return Blur(shape, self.margins, self.kernel, lambda y, x: self._blend(y + top, x + left))
 
     def extend(self, image: Array) -> Array:
-        """The scene that repeats the frame's edge."""
+        """Return the scene that continues a frame by repeating its edge pixels."""
         return np.pad(image, [*self.margins, *[(0, 0)] * (image.ndim - 2)], mode="edge")
 
     def apply(self, image: Array) -> Array:
@@ -135,7 +136,7 @@ class Blur:
         if self.is_identity:
             return scene.copy()
         frame = np.zeros(self.shape + scene.shape[2:], scene.dtype)
-        for source, target in zip(_planes(scene), _planes(frame), strict=True):
+        for source, target in zip(real_planes(scene), real_planes(frame), strict=True):
             for tile, part in self._over_tiles(self._look_tile, source):
                 target[tile.pixels] = part
         return frame
@@ -144,7 +145,7 @@ class Blur:
         if self.is_identity:
             return frame.copy()
         scene = np.zeros(self.scene_shape + frame.shape[2:], frame.dtype)
-        for source, target in zip(_planes(frame), _planes(scene), strict=True):
+        for source, target in zip(real_planes(frame), real_planes(scene), strict=True):
             for tile, part in self._over_tiles(self._adjoint_tile, source):
                 target[tile.scene] += part
         return scene
@@ -160,9 +161,8 @@ class Blur:
         total = np.zeros_like(part, shape=np.subtract(part.shape, self._extra))
         spectrum = fft.rfftn(part, self._sizes, self._axes)
         for index, weight in tile.weights_for(part).items():
-            blurred = fft.irfftn(
-                spectrum * self._spectrum(index, part.dtype), self._sizes, self._axes, overwrite_x=True
-            )
+            filtered = spectrum * self._spectrum(index, part.dtype)
+            blurred = fft.irfftn(filtered, self._sizes, self._axes, overwrite_x=True)
             total += blurred[self._valid(total.shape)] * weight
         return total
 
@@ -177,9 +177,3 @@ class Blur:
 
         total = reduce(np.add, map(term, tile.weights))
         return fft.irfftn(total, self._sizes, self._axes)[: scene_shape[0], : scene_shape[1]]
-
-
-def _planes(image: Array) -> list[Array]:
-    """Views of the real planes of a picture."""
-    channels = np.moveaxis(np.atleast_3d(image), 2, 0)
-    return [part for c in channels for part in ((c.real, c.imag) if image.dtype.kind == "c" else (c,))]

@@ -8,8 +8,8 @@ from frftool.arrays import Array
 from frftool.degradations.noise import energy
 from frftool.degradations.spec import LARGEST_VALUE, Spec
 
-SIZES = ("radius", "order", "rate")
-SECOND_SIZES = tuple(f"{key}2" for key in SIZES)
+SIZE_KEYS = ("radius", "order", "rate")
+SECOND_SIZE_KEYS = tuple(f"{key}2" for key in SIZE_KEYS)
 COMMON_KEYS = ("x", "y", "offset", "angle", "amplitude", "snr", "phase", "form")
 DEFAULT_AMPLITUDE = 0.1
 # Unless a size is given, fringes are this many pixels apart half a diagonal from their centre: fine, but not aliased.
@@ -17,9 +17,9 @@ DEFAULT_OUTER_PERIOD = 6
 
 
 def line_chirp(text: str, picture: Array) -> Array:
-    """The (H, W) layer of straight fringes that a SPEC describes."""
-    spec = Spec("chirp", text, (*SIZES, "period", *COMMON_KEYS))
-    size = spec.one_of(*SIZES, "period")
+    """Return the (H, W) layer of straight fringes that a SPEC describes."""
+    spec = Spec("chirp", text, (*SIZE_KEYS, "period", *COMMON_KEYS))
+    size = spec.one_of(*SIZE_KEYS, "period")
     along, _ = _axes(spec, size, picture)
     if size == "period":
         return _layer(spec, 2 * np.pi / spec.nonzero("period") * along, picture)
@@ -27,9 +27,9 @@ def line_chirp(text: str, picture: Array) -> Array:
 
 
 def ring_chirp(text: str, picture: Array) -> Array:
-    """The (H, W) layer of rings that a SPEC describes. A second size makes ellipses or a saddle."""
-    spec = Spec("rings", text, (*SIZES, *SECOND_SIZES, *COMMON_KEYS))
-    size, second_size = spec.one_of(*SIZES), spec.one_of(*SECOND_SIZES)
+    """Return the (H, W) layer of rings that a SPEC describes. A second size makes ellipses or a saddle."""
+    spec = Spec("rings", text, (*SIZE_KEYS, *SECOND_SIZE_KEYS, *COMMON_KEYS))
+    size, second_size = spec.one_of(*SIZE_KEYS), spec.one_of(*SECOND_SIZE_KEYS)
     if second_size not in (None, f"{size}2"):
         spec.refuse(f"{second_size} goes with {str(second_size).removesuffix('2')}")
     along, across = _axes(spec, size, picture)
@@ -39,7 +39,7 @@ def ring_chirp(text: str, picture: Array) -> Array:
 
 
 def _axes(spec: Spec, size: str | None, picture: Array) -> tuple[Array, Array]:
-    """Distances along and across the first axis: in the transform's units for an order or rate, else in pixels."""
+    """Return distances along and across the first axis: in the transform's units for an order or rate, else pixels."""
     height, width = picture.shape[:2]
     x = np.arange(width) - spec.number("x", float(width // 2))
     y = np.arange(height)[:, None] - spec.number("y", float(height // 2))
@@ -51,7 +51,7 @@ def _axes(spec: Spec, size: str | None, picture: Array) -> tuple[Array, Array]:
 
 
 def _rate(spec: Spec, size: str | None, picture: Array) -> float:
-    """The c of exp(i pi c d^2), where d is a distance from `_axes`."""
+    """Return the c of exp(i pi c d^2), where d is a distance from `_axes`."""
     if size is None:
         return 2 / (DEFAULT_OUTER_PERIOD * math.hypot(*picture.shape[:2]))
     if size.startswith("rate"):

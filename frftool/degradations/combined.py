@@ -21,7 +21,7 @@ from frftool.degradations.spec import LARGEST_VALUE
 from frftool.degradations.stripes import Striping
 from frftool.errors import OptionError
 
-LEAST_PRESENT = 1e-4  # share of a kernel on pixels that are there; below it the mean is rounding
+LEAST_PRESENT = 1e-4  # share of a kernel on pixels that are not missing; below it their mean is rounding error
 
 
 def degrade(
@@ -41,16 +41,55 @@ def degrade(
     snr: float | None = None,
     seed: int = 0,
 ) -> Array:
-    """Blur a picture, add patterns, then add Gaussian noise. Nothing is clipped, and missing pixels stay.
+    """Blur a picture, add patterns, and then add Gaussian noise.
 
-    `chirps`, `rings` and `blur` take the SPEC strings of `frftool degrade`, such as "radius=40,amplitude=0.1" and
-    "motion:start=2,end=22". `psf` is a point spread function (h, w) or a grid of them (rows, columns, h, w).
-    `noise` is a standard deviation; `snr` is the input's energy over the noise's.
+    Patterns and blurs are set by SPEC strings of the form "key=value,...", whose keys `frftool degrade --help` lists.
+    For a pattern, the empty string gives the defaults.
 
-    `film`, `screen` and `laser` take SPEC strings too, and simulate Newton's rings in a scan, moiré in a photograph of
-    a display, and fringes in laser light. So do `halftone`, for a scan of print, and `stripes`, for a sensor's lines or
-    the shadows in a beam. An empty string gives the defaults. Their shapes follow `seed`.
-    `hologram` records the picture as the object of one.
+    Parameters
+    ----------
+    image : array_like, shape (H, W) or (H, W, C)
+        Unsigned integers are scaled to 0..1. Other numbers keep their scale.
+    chirps, rings : str or sequence of str, optional
+        Straight fringes and rings to add, such as "radius=40,amplitude=0.1".
+    film, screen, laser : str, optional
+        Newton's rings in a scan of film, moiré in a photograph of a display, and fringes in laser light.
+    halftone : str, optional
+        A scan of the picture as a halftone print.
+    stripes : str, optional
+        A sensor's lines, or the shadows in a beam.
+    hologram : str, optional
+        A hologram with the picture as its object.
+    blur : str, optional
+        A motion, Gaussian or defocus blur with sizes in pixels, such as "motion:start=2,end=22".
+    psf : array_like, shape (h, w) or (rows, columns, h, w), optional
+        A point spread function, or a grid of them across the frame, in place of `blur`.
+    noise : float, optional
+        The noise's standard deviation, in the units of the scaled picture.
+    snr : float, optional
+        The input's energy over the noise's, as a plain ratio, in place of `noise`.
+    seed : int, optional
+        Picks the noise and the simulators' random shapes.
+
+    Returns
+    -------
+    ndarray
+        A new float array of the image's shape, which is complex if the image or a chirp is. Nothing is clipped, and
+        pixels that were not finite keep their values.
+
+    Raises
+    ------
+    OptionError
+        If a SPEC or a number is invalid, or two options set the same thing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frftool import degrade
+    >>> degrade(np.full((1, 4), 0.5), chirps="period=4,x=0,amplitude=0.1").round(2)
+    array([[0.6, 0.5, 0.4, 0.5]])
+    >>> degrade([[1.0, 3.0, 5.0, 5.0]], blur="motion:length=2").round(2)
+    array([[1., 2., 4., 5.]])
     """
     _check_noise(noise, snr, seed)
     original = as_picture(image)
@@ -60,11 +99,11 @@ def degrade(
     operator = make_blur(blur, psf, picture.shape)
     result = operator.apply(picture)
     if missing.any():
-        # Each mean is over the pixels that are there.
+        # Normalised convolution: each mean is over the pixels that are not missing.
         present = operator.apply((~missing).astype(result.real.dtype))
         np.divide(result, present, out=result, where=present > LEAST_PRESENT)
 
-    # Each has a stream of its own, so that adding one changes neither the others nor the noise.
+    # Each simulator has a random stream of its own, so that adding one changes neither the others nor the noise.
     for_film, for_screen, for_laser, for_press, for_stripes = np.random.default_rng(seed).spawn(5)
     if hologram is not None:
         result = Hologram.parse(hologram, picture.shape).apply(_filled(result, missing))
@@ -95,7 +134,7 @@ def degrade(
 
 
 def _filled(picture: Array, missing: Array) -> Array:
-    """Missing pixels take their nearest neighbour's value, in place, so that a lens or a mosaic spreads no black."""
+    """Give missing pixels their nearest neighbour's value, in place, so that a lens or a mosaic spreads no black."""
     for plane, holes in zip(np.atleast_3d(picture).T, np.atleast_3d(missing).T, strict=True):
         if holes.any() and not holes.all():
             nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)

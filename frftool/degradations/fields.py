@@ -1,4 +1,4 @@
-"""What the simulators share: smooth random fields, and a frame worked through in strips."""
+"""What the simulators share: smooth random fields, and the pixel coordinates of a frame in strips."""
 
 import math
 from collections.abc import Iterator
@@ -24,13 +24,13 @@ class Wander:
 
     @classmethod
     def random(cls, rng: np.random.Generator, length: float) -> Self:
-        """Hills lie about `length` pixels apart."""
+        """Draw a field whose peaks lie about `length` pixels apart."""
         directions = np.exp(2j * np.pi * rng.random(WANDER_WAVES))
         frequencies = 2 * np.pi / length * rng.uniform(*WANDER_BAND, WANDER_WAVES) * directions
         return cls(frequencies, rng.uniform(0, 2 * np.pi, WANDER_WAVES))
 
     def at(self, x: Array, y: Array) -> Array:
-        """On the grid of a row x and a column y. Plane waves are separable, so this is one matrix product."""
+        """Evaluate the field on the grid of a row x and a column y. Plane waves make that one matrix product."""
         down = y * self.frequencies.imag + self.phases
         across = self.frequencies.real[:, None] * x
         left = np.hstack([np.cos(down), -np.sin(down)]) * math.sqrt(2 / WANDER_WAVES)
@@ -38,8 +38,8 @@ class Wander:
         return np.asarray(left.astype(np.float32) @ right.astype(np.float32))
 
 
-def strips(shape: tuple[int, ...], margin: int = 0) -> Iterator[tuple[slice, Array, Array]]:
-    """Each strip's rows, with its x as a row and its y as a column. Both reach `margin` beyond it on every side."""
+def coordinate_strips(shape: tuple[int, ...], margin: int = 0) -> Iterator[tuple[slice, Array, Array]]:
+    """Yield each strip's rows, its x as a row and its y as a column. Both reach `margin` beyond the strip."""
     height, width = shape[:2]
     x = np.arange(-margin, width + margin, dtype=np.float32)
     step = max(STRIP_PIXELS // width, 4 * margin, 1)
@@ -49,7 +49,7 @@ def strips(shape: tuple[int, ...], margin: int = 0) -> Iterator[tuple[slice, Arr
 
 
 def turned(x: Array, y: Array, angle: float) -> tuple[Array, Array]:
-    """Distances along and across the direction `angle`, in radians from +x toward +y."""
+    """Return the distances along and across the direction `angle`, in radians from +x toward +y."""
     cos, sin = math.cos(angle), math.sin(angle)
     return x * cos + y * sin, y * cos - x * sin
 
@@ -59,7 +59,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def stored_gain(swing: Array) -> Array:
-    """What multiplies stored values when light is modulated so that they change by about the share `swing`."""
+    """Return the factor on gamma-encoded values when light is modulated to change them by about the share `swing`."""
     return np.asarray(np.maximum(1 + GAMMA * swing, 0) ** (1 / GAMMA))
 
 

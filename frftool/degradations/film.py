@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import Wander, is_colour, log_uniform, stored_gain, strips, turned
+from frftool.degradations.fields import Wander, coordinate_strips, is_colour, log_uniform, stored_gain, turned
 from frftool.degradations.spec import Spec
 
 Gap = Callable[[Array, Array], Array]
 
-KEYS = ("form", "spots", "cycles", "size", "contrast", "lopsided", "contact", "band", "x", "y", "stock", "light")
+FILM_KEYS = ("form", "spots", "cycles", "size", "contrast", "lopsided", "contact", "band", "x", "y", "stock", "light")
 WAVELENGTHS = (620.0, 540.0, 460.0)  # nanometres: the middles of a typical scanner's channels
 WAVELENGTH_SPREAD = 20  # nanometres by which scanners differ
 FWHM = math.sqrt(8 * math.log(2))  # of a Gaussian, in standard deviations
@@ -25,17 +25,20 @@ SCANNER_BLUR = 0.6  # pixels, lens and aperture together; it hides rings too fin
 NEGATIVE_FLOOR = 0.5
 LONGEST_OVAL = 2.5  # ratio of a wholly lopsided spot's axes; curled film touches along a ridge
 BUCKLING = 0.2  # how far a wholly lopsided spot's rings stray, as a share of its size
-BUCKLE_LENGTH = 2.2  # in sizes: longer than the spot is wide, so that rings bend and do not break up
-NEIGHBOUR_SIZES = (0.5, 1.2)  # further spots, against the first
-NEIGHBOUR_DISTANCES = (0.7, 3.0)  # in sizes: from merged to well apart
+BUCKLE_LENGTH = 2.2  # in spot sizes: longer than the spot is wide, so that rings bend and do not break up
+NEIGHBOUR_SIZES = (0.5, 1.2)  # of further spots, as shares of the first one's
+NEIGHBOUR_DISTANCES = (0.7, 3.0)  # in spot sizes: from merged to well apart
 CONTOUR_DEVIATIONS = 4  # `cycles` orders span this many standard deviations of a wavy gap
-TOUCHING = 1e-3  # orders; keeps the reciprocal of a closed gap finite
+LEAST_GAP = 1e-3  # orders; keeps the reciprocal of a closed gap finite
 FINEST_RANDOM_PERIOD = 4  # pixels between a random spot's outer rings, so that they are resolved
 
 
 @dataclass(frozen=True)
 class Film:
-    """`cycles` green fringes lie within `size` pixels of a spot's middle, or between a wavy gap's hills and hollows."""
+    """Simulates Newton's rings in a scan, around spots of contact or as the contours of a wavy gap.
+
+    `cycles` green fringes lie within `size` pixels of a spot's middle, or between a wavy gap's hills and hollows.
+    """
 
     size: float
     form: str = "spots"
@@ -45,7 +48,7 @@ class Film:
     lopsided: float = 0.4  # 0 gives circles
     contact: float = 0.15  # the radius of the flat middle, as a share of the size
     band: float = 25  # nanometres at half height: 20 for LEDs, 100 for a lamp behind filters
-    x: float | None = None  # of the first spot; None leaves it to chance
+    x: float | None = None  # of the first spot; None draws it at random
     y: float | None = None
     negative: bool = False
     grey: bool = False  # one band for every channel, as a grey picture has in any case
@@ -53,7 +56,7 @@ class Film:
 
     @classmethod
     def parse(cls, text: str, shape: tuple[int, ...]) -> Self:
-        spec = Spec("film", text, KEYS)
+        spec = Spec("film", text, FILM_KEYS)
         form = spec.word("form", ("spots", "contours"))
         for key in "spots", "contact", "x", "y":
             if form == "contours" and key in spec:
@@ -61,14 +64,8 @@ class Film:
         return cls(
             size=spec.within("size", max(min(shape[:2]) / (4 if form == "spots" else 2), 1), 1, 1e6),
             form=form,
-            spots=spec.count("spots", cls.spots, 1, 16),
-            cycles=spec.within("cycles", cls.cycles, 1, 100),
-            contrast=spec.within("contrast", cls.contrast, 0, 0.4),
-            lopsided=spec.within("lopsided", cls.lopsided, 0, 1),
-            contact=spec.within("contact", cls.contact, 0, 0.8),
-            band=spec.within("band", cls.band, 0, 300),
-            x=spec.within("x", 0, -1e6, 1e6) if "x" in spec else None,
-            y=spec.within("y", 0, -1e6, 1e6) if "y" in spec else None,
+            **spec.given(spots=range(1, 17), cycles=(1, 100), contrast=(0, 0.4), lopsided=(0, 1)),
+            **spec.given(contact=(0, 0.8), band=(0, 300), x=(-1e6, 1e6), y=(-1e6, 1e6)),
             negative=spec.word("stock", ("positive", "negative")) == "negative",
             grey=spec.word("light", ("colour", "grey")) == "grey",
         )
@@ -99,7 +96,7 @@ class Film:
         result = as_picture(picture).copy()
         gap = self._contours(rng) if self.form == "contours" else self._spots(rng, result.shape)
         wavelengths = self.wavelengths if is_colour(result) and not self.grey else self.wavelengths[1:2]
-        for rows, x, y in strips(result.shape, margin=1):
+        for rows, x, y in coordinate_strips(result.shape, margin=1):
             orders = gap(x, y)
             slope = np.hypot(*np.gradient(orders))[1:-1, 1:-1]
             fringes = np.stack([self._interference(orders[1:-1, 1:-1], slope, each) for each in wavelengths], axis=-1)
@@ -109,7 +106,7 @@ class Film:
         return result
 
     def _interference(self, orders: Array, slope: Array, wavelength: float) -> Array:
-        """Two beams in transmission, bright at contact. Over a Gaussian band their cosine fades as a Gaussian."""
+        """Return the two-beam fringes in transmission: bright at contact, and fading with the light's bandwidth."""
         scale = self.wavelengths[1] / wavelength
         spread = (orders * (self.band / FWHM / wavelength)) ** 2 + (slope * SCANNER_BLUR) ** 2
         fading = 2 * (np.pi * scale) ** 2 * spread
@@ -139,7 +136,7 @@ class Film:
 
         def gap(x: Array, y: Array) -> Array:
             # A smooth minimum, since film is too stiff to crease between two spots.
-            closeness = sum((1 / (spot(x, y).astype(np.float64) + TOUCHING)) ** 2 for spot in spots)
+            closeness = sum((1 / (spot(x, y).astype(np.float64) + LEAST_GAP)) ** 2 for spot in spots)
             return np.asarray(closeness**-0.5, np.float32)
 
         return gap
@@ -161,7 +158,7 @@ class Film:
 
 
 def _hertz(radius: Array, contact: float) -> Array:
-    """The gap round an elastic sphere pressed on a flat, up to a factor: 0 within `contact`, a parabola far out."""
+    """Return Hertz's gap between an elastic sphere and a flat, up to a factor. It is 0 within `contact`."""
     if not contact:
         return radius**2
     radius = np.maximum(radius, contact + np.finfo(np.float32).eps)

@@ -1,4 +1,4 @@
-"""A picture as the object of a hologram."""
+"""The hologram that a camera records of a picture, which stands for a thin object in a plane wave."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,18 @@ from frftool.arrays import Array
 from frftool.degradations.spec import Spec
 from frftool.transforms.propagation import Propagator, spread_of
 
-KEYS = "order", "distance", "wavelength", "pitch", "absorption", "delay", "carrier", "angle"
-USUAL_SPREAD = 150.0  # about 1.4 mm of green light on pixels of 2.2 um
-EXPOSURE = 0.5  # of the empty field; fringes rise to about twice that
+HOLOGRAM_KEYS = "order", "distance", "wavelength", "pitch", "absorption", "delay", "carrier", "angle"
+USUAL_SPREAD = 150.0  # wavelength x distance / pitch^2: about 1.4 mm in green light, on pixels of 2.2 um
+EXPOSURE = 0.5  # the brightness of the empty field; fringes rise to about twice that
 
 
 @dataclass(frozen=True)
 class Hologram:
-    """White is empty. Black absorbs this share of the amplitude, and delays the wave by so many radians."""
+    """Simulates a hologram. White is empty; black takes the share `absorption` and adds `delay` radians.
+
+    `spread` is wavelength x distance / pitch^2, and `fineness` is wavelength / pitch. `carrier` is the reference beam's
+    frequency fx + i fy in cycles per pixel, or 0 for an in-line hologram.
+    """
 
     spread: float
     fineness: float
@@ -27,7 +31,7 @@ class Hologram:
 
     @classmethod
     def parse(cls, text: str, shape: tuple[int, ...]) -> Self:
-        spec, spread, fineness = Spec("hologram", text, KEYS), USUAL_SPREAD, 0.0
+        spec, spread, fineness = Spec("hologram", text, HOLOGRAM_KEYS), USUAL_SPREAD, 0.0
         if spec.one_of("order", "distance") == "order":
             spread = spread_of(spec.within("order", 0, 0, 0.99), shape[1])
         if any(key in spec for key in ("distance", "wavelength", "pitch")):
@@ -39,9 +43,8 @@ class Hologram:
     def apply(self, picture: Array) -> Array:
         result = np.empty_like(np.atleast_3d(picture))
         (height, width), margin = picture.shape[:2], int(min(self.spread / 2, max(picture.shape)))
-        tilted = np.exp(
-            -2j * np.pi * (self.carrier.real * np.arange(width) + self.carrier.imag * np.arange(height)[:, None])
-        )
+        y, x = np.ogrid[:height, :width]
+        tilted = np.exp(-2j * np.pi * (self.carrier.real * x + self.carrier.imag * y))
         for index, plane in enumerate(np.moveaxis(np.atleast_3d(picture).real, 2, 0)):
             depth = np.pad(1 - plane, margin, "edge")
             light = Propagator(depth.shape, self.spread, self.fineness, np.complex128)

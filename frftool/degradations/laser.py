@@ -8,24 +8,24 @@ from typing import Self
 import numpy as np
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import Wander, log_uniform, strips, turned
+from frftool.degradations.fields import Wander, coordinate_strips, log_uniform, turned
 from frftool.degradations.spec import Spec
 
-Wave = Callable[[Array, Array], tuple[Array, Array]]  # from x and y to amplitude and phase
+StrayWave = Callable[[Array, Array], tuple[Array, Array]]  # from x and y to amplitude and phase
 
-KEYS = ("count", "dust", "contrast", "finest", "widest", "wander")
-STRENGTHS = (0.25, 1.0)  # amplitudes of reflections against each other, as coatings differ
+LASER_KEYS = ("count", "dust", "contrast", "finest", "widest", "wander")
+REFLECTION_STRENGTHS = (0.25, 1.0)  # relative amplitudes, as coatings differ
 CURVED_SHARE = 0.5  # lenses reflect curved waves, and windows plane ones
 CURVATURE_RADII = (0.4, 3.0)  # in diagonals: from rings centred in the frame to gentle arcs
 WANDER_LENGTHS = (0.3, 1.0)  # in diagonals: polished glass is uneven only on a large scale
 UNEVENNESS = 0.35  # standard deviation of a reflection's log amplitude, since it overlaps the beam only in part
 DUST_RINGS = (3, 14)  # rings round a grain before they fade
-DUST_STRENGTHS = (0.6, 2.0)  # against all reflections together; near a grain its own rings dominate
+DUST_STRENGTHS = (0.6, 2.0)  # amplitudes over that of all reflections; near a grain its own rings dominate
 
 
 @dataclass(frozen=True)
 class Laser:
-    """Cameras for laser light are linear, so the intensity multiplies the stored values, alike in every channel."""
+    """Simulates fringes in a laser beam. Its cameras are linear, so the intensity multiplies every channel alike."""
 
     count: int = 8  # reflections
     dust: int = 3  # grains
@@ -36,19 +36,13 @@ class Laser:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        spec = Spec("laser", text, KEYS)
+        spec = Spec("laser", text, LASER_KEYS)
         widest = spec.within("widest", max(cls.widest, spec.number("finest", 0)), 2, 1e6)
         finest = spec.within("finest", min(cls.finest, widest), 2, 1e6)
         if finest > widest:
             spec.refuse("finest must not exceed widest")
-        return cls(
-            count=spec.count("count", cls.count, 0, 100),
-            dust=spec.count("dust", cls.dust, 0, 100),
-            contrast=spec.within("contrast", cls.contrast, 0, 1),
-            finest=finest,
-            widest=widest,
-            wander=spec.within("wander", cls.wander, 0, 100),
-        )
+        given = spec.given(count=range(101), dust=range(101), contrast=(0, 1), wander=(0, 100))
+        return cls(finest=finest, widest=widest, **given)
 
     @classmethod
     def random(cls, rng: np.random.Generator, shape: tuple[int, ...]) -> Self:
@@ -64,10 +58,10 @@ class Laser:
 
     def apply(self, picture: Array, rng: np.random.Generator) -> Array:
         result = as_picture(picture).copy()
-        strengths = [log_uniform(rng, *STRENGTHS) for _ in range(self.count)]
+        strengths = [log_uniform(rng, *REFLECTION_STRENGTHS) for _ in range(self.count)]
         waves = [self._reflection(rng, result.shape, each / math.hypot(*strengths)) for each in strengths]
         waves += [self._grain(rng, result.shape) for _ in range(self.dust)]
-        for rows, x, y in strips(result.shape):
+        for rows, x, y in coordinate_strips(result.shape):
             real, imaginary, power = np.zeros((3, len(y), len(x)), np.float32)
             for wave in waves:
                 amplitude, phase = wave(x, y)
@@ -79,7 +73,7 @@ class Laser:
             np.atleast_3d(result)[rows] *= (((1 + real) ** 2 + imaginary**2) / (1 + power))[..., None]
         return result
 
-    def _reflection(self, rng: np.random.Generator, shape: tuple[int, ...], strength: float) -> Wave:
+    def _reflection(self, rng: np.random.Generator, shape: tuple[int, ...], strength: float) -> StrayWave:
         height, width = shape[:2]
         diagonal = math.hypot(height, width)
         period = log_uniform(rng, self.finest, self.widest)
@@ -95,8 +89,8 @@ class Laser:
 
         return wave
 
-    def _grain(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Wave:
-        """A spherical wave within the grain's lobe of forward scattering, a quarter cycle behind the beam."""
+    def _grain(self, rng: np.random.Generator, shape: tuple[int, ...]) -> StrayWave:
+        """Return a dust grain's spherical wave, within its lobe of forward scattering and a quarter cycle late."""
         middle_y, middle_x = rng.uniform(0, shape[0]), rng.uniform(0, shape[1])
         rings, strength = log_uniform(rng, *DUST_RINGS), log_uniform(rng, *DUST_STRENGTHS)
         # The outer rings, which are the finest, take their period from the finer half of the range.

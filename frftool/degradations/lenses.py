@@ -12,17 +12,16 @@ from frftool.degradations.spec import Spec
 from frftool.errors import OptionError
 
 # The key of a uniform size, and the largest size in pixels; no picture survives more.
-KINDS = {"motion": ("length", 256), "gaussian": ("sigma", 64), "defocus": ("radius", 128)}
-SIZE_STEP = (
-    0.08  # between the kernels that are blended, in log(size + 1/2); the blend is within 0.5% of the true kernel
-)
-GAUSSIAN_REACH = 4  # sigmas
+BLUR_KINDS = {"motion": ("length", 256), "gaussian": ("sigma", 64), "defocus": ("radius", 128)}
+# The step in log(size + 1/2) between kernels that are blended. It keeps the blend within 0.5% of the true kernel.
+SIZE_STEP = 0.08
+GAUSSIAN_REACH = 4  # sigmas at which the kernel is cut off
 DISC_SAMPLES = 16  # per pixel, for the share of it that the disc covers
 
 
 @dataclass(frozen=True)
 class BlurSpec:
-    """The size runs from `start` to `end` along `angle`, or if `radial` from the frame's centre to its corners.
+    """A parsed blur SPEC. The size runs from `start` to `end` along `angle`, or if `radial` from centre to corners.
 
     The sizes are None for a motion whose lengths are to be found, and so is an angle that is to be found.
     """
@@ -56,14 +55,13 @@ class BlurSpec:
 
 
 def parse_blur(text: str) -> BlurSpec:
-    """From `kind:key=value,...`."""
+    """Parse a SPEC of the form `kind:key=value,...`."""
     kind, _, settings = (part.strip() for part in str(text).partition(":"))
-    if kind not in KINDS:
-        raise OptionError(f"blur '{text}': it must start with {' or '.join(f'{name}:' for name in KINDS)}")
-    uniform, largest = KINDS[kind]
-    spec = Spec(
-        f"{kind} blur", settings, ("start", "end", "angle", uniform, *["centre", "corner"] * (kind != "motion"))
-    )
+    if kind not in BLUR_KINDS:
+        raise OptionError(f"blur '{text}': it must start with {' or '.join(f'{name}:' for name in BLUR_KINDS)}")
+    uniform, largest = BLUR_KINDS[kind]
+    radial_keys = () if kind == "motion" else ("centre", "corner")
+    spec = Spec(f"{kind} blur", settings, ("start", "end", "angle", uniform, *radial_keys))
     form = spec.one_of(uniform, "start", "centre") or spec.one_of("end", "corner")
     spec.one_of(uniform, "end", "corner")
     angle = None if spec.is_auto("angle") else spec.number("angle", 0)
@@ -80,12 +78,12 @@ def parse_blur(text: str) -> BlurSpec:
 
 
 def direction(angle: float) -> tuple[float, float]:
-    """Cosine and sine of degrees, rounded so that right angles are exact."""
+    """Return the cosine and sine of an angle in degrees, rounded so that right angles are exact."""
     return round(math.cos(math.radians(angle)), 15), round(math.sin(math.radians(angle)), 15)
 
 
 def frame_share(shape: tuple[int, ...], angle: float, radial: bool = False) -> Callable[[Array, Array], Array]:
-    """How far each (y, x) is across the frame, from 0 to 1."""
+    """Return a function of (y, x) that runs from 0 to 1 across the frame along `angle`, or from centre to corners."""
     half_y, half_x = (shape[0] - 1) / 2, (shape[1] - 1) / 2
     if radial:
         return lambda y, x: np.hypot(y - half_y, x - half_x) / (math.hypot(half_y, half_x) or 1)
@@ -99,14 +97,17 @@ def frame_share(shape: tuple[int, ...], angle: float, radial: bool = False) -> C
 
 
 def hats(position: Array, count: int) -> dict[int, Array]:
-    """The weights that interpolate linearly between knots 0 to count - 1."""
+    """Return the weights, by knot, that interpolate linearly between the knots 0 to count - 1."""
     position = np.clip(position, 0, count - 1)
     knots = range(math.floor(position.min()), math.ceil(position.max()) + 1)
     return {knot: np.maximum(1 - np.abs(position - knot), 0) for knot in knots}
 
 
 def _motion(shape: tuple[int, ...], size: Callable[[Array, Array], Array], longest: float, angle: float) -> Blur:
-    """Guizar and Martinez 2005, equation 25. Kernel k sums k + 1 samples, so blending two weights the last one."""
+    """Build the motion blur of Guizar Sicairos and Martínez (2005), equation 25.
+
+    Kernel k sums k + 1 samples, so a blend of two kernels gives the last sample a fractional weight.
+    """
     count = max(math.ceil(longest), 1)
     path = np.outer(np.arange(count), direction(angle)[::-1])
     behind, ahead = np.ceil(path.max(0)).astype(int), np.ceil(-path.min(0)).astype(int)
@@ -126,6 +127,7 @@ def _motion(shape: tuple[int, ...], size: Callable[[Array, Array], Array], longe
 
 
 def _round(shape: tuple[int, ...], size: Callable[[Array, Array], Array], least: float, most: float, kind: str) -> Blur:
+    """Build a Gaussian or defocus blur that blends kernels of sizes from `least` to `most`."""
     low, high = math.log(least + 0.5), math.log(most + 0.5)
     sizes = np.exp(np.linspace(low, high, math.ceil((high - low) / SIZE_STEP) + 1)) - 0.5
     reach = math.ceil(GAUSSIAN_REACH * most if kind == "gaussian" else max(most - 0.5, 0))
@@ -147,7 +149,7 @@ def _gaussian(offsets: Array, sigma: float) -> Array:
 
 
 def _disc(offsets: Array, radius: float) -> Array:
-    """Each pixel's area inside the circle: exact along y, and by the midpoint rule along x."""
+    """Return each pixel's area inside the circle, up to a factor: exact along y, and by the midpoint rule along x."""
     x = offsets[:, None] + (np.arange(DISC_SAMPLES) + 0.5) / DISC_SAMPLES - 0.5
     half_chord = np.sqrt(np.maximum(max(radius, 0.5) ** 2 - x**2, 0))
     y = offsets[:, None, None]

@@ -1,4 +1,4 @@
-"""What is known, or assumed, about how a picture was spoilt and what it was like before."""
+"""What is known or assumed about a degraded picture: its blur, its noise, and the spectrum of the original."""
 
 from dataclasses import dataclass
 
@@ -39,7 +39,7 @@ class Model:
 
 
 def make_blur(blur: str | None, psf: ArrayLike | None, shape: tuple[int, ...]) -> Blur:
-    """With neither, the blur that changes nothing."""
+    """Build the blur that a SPEC or a point spread function describes. With neither, it is the identity."""
     if blur is not None and psf is not None:
         raise OptionError("blur and psf both set the blur; give one of them")
     if blur is not None:

@@ -16,12 +16,12 @@ def check_sigma(noise: float | None) -> None:
 
 
 def energy(values: Array) -> float:
-    """The sum of the squared magnitudes, in double precision but without a double copy of the whole."""
+    """Return the sum of the squared magnitudes, in double precision but without a double copy of the whole."""
     return math.fsum(float(np.square(np.abs(row), dtype=np.float64).sum()) for row in values)
 
 
 def unit_noise(picture: Array, seed: int) -> Array:
-    """Noise of variance 1 in the picture's shape and type. The precision does not alter which noise a seed gives."""
+    """Return noise of variance 1 in the picture's shape and type. A seed gives the same at any precision."""
     generator = np.random.default_rng(seed)
     noise = np.empty(picture.shape, picture.dtype)
     for row in noise:

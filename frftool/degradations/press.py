@@ -12,29 +12,31 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import Wander, is_colour, log_uniform, strips, turned
+from frftool.degradations.fields import Wander, coordinate_strips, is_colour, log_uniform, turned
 from frftool.degradations.spec import Spec
 
-KEYS = (
+PRESS_KEYS = (
     *("period", "ruling", "dpi", "angle", "dot", "gain", "black", "impurity"),
     *("misregistration", "stretch", "grain", "blur", "contrast"),
 )
 # The weight of the lattice's second wave against the first: the weaker it is, the sooner dots join into chains.
-DOTS = {"round": 1.0, "elliptical": 0.7, "line": 0.0}
-TURNS = (-30, 30, -45, 0)  # degrees from black to cyan, magenta, yellow and black: the usual 15, 75, 0 and 45
+DOT_SHAPES = {"round": 1.0, "elliptical": 0.7, "line": 0.0}
+INK_TURNS = (-30, 30, -45, 0)  # degrees from black to cyan, magenta, yellow and black: the usual 15, 75, 0, 45
 # What cyan, magenta and yellow absorb of the red, green and blue that they ought to pass, at an impurity of 1.
-UNWANTED = np.array([[0, 0.45, 0.2], [0.15, 0, 0.5], [0, 0.1, 0]], np.float32)
-PERIODS = 0.7, 64  # pixels
+UNWANTED_ABSORPTION = np.array([[0, 0.45, 0.2], [0.15, 0, 0.5], [0, 0.1, 0]], np.float32)
+PERIOD_BOUNDS = 0.7, 64  # pixels
 DRAWN_PERIOD = 9  # fine pixels to a period, at least; with their soft rims, dots then hold every tone
 LEAST_FINENESS = 3  # fine pixels to a scanned one, each way
-FIBRE = 0.12  # periods: the standard deviation of the paper's grain
-SHEET_WAVES = 60  # periods between the hills of a stretched sheet
-MOST_BLUR = 4.0
+FIBRE_SIZE = 0.12  # periods: the standard deviation of the paper's grain
+STRETCH_LENGTH = 60  # periods over which the sheet's distortion varies
 
 
 @dataclass(frozen=True)
 class Press:
-    """Colour is printed in CMYK, anything else in black. With contrast 0, the inks lie evenly and make no dots."""
+    """Simulates printing a picture and scanning it. Colour is printed in CMYK, and anything else in black.
+
+    With contrast 0, the inks lie evenly and make no dots.
+    """
 
     period: float = 4  # scanned pixels from dot to dot; under 2 the screen aliases
     angle: float = 45  # degrees from +x to the rows of black dots
@@ -50,25 +52,19 @@ class Press:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        spec = Spec("halftone", text, KEYS)
-        period = spec.within("period", cls.period, *PERIODS)
+        spec = Spec("halftone", text, PRESS_KEYS)
+        period = spec.within("period", cls.period, *PERIOD_BOUNDS)
         if spec.one_of("period", "ruling") == "ruling" or "dpi" in spec:
             spec.one_of("period", "dpi")
             period = spec.within("dpi", 600, 25, 9600) / spec.within("ruling", 150, 10, 600)
-            if not PERIODS[0] <= period <= PERIODS[1]:
-                spec.refuse(f"dpi / ruling must be from {PERIODS[0]:g} to {PERIODS[1]:g}")
+            if not PERIOD_BOUNDS[0] <= period <= PERIOD_BOUNDS[1]:
+                spec.refuse(f"dpi / ruling must be from {PERIOD_BOUNDS[0]:g} to {PERIOD_BOUNDS[1]:g}")
         return cls(
             period=period,
             angle=spec.number("angle", cls.angle),
-            dot=spec.word("dot", list(DOTS)),
-            gain=spec.within("gain", cls.gain, 0, 0.25),
-            black=spec.within("black", cls.black, 0, 1),
-            impurity=spec.within("impurity", cls.impurity, 0, 1),
-            misregistration=spec.within("misregistration", cls.misregistration, 0, 2),
-            stretch=spec.within("stretch", cls.stretch, 0, 1),
-            grain=spec.within("grain", cls.grain, 0, 0.3),
-            blur=spec.within("blur", cls.blur, 0.1, MOST_BLUR),
-            contrast=spec.within("contrast", cls.contrast, 0, 1),
+            dot=spec.word("dot", list(DOT_SHAPES)),
+            **spec.given(gain=(0, 0.25), black=(0, 1), impurity=(0, 1), misregistration=(0, 2)),
+            **spec.given(stretch=(0, 1), grain=(0, 0.3), blur=(0.1, 4), contrast=(0, 1)),
         )
 
     @classmethod
@@ -79,7 +75,7 @@ class Press:
         return cls(
             period=period,
             angle=45 + rng.normal(0, 1.5) if rng.random() < 0.75 else rng.uniform(0, 90),
-            dot=str(rng.choice(list(DOTS), p=[0.6, 0.33, 0.07])),
+            dot=str(rng.choice(list(DOT_SHAPES), p=[0.6, 0.33, 0.07])),
             gain=rng.uniform(0, 0.15),
             black=max(rng.uniform(-0.3, 1), 0),
             impurity=max(rng.uniform(-0.2, 0.8), 0),
@@ -94,12 +90,12 @@ class Press:
         tones, absorbed, turns = self._plates(picture)
         fine = max(math.ceil(DRAWN_PERIOD / self.period), LEAST_FINENESS) | 1  # odd, so that a pixel has a middle
         margin = math.ceil(4 * self.blur)
-        sheet = [Wander.random(rng, SHEET_WAVES * self.period) for _ in range(2)]
+        sheet = [Wander.random(rng, STRETCH_LENGTH * self.period) for _ in range(2)]
         origins = rng.random((len(tones), 2))
         shifts = rng.normal(0, self.misregistration * self.period, (len(tones), 2)) * np.not_equal(turns, 0)[:, None]
         result = np.empty_like(picture)
         # Strips are cut for the width of the fine sheet, which is what takes the memory.
-        for rows, _, _ in strips((len(picture), picture.shape[1] * fine), margin):
+        for rows, _, _ in coordinate_strips((len(picture), picture.shape[1] * fine), margin):
             x, y = (
                 (np.arange((first - margin) * fine, (last + margin) * fine, dtype=np.float32) + 0.5) / fine - 0.5
                 for first, last in ((0, picture.shape[1]), (rows.start, rows.stop))
@@ -122,19 +118,19 @@ class Press:
         return result
 
     def _plates(self, picture: Array) -> tuple[Array, Array, tuple[int, ...]]:
-        """For each ink: the area that it covers, what it absorbs of each channel, and its turn from black."""
+        """Return for each ink the area that it covers, what it absorbs of each channel, and its angle from black."""
         tones = 1 - np.moveaxis(np.nan_to_num(np.atleast_3d(picture).real), 2, 0).clip(0, 1).astype(np.float32)
         absorbed: Array = np.eye(len(tones), dtype=np.float32)
-        turns: tuple[int, ...] = (0,) * len(tones)
         if is_colour(picture):
             black = self.black * tones.min(0)
             tones = np.array([*((tones - black) / np.maximum(1 - black, 1e-6)), black])
-            absorbed, turns = np.vstack([absorbed + self.impurity * UNWANTED, np.ones(3, np.float32)]), TURNS
+            absorbed = np.vstack([absorbed + self.impurity * UNWANTED_ABSORPTION, np.ones(3, np.float32)])
+        turns = INK_TURNS if is_colour(picture) else (0,) * len(tones)
         return tones + 4 * self.gain * tones * (1 - tones), absorbed, turns
 
     def _dots(self, tone: Array, along: Array, across: Array, fine: int, rng: np.random.Generator) -> Array:
-        """The share of each fine pixel under ink. `along` and `across` count periods."""
-        fibres = ndimage.gaussian_filter(rng.standard_normal(tone.shape, np.float32), FIBRE * self.period * fine)
+        """Return the share of each fine pixel under ink. `along` and `across` are in periods."""
+        fibres = ndimage.gaussian_filter(rng.standard_normal(tone.shape, np.float32), FIBRE_SIZE * self.period * fine)
         taken = tone + self.grain / float(fibres.std()) * fibres
         # Ranking the spot function over one cell makes a dot's area equal to its tone.
         cell = (np.arange(64) + 0.5) / 64
@@ -145,4 +141,4 @@ class Press:
         return np.asarray(np.where((tone > 0) & (tone < 1), ((taken - threshold) / rim + 0.5).clip(0, 1), tone))
 
     def _spot(self, along: Array, across: Array) -> Array:
-        return np.asarray(np.cos(2 * np.pi * along) + DOTS[self.dot] * np.cos(2 * np.pi * across))
+        return np.asarray(np.cos(2 * np.pi * along) + DOT_SHAPES[self.dot] * np.cos(2 * np.pi * across))

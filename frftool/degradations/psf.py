@@ -8,29 +8,28 @@ from frftool.degradations.blur import Blur
 from frftool.degradations.lenses import hats
 from frftool.errors import FrftoolError
 
-LEAST_SUM = 1e-6  # of the sum of magnitudes; dividing by less would only amplify rounding
+LEAST_PSF_SUM = 1e-6  # of the sum of magnitudes; dividing by less would only amplify rounding
 
 
 def as_psf_grid(psf: ArrayLike) -> Array:
-    """(rows, columns, h, w), each of unit sum. The channels of a colour PSF are averaged."""
+    """Return the PSFs as (rows, columns, h, w), each of unit sum. The channels of a colour PSF are averaged."""
     array = np.asarray(psf)
     if array.dtype.kind not in "buif" or array.ndim not in (2, 3, 4) or not array.size:
-        raise FrftoolError(
-            f"a PSF holds real numbers as (h, w) or (rows, columns, h, w), not {array.dtype} {array.shape}"
-        )
+        found = f"{array.dtype} {array.shape}"
+        raise FrftoolError(f"a PSF holds real numbers as (h, w) or (rows, columns, h, w), not {found}")
     if array.ndim == 3 and array.shape[2] not in (1, 3):
         raise FrftoolError(f"a PSF with three axes is a colour picture, which {array.shape} is not")
     if not np.isfinite(array).all():
         raise FrftoolError("the PSF has values that are not finite")
     grid = array.astype(float) if array.ndim == 4 else np.atleast_3d(array).mean(2, dtype=float)[None, None]
     sums = grid.sum((2, 3), keepdims=True)
-    if (sums <= LEAST_SUM * np.abs(grid).sum((2, 3), keepdims=True)).any():
+    if (sums <= LEAST_PSF_SUM * np.abs(grid).sum((2, 3), keepdims=True)).any():
         raise FrftoolError("the PSF's values must have a positive sum")
     return np.asarray(grid / sums)
 
 
 def split_mosaic(mosaic: Array, columns: int, rows: int) -> Array:
-    """The equal tiles of a picture, as (rows, columns, h, w)."""
+    """Cut a picture of PSFs into its equal tiles, as (rows, columns, h, w)."""
     height, width = mosaic.shape[:2]
     if height % rows or width % columns:
         raise FrftoolError(f"its {width} x {height} pixels do not divide into {columns} x {rows} PSFs")
@@ -38,9 +37,9 @@ def split_mosaic(mosaic: Array, columns: int, rows: int) -> Array:
 
 
 def psf_blur(psf: ArrayLike, shape: tuple[int, ...]) -> Blur:
-    """A PSF is the image of a point at its sample [h//2, w//2].
+    """Build the blur of a PSF, which is the image of a point at its sample [h//2, w//2].
 
-    Those of a grid belong to the centres of equal cells, and each pixel's own is interpolated bilinearly.
+    The PSFs of a grid belong to the centres of equal cells, and each pixel's own is interpolated bilinearly.
     """
     grid = as_psf_grid(psf)
     rows, columns, height, width = grid.shape

@@ -13,30 +13,31 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import is_colour, log_uniform, stored_gain, strips, turned
-from frftool.degradations.spec import Spec
+from frftool.degradations.fields import coordinate_strips, is_colour, log_uniform, stored_gain, turned
+from frftool.degradations.spec import ANY_NUMBER, Spec
 
-KEYS = ("pitch", "angle", "tilt", "toward", "distortion", "blur", "defocus", "softness", "contrast")
+SCREEN_KEYS = ("pitch", "angle", "tilt", "toward", "distortion", "blur", "defocus", "softness", "contrast")
 STRIPE_WIDTH = 0.28  # of a display pixel: a third, less the black matrix
 APERTURE = 0.2  # pixels: the standard deviation of a photosite 0.7 pixels wide
 FOCAL_LENGTH = 0.8  # in diagonals: a 35 mm lens on a full frame
-HARMONICS = [(k, m) for k in range(4) for m in range(-3, 4) if (k, m) > (0, 0)]  # higher ones do not pass a lens
-FAINTEST_HARMONIC = 0.02  # against the strongest; fainter ones are below one grey level
+# Higher harmonics than these do not pass a lens.
+DISPLAY_HARMONICS = [(k, m) for k in range(4) for m in range(-3, 4) if (k, m) > (0, 0)]
+LEAST_HARMONIC_SHARE = 0.02  # of the strongest harmonic; fainter ones are below one grey level
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as in JPEG
-MOST_SOFTNESS = 1.5
-MARGIN = 8  # pixels: 2 for demosaicing, and 4 times MOST_SOFTNESS
+MOST_SOFTNESS = 1.5  # pixels
+STRIP_MARGIN = 8  # pixels: 2 for demosaicing, and 4 times MOST_SOFTNESS
 # The frequencies fx + i fy, in cycles per pixel, that a Bayer mosaic aliases to 0. Square-on ones are the commonest.
 MOSAIC_FREQUENCIES = (0.5, 0.5, 1, 1, 1, 1.5, 0.5 + 0.5j, 1 + 0.5j)
 
 
 @dataclass(frozen=True)
 class Screen:
-    """With contrast 0, only the camera's demosaicing and softness are left."""
+    """Simulates a photograph of a display. With contrast 0, only the camera's demosaicing and softness are left."""
 
     pitch: float = 1.04  # camera pixels to a display pixel, in the middle
     angle: float = 2  # degrees from +x to the display's rows
     tilt: float = 6  # degrees from square on
-    toward: float | None = None  # degrees from +x to the display's far side; None leaves it to chance
+    toward: float | None = None  # degrees from +x to the display's far side; None draws it at random
     distortion: float = 0.03  # the share by which the corners are pulled in; negative for a pincushion
     blur: float = 0.25  # the lens's standard deviation in pixels, where it is in focus
     defocus: float = 0.2  # further blur, half a diagonal from the line of focus
@@ -46,17 +47,10 @@ class Screen:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        spec = Spec("screen", text, KEYS)
+        spec = Spec("screen", text, SCREEN_KEYS)
         return cls(
-            pitch=spec.within("pitch", cls.pitch, 0.4, 20),
-            angle=spec.number("angle", cls.angle),
-            tilt=spec.within("tilt", cls.tilt, 0, 45),
-            toward=spec.number("toward") if "toward" in spec else None,
-            distortion=spec.within("distortion", cls.distortion, -0.2, 0.2),
-            blur=spec.within("blur", cls.blur, 0, 1),
-            defocus=spec.within("defocus", cls.defocus, 0, 2),
-            softness=spec.within("softness", cls.softness, 0, MOST_SOFTNESS),
-            contrast=spec.within("contrast", cls.contrast, 0, 0.4),
+            **spec.given(pitch=(0.4, 20), angle=ANY_NUMBER, tilt=(0, 45), toward=ANY_NUMBER, distortion=(-0.2, 0.2)),
+            **spec.given(blur=(0, 1), defocus=(0, 2), softness=(0, MOST_SOFTNESS), contrast=(0, 0.4)),
         )
 
     @classmethod
@@ -84,7 +78,7 @@ class Screen:
         toward = math.radians(chance if self.toward is None else self.toward)
         reach = math.hypot(height, width) / 2
         result = np.empty_like(picture)
-        for rows, x, y in strips(picture.shape, MARGIN):
+        for rows, x, y in coordinate_strips(picture.shape, STRIP_MARGIN):
             column, row = x.astype(int), y.astype(int)
             sites = column % 2 + row % 2  # RGGB, as channel numbers
             along, across = turned((column - width // 2) / reach, (row - height // 2) / reach, toward)
@@ -97,11 +91,11 @@ class Screen:
                 seen = self._develop(np.take_along_axis(shown, sites[..., None], 2)[..., 0] * gain, sites)
             else:
                 seen = np.dstack([self._develop(plane * gain, sites) @ LUMA for plane in np.moveaxis(shown, 2, 0)])
-            np.atleast_3d(result)[rows] = seen[MARGIN:-MARGIN, MARGIN:-MARGIN]
+            np.atleast_3d(result)[rows] = seen[STRIP_MARGIN:-STRIP_MARGIN, STRIP_MARGIN:-STRIP_MARGIN]
         return result
 
     def _on_display(self, along: Array, across: Array, toward: float) -> tuple[Array, Array]:
-        """Where rays meet the display, from their place on the sensor in half diagonals."""
+        """Return the display coordinates that a place on the sensor sees. Both are in half diagonals."""
         # The bounds matter only in the margin of a frame that is smaller than its margin.
         along, across = np.clip(along, -1.2, 1.2), np.clip(across, -1.2, 1.2)
         undistorted = 1 + self.distortion * np.minimum(along**2 + across**2, 1.2)
@@ -111,20 +105,20 @@ class Screen:
         return turned(along * scale / math.cos(tilt), across * scale, math.radians(self.angle) - toward)
 
     def _pattern(self, u: Array, v: Array, sites: Array, variance: Array) -> Array:
-        """The modulation that each photosite sees of the stripes of its own colour."""
+        """Return the modulation that each photosite sees in the display's subpixels of its own colour."""
         (uy, ux), (vy, vx) = (np.array(np.gradient(each), np.float32) for each in (u, v))
         # Whole display pixels are dropped first, to keep the phase in single precision.
         u, v = ((u - sites / 3) % 1).astype(np.float32), (v % 1).astype(np.float32)
         sharpest = APERTURE**2 + self.blur**2
-        weights = [float(np.sinc(k * STRIPE_WIDTH) * np.sinc(m * self.row_height)) for k, m in HARMONICS]
+        weights = [float(np.sinc(k * STRIPE_WIDTH) * np.sinc(m * self.row_height)) for k, m in DISPLAY_HARMONICS]
         passed = [
             abs(weight) * math.exp(-2 * np.pi**2 * sharpest * (k * k + m * m) / self.pitch**2)
-            for weight, (k, m) in zip(weights, HARMONICS, strict=True)
+            for weight, (k, m) in zip(weights, DISPLAY_HARMONICS, strict=True)
         ]
         strongest = max(passed)
         pattern = np.zeros_like(u)
-        for (k, m), weight, strength in zip(HARMONICS, weights, passed, strict=True):
-            if strength >= FAINTEST_HARMONIC * strongest:
+        for (k, m), weight, strength in zip(DISPLAY_HARMONICS, weights, passed, strict=True):
+            if strength >= LEAST_HARMONIC_SHARE * strongest:
                 loss = 2 * np.pi**2 * variance * ((k * ux + m * vx) ** 2 + (k * uy + m * vy) ** 2)
                 # The near side of a tilted display is coarser and passes better, but no more than in the middle.
                 level = np.exp(np.minimum(math.log(abs(weight) / strongest) - loss, 0))
@@ -132,7 +126,7 @@ class Screen:
         return pattern
 
     def _develop(self, mosaic: Array, sites: Array) -> Array:
-        """Bilinear demosaicing of green, then of the differences of red and blue from it."""
+        """Demosaic bilinearly, first green and then the differences of red and blue from it, and smooth."""
         green = ndimage.convolve(mosaic * (sites == 1), np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4)
         tent = np.outer([1, 2, 1], [1, 2, 1]) / 4
         red, blue = (green + ndimage.convolve((mosaic - green) * (sites == site), tent) for site in (0, 2))

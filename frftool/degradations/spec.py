@@ -1,13 +1,16 @@
 """SPEC strings: `key=value,key=value`."""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from frftool.errors import OptionError, named
 from frftool.lengths import as_metres
 
 # Far beyond any useful length, angle or amplitude, yet its square still fits single precision.
 LARGEST_VALUE = 1e12
+ANY_NUMBER = -LARGEST_VALUE, LARGEST_VALUE
+
+Bounds = tuple[float, float] | range  # the lowest and highest number, or the whole numbers, that a key may have
 
 
 class Spec:
@@ -39,7 +42,7 @@ class Spec:
         raise OptionError(f"{self._context}: {cause}")
 
     def number(self, key: str, default: float | None = None) -> float:
-        """Without a default the key is required."""
+        """Return a key's number. Without a default, the key is required."""
         if key not in self:
             return self.refuse(f"{key} is missing") if default is None else default
         try:
@@ -56,14 +59,18 @@ class Spec:
             self.refuse(f"{key} must be from {low:g} to {high:g}")
         return value
 
-    def count(self, key: str, default: int, low: int, high: int) -> int:
-        value = self.within(key, default, low, high)
-        if value != int(value):
+    def given(self, **bounds: Bounds) -> dict[str, Any]:
+        """Return the numbers of those keys that the SPEC has, each checked against its bounds."""
+        return {key: self._bounded(key, allowed) for key, allowed in bounds.items() if key in self}
+
+    def _bounded(self, key: str, allowed: Bounds) -> float:
+        value = self.within(key, 0, allowed[0], allowed[-1])
+        if isinstance(allowed, range) and value != int(value):
             self.refuse(f"{key} must be a whole number")
-        return int(value)
+        return int(value) if isinstance(allowed, range) else value
 
     def length(self, key: str) -> float:
-        """In metres. The key is required."""
+        """Return a required length, which is written with its unit, in metres."""
         if key not in self:
             self.refuse(f"{key} is missing")
         with named(self._context):
@@ -76,14 +83,14 @@ class Spec:
         return value
 
     def word(self, key: str, choices: Sequence[str]) -> str:
-        """The first choice is the default."""
+        """Return a key's word, which must be one of `choices`. The first choice is the default."""
         value = self._values.get(key, choices[0])
         if value not in choices:
             self.refuse(f"{key} is {' or '.join(choices)}")
         return value
 
     def one_of(self, *keys: str) -> str | None:
-        """Which of some rival keys is given, if any."""
+        """Return which of these mutually exclusive keys is given, or None."""
         given = [key for key in keys if key in self]
         if len(given) > 1:
             self.refuse(f"give only one of {' and '.join(given)}")

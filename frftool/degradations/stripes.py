@@ -12,25 +12,27 @@ import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array, as_picture
-from frftool.degradations.fields import Wander, log_uniform, strips, turned
-from frftool.degradations.spec import LARGEST_VALUE, Spec
+from frftool.degradations.fields import Wander, coordinate_strips, log_uniform, turned
+from frftool.degradations.spec import ANY_NUMBER, LARGEST_VALUE, Spec
 
-KEYS = (
+STRIPE_KEYS = (
     *("form", "angle", "offset", "gain", "width", "drift", "tails", "length", "fan", "uneven"),
     *("period", "repeat", "crossed", "dead", "saturated", "colour"),
 )
-KNOTS = 24  # samples in one length along the stripes; a shadow sets in over one of them
-CLOSEST_KNOTS = 2  # pixels
-OBSTACLES = 0.15  # for each line and length: shadows overlap, yet single ones show
+SAMPLES_PER_LENGTH = 24  # along the stripes; a shadow sets in over one sample
+LEAST_SAMPLE_STEP = 2  # pixels between those samples
+OBSTACLE_DENSITY = 0.15  # for each line and length: shadows overlap, yet single ones show
 SHADOW_WIDTHS = 1, 2, 4  # in units of `width`, since obstacles come in several sizes
 OBSTACLE_SPREAD = 0.5  # standard deviation of the logarithm of a shadow's depth
-DRIFT_LINES = 200  # beyond which drift grows no further
+DRIFT_LINES = 200  # lines across, beyond which the 1/f drift grows no further
 LEAST_SLANTED_WIDTH = 0.5  # pixels: stripes that do not follow the grid have passed through a lens
-MOST_LINES = 1000
+MOST_LINES = 1000  # the bound on a SPEC's period, and on its dead and saturated lines
 
 
 @dataclass(frozen=True)
 class Striping:
+    """Simulates a sensor's lines or the shadows in a beam, with dead and saturated lines."""
+
     shadows: bool = False  # otherwise the lines of a sensor
     angle: float = 90  # degrees from +x toward +y in which they run
     offset: float = 0.02  # RMS
@@ -50,25 +52,16 @@ class Striping:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        spec = Spec("stripes", text, KEYS)
+        spec = Spec("stripes", text, STRIPE_KEYS)
         usual = cls(True, offset=0, gain=0.08, width=1, length=200)
         usual = usual if spec.word("form", ["sensor", "shadows"]) == "shadows" else cls()
         return replace(
             usual,
-            angle=spec.number("angle", usual.angle),
-            offset=spec.within("offset", usual.offset, 0, LARGEST_VALUE),
-            gain=spec.within("gain", usual.gain, 0, 0.5),
-            width=spec.within("width", usual.width, 0, 100),
-            drift=spec.within("drift", usual.drift, 0, 1),
-            tails=spec.within("tails", usual.tails, 0, 2),
-            length=spec.within("length", usual.length, 8, LARGEST_VALUE),
-            fan=spec.within("fan", usual.fan, 0, 20),
-            uneven=spec.within("uneven", usual.uneven, 0, 1),
-            period=spec.count("period", usual.period, 2, MOST_LINES),
+            **spec.given(angle=ANY_NUMBER, offset=(0, LARGEST_VALUE), gain=(0, 0.5), width=(0, 100), drift=(0, 1)),
+            **spec.given(tails=(0, 2), length=(8, LARGEST_VALUE), fan=(0, 20), uneven=(0, 1)),
+            **spec.given(period=range(2, MOST_LINES + 1)),
             repeat=spec.within("repeat", 0.5 * ("period" in spec), 0, 1),
-            crossed=spec.within("crossed", usual.crossed, 0, 10),
-            dead=spec.count("dead", usual.dead, 0, MOST_LINES),
-            saturated=spec.count("saturated", usual.saturated, 0, MOST_LINES),
+            **spec.given(crossed=(0, 10), dead=range(MOST_LINES + 1), saturated=range(MOST_LINES + 1)),
             separate=spec.word("colour", ["common", "separate"]) == "separate",
         )
 
@@ -134,21 +127,21 @@ class Striping:
         return result
 
     def _field(self, shape: tuple[int, ...], angle: float, rng: np.random.Generator) -> Array:
-        """Stripes of mean 0 and variance 1, as one channel. They are drawn on their own grid, and turned."""
+        """Return (H, W, 1) stripes of mean 0 and variance 1. They are drawn on their own grid, and turned."""
         (height, width), turn, is_slanted = shape[:2], math.radians(angle), bool(angle % 90 or self.fan)
         corners = np.array(turned(np.array([0, width - 1]), np.array([[0], [height - 1]]), turn)).reshape(2, -1)
-        step = max(self.length / KNOTS, CLOSEST_KNOTS)
+        step = max(self.length / SAMPLES_PER_LENGTH, LEAST_SAMPLE_STEP)
         size = math.ceil(np.ptp(corners[0]) / step) + 1, round(np.ptp(corners[1])) + 1
         blur = max(self.width, LEAST_SLANTED_WIDTH * is_slanted)
         draw = self._shadows if self.shadows else self._lines
-        grid = _standardised(draw(size, min(self.length / CLOSEST_KNOTS, KNOTS), blur, rng))
+        grid = _standardised(draw(size, min(self.length / LEAST_SAMPLE_STEP, SAMPLES_PER_LENGTH), blur, rng))
         # Linear interpolation between lines would weaken every other part of a slanted stripe.
         order: Literal[1, 3] = 3 if is_slanted else 1
         grid = ndimage.spline_filter(grid, mode="mirror") if is_slanted else grid
         middle, spread = corners.mean(1), math.radians(self.fan) / size[1]
         patches = Wander.random(rng, max(height, width))
         field = np.empty((height, width, 1), np.float32)
-        for rows, x, y in strips(shape):
+        for rows, x, y in coordinate_strips(shape):
             along, across = turned(x.astype(float), y.astype(float), turn)
             across = middle[1] + (across - middle[1]) * np.exp(spread * np.clip(middle[0] - along, -size[1], size[1]))
             places = np.array([(along - corners[0].min()) / step, across - corners[1].min()])
@@ -171,7 +164,7 @@ class Striping:
     def _shadows(self, size: tuple[int, int], knots: float, blur: float, rng: np.random.Generator) -> Array:
         # Obstacles before the frame shade it too.
         before = math.ceil(2 * knots)
-        shape, chance = (size[0] + before, size[1]), OBSTACLES / knots / len(SHADOW_WIDTHS)
+        shape, chance = (size[0] + before, size[1]), OBSTACLE_DENSITY / knots / len(SHADOW_WIDTHS)
         depth = np.zeros(shape)
         for scale in SHADOW_WIDTHS:
             sizes = np.exp(math.hypot(OBSTACLE_SPREAD, self.tails) * rng.standard_normal(shape))
@@ -186,5 +179,5 @@ def _standardised(values: Array) -> Array:
 
 
 def _mixed(one: Array, other: Array, share: float) -> Array:
-    """With that share of the variance from the other."""
+    """Return a mixture of variance 1, of which `share` comes from `other`."""
     return np.asarray(math.sqrt(1 - share) * _standardised(one) + math.sqrt(share) * _standardised(other))
