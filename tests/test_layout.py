@@ -13,8 +13,8 @@ PACKAGE = Path(__file__).parent.parent / "frftool"
 LAYERS = [
     "__main__",
     "cli",
-    "__init__",
     "review",
+    "__init__",
     "plots",
     "files",
     "restoration",

@@ -16,7 +16,7 @@ from frftool.errors import OptionError
 from frftool.files.access import FileError
 
 if TYPE_CHECKING:
-    from frftool.files.codecs.budget import Budget
+    from frftool.files.budget import Budget
     from frftool.files.raster import Raster
 
 SIGNATURE_BYTES = 1024  # read to tell the format; enough for a gzip header with a name, and the start of its content

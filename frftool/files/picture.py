@@ -11,7 +11,7 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.access import FileError, reading, stamp
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.formats import DNG, NPY, SIGNATURE_BYTES, Format, format_of_content, format_of_input
 from frftool.files.raster import ColourModel, Metadata, Raster, upright
 from frftool.files.samples import lab_to_rgb, to_values

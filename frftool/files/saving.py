@@ -20,6 +20,11 @@ from frftool.files.picture import Picture, Source
 from frftool.files.raster import Raster
 
 SPOOL_MEMORY = 1 << 25  # bytes of waiting pages beyond which they go to a temporary file
+MINOR_CLIPPED_SHARE = 0.01  # of the values; nearly every restoration clips a few highlights
+
+
+class MinorWarning(str):
+    """The text of a warning that gives no reason to doubt the result."""
 
 
 def target_of(path: str | Path, page: Picture) -> Format:
@@ -117,7 +122,9 @@ def write_pages(
         with _encoding(path, target) as handle:
             conversion.losses += target.codec.encode(handle, converted, target.name)
     warnings = [*conversion.warnings(), *dict.fromkeys(remarks)]
-    return [f"{path}: {'; and '.join(warnings)}"] if warnings else []
+    is_minor = len(warnings) == 1 and 0 < conversion.clipped < MINOR_CLIPPED_SHARE * conversion.values
+    text = f"{path}: {'; and '.join(warnings)}"
+    return [MinorWarning(text) if is_minor else text] if warnings else []
 
 
 def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:

@@ -21,7 +21,7 @@ from frftool.files import Picture, write_pages
 from frftool.files.access import guarded
 from frftool.files.filters import save_filter
 from frftool.files.grids import write_grid
-from frftool.files.saving import check_fits, is_streamed, target_of, write_layers
+from frftool.files.saving import MinorWarning, check_fits, is_streamed, target_of, write_layers
 from frftool.progress import Progress
 from frftool.restoration import restore
 from frftool.restoration.grids import error_grid
@@ -109,7 +109,7 @@ class RestoreJob:
             run.job, run.warnings = self.using(learned), [f"{task.name}: {remark}" for remark in learned.remarks]
         losses = write_pages(task.output, run.pictures(chain(ahead, pages)), task.renamed)
         warnings = list(dict.fromkeys([*run.warnings, *losses]))
-        minor = [warning for warning in warnings if getattr(warning, "is_minor", False)]
+        minor = [warning for warning in warnings if isinstance(warning, MinorWarning)]
         review = run.reviewer.review(run.results) if run.reviewer else None
         return Report(record_of(run.results), describe_pages(run.results), warnings, review, minor)
 

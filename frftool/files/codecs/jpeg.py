@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
+from frftool.files.budget import Budget
 from frftool.files.codecs import pillow
-from frftool.files.codecs.budget import Budget
 from frftool.files.raster import EXIF_PREFIX, Metadata, Raster, turned_back
 
 APP0, APP1, APP2, APP11, APP13, APP14, COMMENT, END = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE, 0xD9

@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.formats import J2K, JP2
 from frftool.files.raster import INCHES_PER_METRE, Metadata, Raster
 from frftool.files.samples import narrowed, stretched

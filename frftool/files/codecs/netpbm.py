@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import narrowed, stretched
 

@@ -7,7 +7,7 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.raster import Raster
 
 

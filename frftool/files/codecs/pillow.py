@@ -8,7 +8,7 @@ import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.raster import EXIF_PREFIX, Metadata, Raster, exif_orientation
 
 # The budget takes the place of Pillow's limit, which is below a medium-format scan.

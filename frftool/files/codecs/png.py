@@ -12,7 +12,7 @@ import imagecodecs
 import numpy as np
 
 from frftool.errors import FrftoolError
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.raster import EXIF_PREFIX, INCHES_PER_METRE, Metadata, Raster, exif_orientation
 
 # zlib's default of 6 takes several times as long on photographs, for files a few percent smaller.

@@ -15,7 +15,7 @@ from astropy.io import fits
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.codecs.companions import is_companion
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import with_missing

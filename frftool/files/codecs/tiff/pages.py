@@ -12,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.files.codecs.budget import Budget
+from frftool.files.budget import Budget
 from frftool.files.codecs.tiff.exif import read_exif
 from frftool.files.codecs.tiff.inventory import PICTURE, UNKNOWN, Ifd, inventory
 from frftool.files.codecs.tiff.metadata import metadata_of
