@@ -106,9 +106,6 @@ class Candidate(Protocol):
     def evidence(self) -> Iterator[Evidence]:
         """The cheapest evidence first, so that most candidates cost little. It ends early if one comes to nothing."""
 
-    def sketch(self) -> list[tuple[Array, Box, Array]]:
-        """After the final evidence: a rough layer for each mix of channels, by which examples are labelled."""
-
     def remove(self) -> Removal:
         """Subtract the artefact from the working copy."""
 

@@ -82,9 +82,6 @@ class HalftoneCandidate:
         box = Box.around(rows, columns, JUDGED_MARGIN, self.working.shape)
         yield Evidence("halftone screen", measure(self.working.channels[channel][box.slices], self.lattices))
 
-    def sketch(self) -> list[tuple[Array, Box, Array]]:
-        return []
-
     def remove(self) -> Removal:
         descreening = Descreening(np.array(self.working.channels), self.lattices)
         layers = [Layer(index, self.box, pixels, 1) for index, pixels in enumerate(descreening.layers())]

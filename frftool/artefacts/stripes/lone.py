@@ -53,9 +53,6 @@ class DeadLineCandidate:
         }
         yield Evidence("dead lines", measurements)
 
-    def sketch(self) -> list[tuple[Array, Box, Array]]:
-        return []
-
     def remove(self) -> Removal:
         working, turned = self.working, self.shear.turned
         removal = StripeRemoval(shear=self.shear, length=len(turned(working.channels[0])), dead=int(self.dead.sum()))

@@ -98,9 +98,6 @@ class StripeCandidate:
         context = {"slanted": bool(self.shear.tilt), "has dead lines": dead > 0, "log strength in steps": min(steps, 3)}
         yield Evidence("stripes", measurements | context)
 
-    def sketch(self) -> list[tuple[Array, Box, Array]]:
-        return []
-
     def remove(self) -> Removal:
         is_large = max(self.working.shape) > 1.5 * JUDGED_SIDE
         shear = refined(self.shear, *self._middle(REFINED_SIDE)) if is_large and self.shear.tilt else self.shear

@@ -122,6 +122,7 @@ class RegionCandidate:
         yield Evidence("fringe region", measurements | {"log strength in steps": in_steps})
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
+        """After the final evidence: a rough layer for each mix of channels, by which training labels examples."""
         findings = self.findings
         box, layers = findings.weighted_layers(self.weights)
         mixes = np.eye(len(findings.working.channels))[findings.channels]

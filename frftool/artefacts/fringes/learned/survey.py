@@ -10,6 +10,7 @@ from frftool.artefacts.candidate import Measurements
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR, overview_step
 from frftool.pixels.colours import to_opponents
+from frftool.pixels.content import TINY
 from frftool.pixels.pyramid import pool
 
 CELL = 8  # samples a side, on the level of the first look
@@ -18,7 +19,6 @@ LIKELY = 0.4  # chance of fringes from which a cell can belong to a region...
 VISIBLE = 0.002  # ...if the estimate has this RMS there, over the picture's range
 LEAST_CELLS = 10
 MOST_REGIONS = 5
-TINY = 1e-12
 
 
 def _cell_means(values: Array, size: int) -> Array:

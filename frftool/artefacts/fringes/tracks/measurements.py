@@ -19,7 +19,7 @@ from frftool.pixels.working_copy import WorkingCopy
 
 BINS = 8  # per fringe
 MEASURED_SIDE = 448  # samples; the middle of a larger system speaks for all of it
-TINY = 1e-9
+LEAST_DIVISOR = 1e-9  # added to what may be zero under a division or a logarithm
 
 
 def spacing_spectrum(track: Track, whitened: Whitened) -> tuple[Array, Array]:
@@ -42,15 +42,15 @@ def _shape(track: Track, whitened: Whitened) -> Measurements:
     y, x = track.patch.cell_y, track.patch.cell_x
     phases = track.phase(y, x)[track.seen]
     fx, fy = (f[track.seen] for f in track.phase.frequencies(y, x))
-    speed, direction = np.hypot(fx, fy) + TINY, np.exp(2j * np.arctan2(fy, fx))
+    speed, direction = np.hypot(fx, fy) + LEAST_DIVISOR, np.exp(2j * np.arctan2(fy, fx))
     cycles = float(np.ptp(np.percentile(phases, [3, 97]))) / (2 * np.pi)
     multiples, scores = spacing_spectrum(track, whitened)
-    power = np.abs(scores) ** 2 + TINY
+    power = np.abs(scores) ** 2 + LEAST_DIVISOR
     exact, *harmonics = np.interp([1, 2, 3, 0.5, 1.5], multiples, power)
     # Where a few wide fringes fill most of the area, even an exact chirp has a broad peak.
     shares = np.histogram(phases, int(np.clip(cycles, 1, 40)))[0] / len(phases)
     effective = min(cycles, float(np.ptp(phases)) / (2 * np.pi) / len(shares) / np.sum(shares**2))
-    coherence = (smooth(track.coherence * track.seen, 2) / (smooth(track.seen * 1.0, 2) + TINY))[track.seen]
+    coherence = (smooth(track.coherence * track.seen, 2) / (smooth(track.seen * 1.0, 2) + LEAST_DIVISOR))[track.seen]
     return {
         "log score": np.log(exact + 1) / 2,
         "log clarity of the track": np.log(track.snr + 0.01),
@@ -64,7 +64,7 @@ def _shape(track: Track, whitened: Whitened) -> Measurements:
         "log spread of frequency": np.log(np.std(speed) / np.mean(speed) + 0.003),
         "log turn of the track": np.log(1.001 - abs(direction.mean())),
         "along the axes": np.mean(direction**2).real,
-        "uneven coherence": min(np.std(coherence) / (track.snr + TINY), 2),
+        "uneven coherence": min(np.std(coherence) / (track.snr + LEAST_DIVISOR), 2),
         "log second harmonic": np.log((harmonics[0] + 1) / (exact + 1)),
         "log third harmonic": np.log((harmonics[1] + 1) / (exact + 1)),
         "log subharmonics": np.log((harmonics[2] + harmonics[3] + 1) / (exact + 1)),
@@ -79,13 +79,13 @@ def _colours(track: Track, working: WorkingCopy) -> Measurements:
     patch = Patch(box, step, track.patch.cell)
     where = np.s_[box.top // step : box.top // step + len(patch.y), box.left // step : box.left // step + len(patch.x)]
     ripples = [laplacian(working.level(index, step)[where]) for index in range(len(working.channels))[:3]]
-    seen = track.patch.lookup(track.seen, patch.cell_y, patch.cell_x) + np.float32(TINY)
-    energy = patch.pool(np.sum(np.square(ripples), 0)) / patch.cell**2 + TINY
+    seen = track.patch.lookup(track.seen, patch.cell_y, patch.cell_x) + np.float32(LEAST_DIVISOR)
+    energy = patch.pool(np.sum(np.square(ripples), 0)) / patch.cell**2 + LEAST_DIVISOR
     weights = seen / (energy + np.median(energy))
     block = max(len(seen) // 5, 1)
     waves = np.array([pool(demodulate(ripple, track.phase, patch) * weights, block) for ripple in ripples])
     total = pool(weights, block) * patch.cell**2
-    size = np.sqrt(np.sum(np.abs(waves) ** 2, 0)) + TINY**2
+    size = np.sqrt(np.sum(np.abs(waves) ** 2, 0)) + LEAST_DIVISOR**2
     coherent = float(size.sum() / total.sum())
     response = np.sin(np.pi * min(float(np.median(track.frequencies())) * step, 0.5)) ** 2 * 4 + 0.01
     return {
@@ -117,7 +117,7 @@ def measure_fit(fit: Fit, track: Track, working: WorkingCopy) -> Measurements:
     depth = ndimage.distance_transform_edt(seen) - ndimage.distance_transform_edt(~seen)
 
     def amplitude(cells: Array) -> float:
-        return float(np.sum(measured * precision * cells) / (np.sum(precision * cells) + TINY))
+        return float(np.sum(measured * precision * cells) / (np.sum(precision * cells) + LEAST_DIVISOR))
 
     def band(nearest: float, furthest: float) -> Array:
         return track.patch.lookup((depth > nearest) & (depth <= furthest), patch.cell_y, patch.cell_x)

@@ -79,6 +79,7 @@ class TrackCandidate:
             yield self.proof
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
+        """After the final evidence: a rough layer for each mix of channels, by which training labels examples."""
         return [(self.search.mix, self.fit.patch.box, self.fit.layer())]
 
     def remove(self) -> Removal:
@@ -111,6 +112,7 @@ class CombCandidate:
         yield self.proof
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
+        """Nothing, since it is not judged by evidence of its own."""
         return []
 
     def remove(self) -> Removal:

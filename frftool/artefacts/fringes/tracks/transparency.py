@@ -9,14 +9,13 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.pixels.content import detail_floor, neighbourhood_sum
+from frftool.pixels.content import TINY, detail_floor, neighbourhood_sum
 from frftool.pixels.pyramid import pool
 
 CELL = 4  # samples a side
 WINDOW = 1.5  # cells, as a sigma: one or two fringes on the level where they are measured
 EDGE = 8.0  # squared slope over the typical one, from which it is an edge
 ROUGHER = 0.02  # rise in log variance that is more than chance
-TINY = 1e-12
 
 
 def _slopes(planes: Array) -> Array:
