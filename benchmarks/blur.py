@@ -51,7 +51,7 @@ def psnr(picture, clean):
 
 
 def wiener(observed):
-    """It takes one PSF, so it gets the one at the middle, and a mirrored border."""
+    """The Wiener filter takes one PSF, so it gets the one at the middle, and a mirrored border."""
     kernel = np.pad(make_blur(BLUR, None, observed.shape).kernel_at(0, SIDE // 2), ((0, 0), (15, 0)))
     for balance in np.geomspace(0.003, 3, 7):
         yield restoration.wiener(np.pad(observed, 32, "symmetric"), kernel, balance, clip=False)[32:-32, 32:-32]

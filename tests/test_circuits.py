@@ -12,7 +12,7 @@ from frftool import degrade, learn_filter, load_filter, restore, save_filter, th
 from frftool.degradations.model import Model, Spectrum, make_blur
 from frftool.errors import FrftoolError, OptionError
 from frftool.filters import fitting
-from frftool.filters.circuit import DEEPEST, MOST_FILTERS, Circuit, Wiring
+from frftool.filters.circuit import MOST_BRACKETS, MOST_FILTERS, Circuit, Wiring
 from frftool.filters.references import pooled
 from frftool.filters.search import valleys
 from frftool.filters.single import Filter, seamless, seamless_adjoint
@@ -42,11 +42,11 @@ expressions = st.recursive(
 def less_effort(monkeypatch):
     monkeypatch.setattr(threads, "_limit", 1)
     monkeypatch.setattr(valleys, "DEFAULT_STEP", 0.5)
-    monkeypatch.setattr(valleys, "CHAIN_STEP", 0.5)
+    monkeypatch.setattr(valleys, "COARSE_ORDER_STEP", 0.5)
     monkeypatch.setattr(valleys, "VALLEYS_LISTED", 1)
     monkeypatch.setattr(valleys, "MOST_MOVES", 4)
-    monkeypatch.setattr(simulation, "LESSON_SAMPLES", 1 << 15)
-    monkeypatch.setattr(fitting, "LESSON_SAMPLES", 1 << 15)
+    monkeypatch.setattr(simulation, "SPLIT_SAMPLES", 1 << 15)
+    monkeypatch.setattr(fitting, "SPLIT_SAMPLES", 1 << 15)
     monkeypatch.setattr(fitting, "JOINT_SAMPLES", 1 << 15)
 
 
@@ -117,7 +117,7 @@ def test_an_expression_survives_being_printed(expression):
         ("(f+f", 5),
         ("f)", 2),
         ("()", 2),
-        ("(" * 5000 + "f", DEEPEST + 1),
+        ("(" * 5000 + "f", MOST_BRACKETS + 1),
         ("+".join("f" * 5000), 2 * MOST_FILTERS + 1),
     ],
     ids=range(9),

@@ -5,9 +5,8 @@ from scipy import fft, ndimage
 from skimage import data
 
 import frftool
-from frftool.deblurring.lines import LineEquations
 from frftool.deblurring.shrinkage import shrink
-from frftool.deblurring.solvers import linear_optimum
+from frftool.deblurring.solvers import LineEquations, linear_optimum
 from frftool.degradations.model import Spectrum, make_blur
 
 RNG = np.random.default_rng(0)

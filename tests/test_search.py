@@ -14,7 +14,7 @@ def orders(valley):
 
 
 def apart(one, other):
-    """Between the domains of a real picture, whose orders repeat every 2 and may both change sign."""
+    """The distance between domains of a real picture, whose orders repeat every 2 and may both change sign."""
     return min(np.abs((np.subtract(one, sign * np.array(other)) + 1) % 2 - 1).max() for sign in (1, -1))
 
 

@@ -19,8 +19,8 @@ from frftool.errors import OptionError
 from frftool.progress import Progress, part_of
 from frftool.result import Outcome, Stage
 
-SHARP = 1.5  # pixels; lenses and sensors alone blur about this much
-STRENGTHS = 0.01, 100
+SHARP_LENGTH = 1.5  # pixels; lenses and sensors alone blur about this much
+STRENGTH_RANGE = 0.01, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +40,16 @@ class BlurModel:
         if self.blur is not None:
             parse_blur(self.blur)
         check_sigma(self.noise)
-        if not isinstance(self.strength, Real) or not STRENGTHS[0] <= self.strength <= STRENGTHS[1]:
-            raise OptionError(f"the strength is a number from {STRENGTHS[0]} to {STRENGTHS[1]}, not {self.strength!r}")
+        low, high = STRENGTH_RANGE
+        if not isinstance(self.strength, Real) or not low <= self.strength <= high:
+            raise OptionError(f"the strength is a number from {low} to {high}, not {self.strength!r}")
 
     @property
     def is_given(self) -> bool:
         return not (self.blur is None and self.psf is None and self.noise is None)
 
     def completed(self, planes: Planes, progress: Progress) -> "BlurModel":
-        """With the lengths and the angle of a motion blur found, if they were left open."""
+        """Return a copy in which a motion's lengths and angle are estimated, if the user left them open."""
         if self.blur is None or ((spec := parse_blur(self.blur)).start is not None and spec.angle is not None):
             return self
         if not planes.scale:
@@ -60,11 +61,11 @@ class BlurModel:
                 motion, sure = find_motion(plane, sigma, spec)
                 return replace(self, blur=str(motion), sure=sure)
             found = find_lengths(plane, sigma, spec.angle)
-        start, end = (found.start, found.end) if max(found.start, found.end) > SHARP else (1, 1)
+        start, end = (found.start, found.end) if max(found.start, found.end) > SHARP_LENGTH else (1, 1)
         return replace(self, blur=str(replace(spec, start=start, end=end)), sure=found.sure)
 
     def model(self, planes: Planes) -> Model | None:
-        """For completed knowledge. None if there is nothing to undo."""
+        """Return the statistical model of a `completed` blur, or None if there is nothing to undo."""
         blur = make_blur(self.blur, self.psf, planes.picture.shape)
         if not planes.scale or (blur.is_identity and not self.noise):
             return None
@@ -73,6 +74,7 @@ class BlurModel:
         return Model(blur, sigma * unit * self.strength, replace(spectrum, level=spectrum.level * unit**2))
 
     def facts(self, noise: float) -> dict[str, object]:
+        """Return what a stage reports of this model, with the `noise` level that was used."""
         blur = self.blur or (None if self.psf is None else "psf")
         return {"blur": blur, "noise": noise} | ({} if self.sure is None else {"sure": self.sure})
 
@@ -93,7 +95,6 @@ class BlurModel:
                 else:
                     report = part_of(progress, index, len(planes.planes), "channel")
                     restored.append(edge_preserving(plane, planes.known, blur, sigma, self.strength, report))
-        stage = Stage(
-            0, 0, kind="denoise" if blur.is_identity else "deblur", found=known.facts(sigmas[0] * planes.noise_unit)
-        )
+        kind = "denoise" if blur.is_identity else "deblur"
+        stage = Stage(0, 0, kind=kind, found=known.facts(sigmas[0] * planes.noise_unit))
         return Outcome(planes.assemble(restored), (stage,), (known,))

@@ -4,6 +4,7 @@ A sharp line is taken as Gaussian with a power-law spectrum. Each stretch has it
 edges or stripes cannot outvote the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,27 +17,29 @@ from frftool.arrays import Array
 from frftool.degradations.lenses import direction, frame_share
 from frftool.errors import FrftoolError
 
-LONGEST = 64  # pixels, and at most a quarter of the frame
-LEAST_EXTENT = 24
-STRETCH = 64  # pixels; doubled if the blur needs it
-MOST_STATIONS = 8
-MOST_LINES = 384
-SLOPES = 1.5, 2.5, 3.5  # of the sharp lines' spectra, from texture to soft edges
+LONGEST_MOTION = 64  # pixels, and at most a quarter of the frame
+SHORTEST_LINE = 24  # pixels that the frame must extend along the motion
+PATCH_SIZE = 64  # pixels in a stretch or a tile's side, which show blurs up to half as long; doubled if needed
+MOST_STATIONS = 8  # places along the motion at which stretches are taken
+MOST_STRETCHES = 384  # stretches side by side at each of those places
+SPECTRAL_SLOPES = 1.5, 2.5, 3.5  # of the sharp lines' spectra, from texture to soft edges
 CONTRASTS = 10.0 ** np.arange(-1.5, 5, 0.5)  # variance at a quarter of a cycle per pixel, over the noise's
-DISTINCT = 0.2  # share by which another answer must differ to be a rival
-GUESSES = 10
-SURE = 0.15  # wrong answers on photographs led by up to 0.09
+RIVAL_GAP = 0.2  # share of its length by which another motion must differ to be a rival
+LENGTH_GUESSES = 10  # from the rough table, whose likelihood is then computed exactly
+DECISIVE_GAIN = 0.15  # log likelihood per stretch; wrong answers on photographs led by up to 0.09
 
 
 @dataclass(frozen=True)
 class Lengths:
+    """A motion's lengths in pixels, at the start and at the end of the frame."""
+
     start: float
     end: float
     lead: float  # log likelihood per stretch over the best rival
 
     @property
     def sure(self) -> bool:
-        return self.lead > SURE
+        return self.lead > DECISIVE_GAIN
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def _stations(plane: Array, angle: float, stretch: int) -> list[_Station]:
     cos, sin = direction(angle)
     height, width = plane.shape
     reach, breadth = abs(cos) * (width - 1) + abs(sin) * (height - 1), abs(sin) * (width - 1) + abs(cos) * (height - 1)
-    across = np.unique(np.rint(np.linspace(0, breadth, MOST_LINES)))[:, None] - breadth / 2
+    across = np.unique(np.rint(np.linspace(0, breadth, MOST_STRETCHES)))[:, None] - breadth / 2
     firsts = np.rint(np.linspace(0, reach - stretch + 1, min(int(1.7 * reach / stretch) + 1, MOST_STATIONS)))
     stations = []
     for first in firsts:
@@ -70,9 +73,8 @@ def _stations(plane: Array, angle: float, stretch: int) -> list[_Station]:
 def _scene_root(size: int, slope: float) -> Array:
     """A square root of the covariance of a sharp line."""
     basis = fft.dct(np.eye(size), norm="ortho", axis=0)
-    return np.asarray(
-        basis.T * (np.sin(np.pi * np.maximum(np.arange(size), 0.5) / (2 * size)) * np.sqrt(2)) ** (-slope / 2)
-    )
+    frequencies = np.sin(np.pi * np.maximum(np.arange(size), 0.5) / (2 * size)) * np.sqrt(2)
+    return np.asarray(basis.T * frequencies ** (-slope / 2))
 
 
 def _modes(lengths: Array, slope: float) -> tuple[Array, Array]:
@@ -87,6 +89,7 @@ def _modes(lengths: Array, slope: float) -> tuple[Array, Array]:
 
 
 def _likelihood(lines: Array, modes: list[tuple[Array, Array]]) -> float:
+    """Return the stretches' log likelihood, each summed over the possible spectral slopes and contrasts."""
     terms = []
     for variances, directions in modes:
         expected = (1 + variances[:, None] * CONTRASTS).astype(np.float32)
@@ -99,7 +102,7 @@ def _cost(stations: list[_Station], start: float, end: float, longest: float) ->
     total = 0.0
     for station in stations:
         lengths = np.clip(start + (end - start) * station.shares, 1, longest)
-        total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SLOPES])
+        total += _likelihood(station.lines, [_modes(lengths, slope) for slope in SPECTRAL_SLOPES])
     return -total / sum(len(station.lines) for station in stations)
 
 
@@ -110,25 +113,33 @@ def line_gain(plane: Array, angle: float, start: float, end: float, stretch: int
 
 
 def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
-    """For a plane with white noise of deviation `sigma`."""
+    """Estimate the lengths of a motion at `angle` degrees, in a plane with white noise of deviation `sigma`."""
     cos, sin = direction(angle)
     extent = int(min(n / abs(part) for n, part in zip(plane.shape, (sin, cos), strict=True) if part))
-    if extent < LEAST_EXTENT:
+    if extent < SHORTEST_LINE:
         raise FrftoolError("it is too small to show the blur's lengths; give motion:start=S,end=E")
     room = extent if 0 in (cos, sin) else extent // 2
-    found = _search(plane / sigma, angle, min(STRETCH, room), min(extent / 4, STRETCH / 2))
-    if room >= 2 * STRETCH and (not found.sure or max(found.start, found.end) > STRETCH / 3):
-        other = _search(plane / sigma, angle, 2 * STRETCH, min(extent / 4, LONGEST))
+    found = _search(plane / sigma, angle, min(PATCH_SIZE, room), min(extent / 4, PATCH_SIZE / 2))
+    if room >= 2 * PATCH_SIZE and (not found.sure or max(found.start, found.end) > PATCH_SIZE / 3):
+        other = _search(plane / sigma, angle, 2 * PATCH_SIZE, min(extent / 4, LONGEST_MOTION))
         return other if other.sure or other.lead > found.lead else found
     return found
 
 
+def simplex_search(cost: Callable[[Array], float], start: Array, size: float, tolerance: float, calls: int) -> Any:
+    """Minimise by Nelder-Mead, until the simplex shrinks from `size` to `tolerance` or the `calls` run out."""
+    simplex = start + size * np.eye(len(start) + 1, len(start), -1)
+    options: Any = {"initial_simplex": simplex, "xatol": tolerance, "fatol": np.inf, "maxfev": calls}
+    return scipy.optimize.minimize(cost, start, method="Nelder-Mead", options=options)
+
+
 def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths:
+    """Return the likeliest lengths up to `longest`, from a table of uniform lengths and then a local search."""
     stations = _stations(plane, angle, stretch)
     candidates = np.arange(1, longest + 0.1, 0.5)
     table = np.empty((len(stations), len(candidates)))
     for index, length in enumerate(candidates):
-        modes = [_modes(np.full(stretch, length), slope) for slope in SLOPES]
+        modes = [_modes(np.full(stretch, length), slope) for slope in SPECTRAL_SLOPES]
         table[:, index] = [_likelihood(station.lines, modes) for station in stations]
     pairs = np.stack(np.meshgrid(candidates, candidates, indexing="ij"), axis=-1)
     rough = np.zeros(pairs.shape[:2])
@@ -140,25 +151,18 @@ def _search(plane: Array, angle: float, stretch: int, longest: float) -> Lengths
 
     # The table takes each stretch's length as constant, so its best few answers are judged again exactly.
     guesses: list[Array] = []
-    while len(guesses) < GUESSES and np.isfinite(rough).any():
+    while len(guesses) < LENGTH_GUESSES and np.isfinite(rough).any():
         guesses.append(pairs.reshape(-1, 2)[rough.argmax()])
         rough[~_differ(pairs, guesses[-1])] = -np.inf
     costs = np.array([cost(guess) for guess in guesses])
-    first = guesses[costs.argmin()]
-    options: Any = {
-        "initial_simplex": first + np.array([[0, 0], [0.7, 0], [0, 0.7]]),
-        "xatol": 0.05,
-        "fatol": np.inf,
-        "maxfev": 40,
-    }
-    fitted = scipy.optimize.minimize(cost, first, method="Nelder-Mead", options=options)
+    fitted = simplex_search(cost, guesses[costs.argmin()], size=0.7, tolerance=0.05, calls=40)
     start, end = np.maximum(fitted.x, 1).round(2).tolist()
     lead = float(costs[_differ(np.array(guesses), fitted.x)].min(initial=np.inf) - fitted.fun)
-    if cost(np.ones(2)) - fitted.fun < SURE:
+    if cost(np.ones(2)) - fitted.fun < DECISIVE_GAIN:
         # With nothing to show for a blur, undoing one could only do harm.
         return Lengths(1, 1, lead if max(start, end) < 2 else 0)
     return Lengths(start, end, lead if max(start, end) < 1.1 * longest else 0)
 
 
 def _differ(pairs: Array, pair: Array) -> Array:
-    return np.asarray(np.abs(pairs - pair).max(-1) > max(DISTINCT * pair.max(), 1.5))
+    return np.asarray(np.abs(pairs - pair).max(-1) > max(RIVAL_GAP * pair.max(), 1.5))

@@ -13,23 +13,23 @@ from scipy import fft
 from frftool.arrays import Array
 from frftool.degradations.lenses import direction, frame_share
 
-MOST_TILES = 7  # along each axis; it bounds the time on a large picture
-CHOICES = 3  # places along each axis among which a tile takes the most detailed
-BAND = 2, 30  # cycles per tile: lower ones hold the window's leakage, and the upper end bounds the time
-CEPSTRUM = 192  # samples a side: about three across the narrowest dip that the band allows
-TAILS = 6.0  # shape of the Lomax law that replaces the exponential, so that a pattern's peaks cannot rule the fit
-PRIOR = 2.0  # precision of each log coefficient; it only steadies tiles that hold nothing but noise
-LEAK = 1e-4  # of the sharp power is left in a zero, since no motion is exactly straight and even
+TILES_ACROSS = 7  # along each axis; it bounds the time on a large picture
+TILE_PLACES = 3  # places along each axis among which a tile takes the most detailed
+LOW_CYCLES, TOP_CYCLES = 2, 30  # per tile; lower ones hold the window's leakage, and the upper end bounds the time
+CEPSTRUM_SIDE = 192  # samples a side: about three across the narrowest dip that the band allows
+LOMAX_SHAPE = 6.0  # of the law that replaces the exponential, so that a pattern's peaks cannot rule the fit
+PRIOR_PRECISION = 2.0  # of each log coefficient; it only steadies tiles that hold nothing but noise
+ZERO_LEAK = 1e-4  # of the sharp power is left in a zero, since no motion is exactly straight and even
 COLD_STEPS, WARM_STEPS = 7, 2  # of Fisher scoring, from nothing and from the fit for a similar blur
-LARGEST_STEP = 1.5  # in log power; scoring overshoots far from the optimum
+LARGEST_SCORING_STEP = 1.5  # in log power; scoring overshoots far from the optimum
 
 
 def _corners(plane: Array, side: int) -> list[tuple[int, int]]:
-    """Of tiles that are spread over the frame and overlap by about half at most."""
+    """Return the top left corners of detailed tiles that cover the frame and overlap by about half at most."""
     groups = []
     for extent in plane.shape:
-        count = min(round(2 * (extent - side - 1) / side) + 1, MOST_TILES * CHOICES)
-        groups.append(np.array_split(np.linspace(0, extent - side - 1, count).astype(int), min(count, MOST_TILES)))
+        count = min(round(2 * (extent - side - 1) / side) + 1, TILES_ACROSS * TILE_PLACES)
+        groups.append(np.array_split(np.linspace(0, extent - side - 1, count).astype(int), min(count, TILES_ACROSS)))
 
     def detail(corner: tuple[int, int]) -> float:
         tile = plane[corner[0] : corner[0] + side : 4, corner[1] : corner[1] + side : 4]
@@ -39,7 +39,7 @@ def _corners(plane: Array, side: int) -> list[tuple[int, int]]:
 
 
 class Periodograms:
-    """For a plane in units of its noise, longer than `side` both ways."""
+    """The tiles' periodograms of a plane that is in units of its noise, and longer than `side` both ways."""
 
     def __init__(self, plane: Array, side: int) -> None:
         self.side, self._shape = side, plane.shape
@@ -55,23 +55,22 @@ class Periodograms:
         power = sum(np.abs(fft.rfft2(part * np.outer(window, window))) ** 2 for part in gradients)
         fy, fx = np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij")
         cycles = side * np.hypot(fy, fx)
-        self._band = band = (cycles >= BAND[0]) & (cycles <= min(BAND[1], side / 2 - 1)) & ((fx > 0) | (fy > 0))
+        self._band = band = (cycles >= LOW_CYCLES) & (cycles <= min(TOP_CYCLES, side / 2 - 1)) & ((fx > 0) | (fy > 0))
         fy, fx = fy[band], fx[band]
         self._noise = (4 * np.sin(np.pi * fy) ** 2 + 4 * np.sin(np.pi * fx) ** 2).astype(np.float32)
         # Clipped and flat tiles have less than the noise, and must not look like zeros.
         self._power = np.asarray(power)[:, band].astype(np.float32) + self._noise / 10
-        radius, turn = np.log(cycles[band] / cycles[band].mean()), 2 * np.arctan2(fy, fx)
-        waves = [wave(harmonic * turn) for harmonic in (1, 2) for wave in (np.cos, np.sin)]
+        radius, self._turns = np.log(cycles[band] / cycles[band].mean()), 2 * np.arctan2(fy, fx)
+        waves = [wave(harmonic * self._turns) for harmonic in (1, 2) for wave in (np.cos, np.sin)]
         terms = [radius**0, radius, radius**2, *waves, radius * waves[0], radius * waves[1]]
         self._basis = np.array(terms, np.float32)
         self._products = (self._basis[:, None] * self._basis).reshape(len(terms) ** 2, -1).T.copy()
         self._fit = np.zeros((len(tiles), len(terms) + 1), np.float32)
         self._sharp_costs, expected = self._costs(np.ones((1, 1), np.float32), COLD_STEPS)
         self._residual = np.log(self._power / expected)
-        self._turns = turn
 
     def shares(self, angle: float) -> Array:
-        """How far each tile is across the frame."""
+        """Return how far each tile lies across the frame in this direction, from 0 to 1."""
         return frame_share(self._shape, angle)(*self._centres)
 
     def smoothest_angle(self) -> float:
@@ -79,7 +78,7 @@ class Periodograms:
         detail = np.log1p(self._power / self._noise).mean(0)
         return float(np.degrees(np.angle(-detail @ np.exp(1j * self._turns))) / 2)
 
-    def excess(self, angle: float, start: float, end: float) -> float:
+    def anisotropy(self, angle: float, start: float, end: float) -> float:
         """The log of how much more detail the scene behind this blur would have along it than across it."""
         self.gains(angle, start, end)
         turn = 2 * np.radians(angle)
@@ -87,28 +86,29 @@ class Periodograms:
 
     def dips(self, angle: float, radii: Array) -> Array:
         """Each tile's cepstrum at `radii` pixels along `angle`. A blur makes a dip at its own length."""
-        y, x = np.rint(np.outer(direction(angle)[::-1], radii) * CEPSTRUM / self.side).astype(int)
+        y, x = np.rint(np.outer(direction(angle)[::-1], radii) * CEPSTRUM_SIDE / self.side).astype(int)
         return np.asarray(self._cepstra[:, y, x])
 
     @cached_property
     def _cepstra(self) -> Array:
-        """Of what the smooth spectra leave."""
-        size = CEPSTRUM
+        """Each tile's cepstrum, of its log periodogram less its smooth spectrum."""
         rows, columns = np.nonzero(self._band)
-        spectra = np.zeros((len(self._power), size, size // 2 + 1), np.float32)
-        spectra[:, np.where(rows > self.side // 2, rows - self.side, rows), columns] = (
-            self._residual - self._residual.mean(1, keepdims=True)
-        )
-        return np.asarray(fft.irfft2(spectra, (size, size)))
+        rows[rows > self.side // 2] -= self.side
+        spectra = np.zeros((len(self._power), CEPSTRUM_SIDE, CEPSTRUM_SIDE // 2 + 1), np.float32)
+        spectra[:, rows, columns] = self._residual - self._residual.mean(1, keepdims=True)
+        return np.asarray(fft.irfft2(spectra, (CEPSTRUM_SIDE, CEPSTRUM_SIDE)))
 
     def gains(self, angle: float, start: float, end: float, is_near: bool = False) -> Array:
-        """Each tile's log likelihood per frequency, over that of no blur. `is_near` the blur of the last call."""
+        """Return each tile's log likelihood per frequency of this motion, over that of no blur.
+
+        If the motion `is_near` that of the last call, the fit of the spectra starts from the last one.
+        """
         lengths = start + (end - start) * self.shares(angle) if start != end else np.array([start])
         costs, _ = self._costs(self._transfer(angle, np.maximum(lengths, 1)), WARM_STEPS if is_near else COLD_STEPS)
         return np.asarray(self._sharp_costs - costs)
 
     def _transfer(self, angle: float, lengths: Array) -> Array:
-        """The power that motions pass, with their bilinear samples, as the window smears it."""
+        """Return the squared transfer function of a motion of each length, smeared as the window smears a spectrum."""
         steps = np.arange(np.ceil(lengths.max()))
         path = np.outer(direction(angle)[::-1], steps)
         path -= np.floor(path.min(1, keepdims=True))
@@ -116,16 +116,19 @@ class Periodograms:
         weights = np.clip(lengths[:, None] - steps, 0, 1) / lengths[:, None]
         kernels, shape = ((rows.T * weights[:, None]) @ columns).astype(np.float32), (self.side, self.side)
         lags = fft.irfft2(np.abs(fft.rfft2(kernels, shape)) ** 2, shape)
-        return np.asarray(np.maximum(fft.rfft2(lags * self._lag_window).real[:, self._band], 0) + LEAK)
+        return np.asarray(np.maximum(fft.rfft2(lags * self._lag_window).real[:, self._band], 0) + ZERO_LEAK)
 
     def _costs(self, transfer: Array, steps: int) -> tuple[Array, Array]:
-        """Fits each tile's log spectrum and, as the last coefficient, its log noise. Also gives the expected power."""
+        """Return each tile's negative log likelihood per frequency, and its expected power.
+
+        Fisher scoring fits the coefficients of each tile's log spectrum, with its log noise as the last one.
+        """
         fit, count = self._fit, len(self._basis)
         if steps == COLD_STEPS:
             fit[:] = 0
             fit[:, 0] = np.log(self._power.mean(1) / transfer.mean(1))
-        prior = np.full(count + 1, PRIOR, np.float32)
-        prior[0] = PRIOR / 100  # contrast spans many decades
+        prior = np.full(count + 1, PRIOR_PRECISION, np.float32)
+        prior[0] = PRIOR_PRECISION / 100  # contrast spans many decades
         information = np.empty((len(fit), count + 1, count + 1), np.float32)
         for step in range(steps + 1):
             signal = np.exp(fit[:, :-1] @ self._basis) * transfer
@@ -133,13 +136,14 @@ class Periodograms:
             ratio = self._power / expected
             if step == steps:
                 break
-            share, gradient = signal / expected, (TAILS + 1) * ratio / (TAILS + ratio) - 1
+            share, score = signal / expected, (LOMAX_SHAPE + 1) * ratio / (LOMAX_SHAPE + ratio) - 1
             rest = 1 - share
-            slope = np.column_stack([(gradient * share) @ self._basis.T, (gradient * rest).sum(1)]) - prior * fit
+            slope = np.column_stack([(score * share) @ self._basis.T, (score * rest).sum(1)]) - prior * fit
             information[:, :-1, :-1] = (share**2 @ self._products).reshape(-1, count, count)
             information[:, -1, :-1] = information[:, :-1, -1] = (share * rest) @ self._basis.T
             information[:, -1, -1] = (rest**2).sum(1)
-            change = np.linalg.solve(information * (TAILS / (TAILS + 2)) + np.diag(prior), slope[..., None])[..., 0]
-            fit += change / np.maximum(np.abs(change).max(1, keepdims=True) / LARGEST_STEP, 1)
-        costs = (np.log(expected) + (TAILS + 1) * np.log1p(ratio / TAILS)).sum(1, dtype=float)
+            curvature = information * (LOMAX_SHAPE / (LOMAX_SHAPE + 2)) + np.diag(prior)
+            change = np.linalg.solve(curvature, slope[..., None])[..., 0]
+            fit += change / np.maximum(np.abs(change).max(1, keepdims=True) / LARGEST_SCORING_STEP, 1)
+        costs = (np.log(expected) + (LOMAX_SHAPE + 1) * np.log1p(ratio / LOMAX_SHAPE)).sum(1, dtype=float)
         return (costs + fit**2 @ prior / 2) / ratio.shape[1], expected

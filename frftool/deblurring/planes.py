@@ -4,15 +4,19 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.filters.statistics import variation, with_channels
+from frftool.filters.statistics import variation
 
 
 class Planes:
-    """Colour is turned into brightness and differences, which are far smoother; white noise stays white."""
+    """A picture's normalised `planes`, and a mask of its `known` pixels, which is None if all are known.
+
+    Colour becomes brightness and two differences, which are far smoother. The change is orthonormal, so white noise
+    stays white. A complex channel gives two planes.
+    """
 
     def __init__(self, picture: Array) -> None:
         self.picture = picture
-        finite = np.isfinite(with_channels(picture))
+        finite = np.isfinite(np.atleast_3d(picture))
         self.known = None if finite.all() else np.asarray(finite.all(2))
         self._centred = centred = variation(picture)
         stack = np.moveaxis(centred, 2, 0)
@@ -22,7 +26,7 @@ class Planes:
         parts = [*stack.real, *stack.imag] if self._is_complex else list(stack)
         peak = float(np.abs(stack).max())
         self.scale = peak and peak * max(float((part / peak).std()) for part in parts)
-        """The picture's units in one of the planes'; zero for a flat picture."""
+        """One unit of the planes, in the picture's units. It is zero for a flat picture."""
         self.planes = [(part / (self.scale or 1)).astype(np.float32) for part in parts]
         self.noise_unit = self.scale * (np.sqrt(2) if self._is_complex else 1)
 
@@ -33,6 +37,6 @@ class Planes:
             stack = stack[: len(stack) // 2] + 1j * stack[len(stack) // 2 :]
         if self._is_colour:
             stack = fft.idct(stack, axis=0, norm="ortho", overwrite_x=True)
-        result = with_channels(self.picture) - self._centred
+        result: Array = np.atleast_3d(self.picture) - self._centred
         result += np.moveaxis(stack, 0, 2).astype(result.dtype, copy=False) * self.scale
         return result.reshape(self.picture.shape)

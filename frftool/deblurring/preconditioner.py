@@ -11,10 +11,10 @@ from frftool.arrays import Array
 from frftool.degradations.blur import Blur
 from frftool.threads import parallel_map
 
-CELLS = 6  # along each axis, over each of which a varying blur is taken as constant
-LEAST_CELL = 1.5  # kernels
+BLUR_CELLS = 6  # along each axis; within a cell, a varying blur is taken as constant
+LEAST_CELL_KERNELS = 1.5  # a cell's least side, in widths of the kernel
 SMALLEST_CELL = 40  # pixels; smaller FFTs cost more to start than to run
-OVERLAP = 0.25  # of a cell, to each side
+CELL_OVERLAP = 0.25  # of a cell, to each side
 
 Response = Callable[[Array, Array], Array | float]
 """A penalty's weight at the frequencies fy and fx."""
@@ -35,8 +35,8 @@ def _windows(size: int, count: int) -> list[tuple[slice, Array]]:
     windows = []
     position = (np.arange(size) + 0.5) * count / size
     for index in range(count):
-        rise = (position - index) / OVERLAP if index else np.inf
-        fall = (index + 1 - position) / OVERLAP if index < count - 1 else np.full(size, np.inf)
+        rise = (position - index) / CELL_OVERLAP if index else np.inf
+        fall = (index + 1 - position) / CELL_OVERLAP if index < count - 1 else np.full(size, np.inf)
         window = np.sin(np.pi / 4 * (1 + np.clip(np.minimum(rise, fall), -1, 1))).astype(np.float32)
         first, last = np.flatnonzero(window)[[0, -1]]
         windows.append((slice(first, last + 1), window[first : last + 1]))
@@ -53,15 +53,10 @@ class _Cell:
 
 class Preconditioner:
     def __init__(self, blur: Blur) -> None:
-        spans = [
-            _windows(
-                n,
-                1
-                if blur.is_uniform
-                else int(np.clip(n / max(LEAST_CELL * (sum(margins) + 1), SMALLEST_CELL), 1, CELLS)),
-            )
-            for n, margins in zip(blur.scene_shape, blur.margins, strict=True)
-        ]
+        spans = []
+        for n, margins in zip(blur.scene_shape, blur.margins, strict=True):
+            side = max(LEAST_CELL_KERNELS * (sum(margins) + 1), SMALLEST_CELL)
+            spans.append(_windows(n, 1 if blur.is_uniform else int(np.clip(n / side, 1, BLUR_CELLS))))
         self.cells = []
         for (rows, down), (columns, across) in product(*spans):
             ys, xs = (

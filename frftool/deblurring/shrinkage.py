@@ -1,4 +1,7 @@
-"""Denoising by hard thresholds on the cosine transforms of shifted blocks."""
+"""Denoising by hard thresholds on the cosine transforms of shifted blocks.
+
+This is a variant of Yu and Sapiro (2011), "DCT image denoising", which uses every shift and not just a few.
+"""
 
 from functools import cache
 
@@ -8,11 +11,10 @@ from scipy import fft
 from frftool.arrays import Array
 from frftool.threads import parallel_map
 
-THRESHOLD = 2.7  # standard deviations: the usual choice for overlapping blocks
-SHIFTS = 5  # block grids a call; successive calls take different ones
-LARGE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth their time
-LARGE_SHIFTS = 3
-STRIP = 1 << 16  # pixels at a time, so that the temporaries stay in cache
+HARD_THRESHOLD = 2.7  # standard deviations: the usual choice for overlapping blocks
+SHIFTS, LARGE_SHIFTS = 5, 3  # block grids a call, for a small and for a large plane; successive calls take others
+LARGE_PLANE = 1 << 20  # pixels, from which the last tenths of a decibel are not worth their time
+DENOISED_STRIP = 1 << 16  # that are worked on at a time, so that the temporaries stay in cache
 
 
 @cache
@@ -33,10 +35,10 @@ def shrink(plane: Array, sigma: float, side: int, turn: int) -> Array:
     height, width = plane.shape
     padded = np.pad(plane, [(side, side + -n % side) for n in plane.shape], mode="symmetric")
     # A skewed lattice spreads any few successive grids evenly over both axes.
-    count = SHIFTS if plane.size <= LARGE else LARGE_SHIFTS
+    count = SHIFTS if plane.size <= LARGE_PLANE else LARGE_SHIFTS
     shifts = [(i % side, (3 * i + i // side * (side // 2 + 1)) % side) for i in range(turn * count, (turn + 1) * count)]
     transform, result = cosines(side), np.empty_like(plane)
-    rows = max(STRIP // padded.shape[1] // side, 6) * side
+    rows = max(DENOISED_STRIP // padded.shape[1] // side, 6) * side
 
     def work(top: int) -> None:
         strip = padded[top : top + rows + 2 * side]
@@ -44,7 +46,7 @@ def shrink(plane: Array, sigma: float, side: int, turn: int) -> Array:
         for dy, dx in shifts:
             source = blocks(strip[dy:, dx:], side)
             coefficients = source.reshape(-1, side * side) @ transform.T
-            kept = np.abs(coefficients) > THRESHOLD * sigma
+            kept = np.abs(coefficients) > HARD_THRESHOLD * sigma
             kept[:, 0] = True
             # A block that needs few terms carries little noise.
             gain = kept.astype(np.float32)

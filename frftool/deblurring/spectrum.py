@@ -10,11 +10,11 @@ from frftool.degradations.blur import Blur
 from frftool.degradations.model import Spectrum
 
 KNEE_CYCLES = 1.5  # across the frame; slower changes are no stronger
-SPECTRUM_SIDE = 512
+SPECTRUM_SIDE = 512  # pixels a side of the tiles, at most
 
 
 def fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> Spectrum:
-    """Whittle's likelihood, on the periodogram of tiles spread over the frame."""
+    """Fit a power law to the sharp scene by Whittle's likelihood, on the mean periodogram of up to nine tiles."""
     shape = [min(n, SPECTRUM_SIDE) for n in blur.shape]
     window = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in shape))
     tops, lefts = (
@@ -31,7 +31,6 @@ def fit_spectrum(planes: list[Array], blur: Blur, sigma: float) -> Spectrum:
         slope = signal * (1 - power / expected) / expected
         return float(np.mean(power / expected + np.log(expected))), np.array([slope.mean(), (slope * log_base).mean()])
 
-    fitted = scipy.optimize.minimize(
-        cost, np.array([-4.0, 2.5]), jac=True, method="L-BFGS-B", bounds=[(-25, 5), (0, 5)]
-    ).x
+    start, bounds = np.array([-4.0, 2.5]), [(-25, 5), (0, 5)]
+    fitted = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x
     return Spectrum(float(np.exp(fitted[0])), float(fitted[1]), knee)

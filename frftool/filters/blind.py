@@ -7,42 +7,41 @@ from frftool.arrays import Array
 from frftool.filters.gains import additive
 from frftool.filters.optimal import Pair
 from frftool.filters.search.foci import aligned, find_foci
-from frftool.filters.statistics import can_average, power, single_precision, variation, with_channels
+from frftool.filters.statistics import can_average, power, single_precision, variation
 from frftool.transforms import Domain
 from frftool.transforms.domain import LEAST_DECHIRP_ORDER, principal_order
 
 # The estimate is itself uncertain, so a filter must remove a clear share of the interference to be worth applying.
-LEAST_SHARE = 0.1
+LEAST_BLIND_SHARE = 0.1
 # A whitened picture has unit power in every domain. By chance it peaks near 25, and a straight edge near 100.
-LEAST_PEAK = 150
-# Interference crosses the frame, where a fence or a striped shirt fills only some of these tiles...
-TILES = 4
-# ...so three quarters of them must hold this share of the mean amplitude.
-LEAST_SPREAD = 0.35
+LEAST_FOCUS_POWER = 150
+# Tiles a side. Interference crosses the frame, where a fence or a striped shirt fills only some of them.
+COVERAGE_TILES = 4
+# Share of a chirp's mean amplitude that three quarters of those tiles must hold.
+LEAST_COVERAGE = 0.35
 # Samples either side of a focus that an uneven or slightly bent chirp spills into.
-REACH = 12
+SPILL_RADIUS = 12
 # Power over the local level above which a sample beside a focus belongs to it; chance passes it once in 400.
-SPILL = 6
-CONTRAST_WINDOW = 7
-MOST_FOCI = 8
+SPILL_POWER = 6
+WHITENING_WINDOW = 7  # pixels a side over which the local power is averaged
+MOST_FOCI = 8  # that are taken out of one channel
 
 
-def blind_pair(image: Array, hint: Domain | None = None, start: Array | None = None) -> Pair:
-    """The picture with an estimate of its clean self: `start`, by default the picture, with its foci taken out.
+def blind_pair(image: Array, hint: Domain | None, start: Array) -> Pair:
+    """Pair the picture with an estimate of its clean copy: `start`, less the chirps that focus in it.
 
-    `hint` is a domain to look in besides those that are found.
+    `hint` is a domain to look for a focus in, besides those that are found.
     """
     if not can_average(image):
         return Pair(image, image)
-    start = image if start is None else start
     remainder = variation(start)
     # At a peak of 1 no square overflows.
     peak = float(np.abs(remainder).max()) or 1.0
     remainder = single_precision(remainder / peak)
-    estimate = with_channels(start).copy()
+    estimate = np.atleast_3d(start).copy()
     for channel in range(remainder.shape[2]):
         estimate[..., channel] -= peak * _interference(remainder[..., channel], hint).astype(image.dtype)
-    return Pair(image, estimate.reshape(image.shape), additive, LEAST_SHARE)
+    return Pair(image, estimate.reshape(image.shape), additive, LEAST_BLIND_SHARE)
 
 
 def _interference(plane: Array, hint: Domain | None) -> Array:
@@ -65,21 +64,21 @@ def _least_order(domain: Domain) -> float:
 
 
 def _whitened(plane: Array) -> Array:
-    """Curvature at unit local power, in which neither shading nor strong edges outweigh a faint chirp."""
+    """Return the Laplacian at unit local power, in which neither shading nor strong edges outweigh a faint chirp."""
     curvature = laplace(plane)
-    energy = np.abs(uniform_filter(power(curvature), CONTRAST_WINDOW))
+    energy = np.abs(uniform_filter(power(curvature), WHITENING_WINDOW))
     # The floor keeps the rounding in blank areas from being raised to full contrast.
     return np.asarray(curvature / np.sqrt(energy + 1e-3 * energy.mean() + 1e-12))
 
 
 def _focused_part(plane: Array, white: Array, domain: Domain) -> Array | None:
-    """What stands out around the domain's highest peak, back in the picture's plane; None if that is content."""
+    """Return the chirp that focuses at the domain's highest peak, or None if that peak is the picture's own."""
     evidence = domain.forward(white)
     peak = np.unravel_index(np.abs(evidence).argmax(), plane.shape)
-    if abs(evidence[peak]) ** 2 < LEAST_PEAK:
+    if abs(evidence[peak]) ** 2 < LEAST_FOCUS_POWER:
         return None
-    rows, columns = (np.unique((k + np.arange(-REACH, REACH + 1)) % n) for k, n in zip(peak, plane.shape, strict=True))
-    near = np.ix_(rows, columns)
+    offsets = np.arange(-SPILL_RADIUS, SPILL_RADIUS + 1)
+    near = np.ix_(*(np.unique((k + offsets) % n) for k, n in zip(peak, plane.shape, strict=True)))
     kept = np.zeros_like(evidence)
     kept[peak] = evidence[peak]
     if not _crosses_frame((white * domain.inverse(kept).conj()).real):
@@ -88,7 +87,7 @@ def _focused_part(plane: Array, white: Array, domain: Domain) -> Array | None:
     patch = domain.forward(plane)[near]
     # The median of exponentially distributed power is ln 2 of its mean, and ignores the focus.
     level, white_level = (np.median(power(values)) / np.log(2) for values in (patch, evidence[near]))
-    stands_out = (power(patch) > SPILL * level) & (power(evidence[near]) > SPILL * white_level)
+    stands_out = (power(patch) > SPILL_POWER * level) & (power(evidence[near]) > SPILL_POWER * white_level)
     if not stands_out.any():
         return None
     kept[near] = np.where(stands_out, patch * (1 - level / np.where(stands_out, power(patch), 1)), 0)
@@ -100,6 +99,6 @@ def _focused_part(plane: Array, white: Array, domain: Domain) -> Array | None:
 
 
 def _crosses_frame(agreement: Array) -> bool:
-    strips = np.array_split(agreement, min(TILES, agreement.shape[0]))
-    tiles = [tile.mean() for strip in strips for tile in np.array_split(strip, min(TILES, strip.shape[1]), axis=1)]
-    return bool(np.quantile(tiles, 0.25) > LEAST_SPREAD * np.mean(tiles))
+    down, across = (min(COVERAGE_TILES, n) for n in agreement.shape)
+    tiles = [tile.mean() for strip in np.array_split(agreement, down) for tile in np.array_split(strip, across, axis=1)]
+    return bool(np.quantile(tiles, 0.25) > LEAST_COVERAGE * np.mean(tiles))

@@ -10,18 +10,18 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.errors import OptionError
 
-MOST_FILTERS, DEEPEST = 32, 8  # each filter costs a search, and gains end long before
+MOST_FILTERS, MOST_BRACKETS = 32, 8  # each filter costs a search, and more stop helping long before
 Kind = TypeVar("Kind")
 Action = Callable[[Kind, Array, bool], Array]
-"""What a filter gives for an input. The flag says if it carries the picture, with what no gain acts on, as the mean.
+"""Applies a filter to an input. The flag says whether this filter `carries` the picture.
 
-Only the first of parallel branches does.
+A filter that carries passes on what no gain acts on, such as the mean. Of parallel branches, only the first does.
 """
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """`parts` joined by "*" in series or by "+" in parallel, or else the one `place` of a filter."""
+    """A circuit's layout: `parts` in series ("*") or in parallel ("+"), or one filter ("f") numbered `place`."""
 
     joint: str = "f"
     parts: tuple["Wiring", ...] = ()
@@ -37,7 +37,7 @@ class Wiring:
         if not isinstance(text, str):
             raise OptionError(f"a circuit is text such as '(f+f)*f', not {text!r}")
         rest, places = [(len(text), ""), *((n, c) for n, c in [*enumerate(text)][::-1] if not c.isspace())], count()
-        too_deep, too_many = f"has over {DEEPEST} levels of brackets", f"has over {MOST_FILTERS} filters"
+        too_deep, too_many = f"has over {MOST_BRACKETS} levels of brackets", f"has over {MOST_FILTERS} filters"
 
         def refuse(cause: str) -> NoReturn:
             at = rest[-1][0]
@@ -51,7 +51,7 @@ class Wiring:
 
         def one(depth: int) -> Wiring:
             if rest[-1][1] == "(":
-                inner = joined("+", depth + 1) if depth < DEEPEST and rest.pop() else refuse(too_deep)
+                inner = joined("+", depth + 1) if depth < MOST_BRACKETS and rest.pop() else refuse(too_deep)
                 return inner if rest[-1][1] == ")" and rest.pop() else refuse("needs ')', '*' or '+'")
             place = next(places) if rest[-1][1] == "f" else refuse("needs 'f' or '('")
             return cls(place=place) if place < MOST_FILTERS and rest.pop() else refuse(too_many)
@@ -67,11 +67,12 @@ class Wiring:
         return [place for part in self.parts for place in part.places] if self.joint != "f" else [self.place]
 
     def only(self, places: Collection[int]) -> "Wiring":
+        """Return the layout with only the filters at these places."""
         kept = [part.only(places) for part in self.parts if any(place in places for place in part.places)]
         return self if self.joint == "f" else Wiring.of(self.joint, kept)
 
     def run(self, source: Array, action: Action[int], carries: bool = True, backward: bool = False) -> Array:
-        """`backward`, with each action's adjoint, this is the adjoint of the whole."""
+        """Pass `source` through the circuit. With `backward` and adjoint actions, this is the circuit's adjoint."""
         if self.joint == "f":
             return action(self.place, source, carries)
         parts = [(part, carries if not n else self.joint == "*") for n, part in enumerate(self.parts)]
@@ -84,7 +85,7 @@ class Wiring:
 
 @dataclass(frozen=True, eq=False)
 class Circuit(Generic[Kind]):
-    """The places of a `plan` that have a filter so far. They are filled from the left, and some may stay empty."""
+    """A `plan`, and the `filters` at its places so far. Places are filled from the left, and some may stay empty."""
 
     plan: Wiring
     filters: Mapping[int, Kind] = field(default_factory=dict)
@@ -107,7 +108,7 @@ class Circuit(Generic[Kind]):
         return self.wiring.run(source, lambda place, taken, carries: action(self.filters[place], taken, carries))
 
     def feed(self, opening: int, source: Array, action: Action[Kind]) -> tuple[Array, bool]:
-        """What a filter would take in this place, and whether it would carry that."""
+        """Return the input of a filter at this opening, and whether that filter would carry the picture."""
         fed: list[tuple[Array, bool]] = []
 
         def probe(place: int, taken: Array, carries: bool) -> Array:

@@ -1,6 +1,6 @@
 """Rules for a filter's loss (1 - gain), from a domain's coefficients of the picture and of its excess over the target.
 
-A gain that may turn phases or amplify can paint the target onto any picture, above all when filters are chained.
+A gain that may turn phases or amplify can copy the target onto any picture, above all when filters are chained.
 Only `transfer` can do either, so it is kept for pictures that are shown to need it.
 """
 
@@ -24,11 +24,11 @@ LEAST_FOCUS_SHARE = 0.01
 # Power over the mean that bounds a focus's side lobes, clear of the level of its spread-out mirror image.
 FOCUS_SKIRT = 3
 # Length of the mean unit phasor in a window above which two spectra are related; chance reaches it once in 2e5.
-COHERENT = 0.5
+LEAST_COHERENCE = 0.5
 # Below this share of the error, a distortion is not worth the freedom of a complex gain.
 LEAST_DISTORTED_SHARE = 0.01
 # Share of the frame that a complex gain is averaged over: it can follow a blur that varies, but not a subject.
-LEAST_SPAN = 1 / 3
+LEAST_WINDOW_SHARE = 1 / 3
 
 
 def additive(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PAIR) -> Array:
@@ -47,7 +47,7 @@ def transfer(observed: Array, excess: Array, domain: Domain, pool: Pool = ONE_PA
     one independent sample and would copy the target's shading. The window widens to span part of the frame.
     """
     height, width = observed.shape[:2]
-    sides = int(LEAST_SPAN * _frame_extent(domain.ay) * height), int(LEAST_SPAN * _frame_extent(domain.ax) * width)
+    sides = _least_side(domain.ay, height), _least_side(domain.ax, width)
     loss = pool.sum(excess * observed.conj(), sides)
     loss *= 1 / _expected(power(observed), pool, sides)
     return loss
@@ -82,16 +82,16 @@ def fitting_rule(observed: Array, excess: Array) -> Rule:
     """
     observed, excess = Domain(1, 1).forward(observed), Domain(1, 1).forward(excess)
     clean = np.sign(observed - excess).conj()
-    least = COHERENT * window_size(clean)
+    least = LEAST_COHERENCE * window_size(clean)
     distorted = np.abs(window_sum(np.sign(observed) * clean)) > least
     distorted &= np.abs(window_sum(np.sign(excess) * clean)) > least
     error = power(excess)
     return transfer if error[distorted].sum() > LEAST_DISTORTED_SHARE * error.sum() else additive
 
 
-def _frame_extent(order: float) -> float:
-    """The share of the domain's axis over which a smooth picture spreads."""
-    return 1 / max(abs(math.tan(order * math.pi / 2)), 1)
+def _least_side(order: float, size: int) -> int:
+    """Return a complex gain's least window along an axis, from the share of it that a smooth picture spreads over."""
+    return int(LEAST_WINDOW_SHARE * (1 / max(abs(math.tan(order * math.pi / 2)), 1)) * size)
 
 
 def _expected(total: Array, pool: Pool, least_sides: tuple[int, int] = (1, 1)) -> Array:

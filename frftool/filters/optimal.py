@@ -1,4 +1,7 @@
-"""The multiplicative filter of least mean squared error, with expectations taken over neighbours in the domain."""
+"""The multiplicative filter of least mean squared error, with expectations taken over neighbours in the domain.
+
+The filter is that of Kutay, Ozaktas, Arikan and Onural (1997), "Optimal filtering in fractional Fourier domains".
+"""
 
 from collections.abc import Iterable
 from copy import copy
@@ -12,16 +15,7 @@ from frftool.errors import FrftoolError
 from frftool.filters.gains import Rule, additive, fitting_rule, near_focus, notch, regression, transfer
 from frftool.filters.search.foci import aligned, find_foci, strongest_plane
 from frftool.filters.single import Filter, without_seams
-from frftool.filters.statistics import (
-    ONE_PAIR,
-    Pool,
-    can_average,
-    inner,
-    power,
-    single_precision,
-    variation,
-    with_channels,
-)
+from frftool.filters.statistics import ONE_PAIR, Pool, can_average, inner, power, single_precision, variation
 from frftool.transforms import Domain
 from frftool.transforms.domain import axis_plan
 
@@ -33,7 +27,7 @@ LEAST_MEASURABLE_SHARE = 1e-5
 MOST_SEARCHED_SAMPLES = 1 << 18
 
 
-class _Fit(NamedTuple):
+class _Trial(NamedTuple):
     """The error left by taking the share `boost * loss` of each coefficient away."""
 
     error: float
@@ -62,11 +56,11 @@ class Pair:
         self.shape: tuple[int, ...] = image.shape
         self.pool = pool
         self.is_real = image.dtype.kind != "c"
-        known = with_channels(np.isfinite(image) & np.isfinite(target))
+        known = np.atleast_3d(np.isfinite(image) & np.isfinite(target))
         self._known = None if known.all() else known
         counts = known.sum((0, 1))
         excess = np.zeros(known.shape, np.result_type(image, np.float64))
-        np.subtract(with_channels(image), with_channels(target), out=excess, where=known)
+        np.subtract(np.atleast_3d(image), np.atleast_3d(target), out=excess, where=known)
         self._bias: Array = pool.mean(excess.sum((0, 1))) / np.maximum(pool.mean(counts), 1 / pool.pairs)
         self._count = max(int(counts.sum()), 1)
         self.error_before = float(power(excess).sum()) / self._count
@@ -80,47 +74,46 @@ class Pair:
         self._observed = self._source()
 
     def under(self, rule: Rule, least_share: float) -> "Pair":
-        """The same pictures under another rule."""
+        """Return the same pictures with another rule for the gain."""
         other = copy(self)
         other.rule, other.least_share = rule, least_share
         other._observed = other._source()
         return other
 
     def of(self, image: Array) -> "Pair":
-        """Another picture for the same target."""
+        """Return a pair of another picture and the same target."""
         return Pair(image, self.target, self.rule, self.least_share, self.pool)
 
     def within(self, branch: Array, least_share: float) -> "Pair":
-        """For a filter that acts only on this part of the picture, while the error stays that of the whole."""
+        """Return the pair for a filter that acts only on this `branch`, while the error stays that of the whole."""
         return Pair(branch, branch - (self.image - self.target), regression, least_share, self.pool)
 
     @property
     def offset(self) -> Array:
-        """What each channel lacks on average."""
+        """The constant to add to each channel, so that its mean is the target's."""
         return -self.pool.one(self._bias)
 
     def through(self, one: Filter, image: Array, carries: bool) -> Array:
-        """A filter at work on all the pairs side by side."""
+        """Apply a filter to an image that holds all the pairs side by side."""
         gain, offset = (part if part.shape[-1] == 1 else self.pool.for_each(part) for part in (one.gain, one.offset))
         return Filter(one.domain, gain, offset).apply(image, carries)
 
     def as_branch(self, one: Filter, source: Array) -> Filter:
-        """The parallel branch that takes from its `source` what this filter would take from the picture."""
+        """Convert a filter in series to the parallel branch, fed with `source`, that has the same effect."""
         fed, left = (one.domain.forward(single_precision(v)) for v in (variation(source) / self.scale, self._varying))
         cross, total = (self.pool.sum(array) for array in ((left * fed.conj()).real, power(fed)))
         share_left = np.divide(cross, total, out=np.zeros_like(total), where=total > 0).clip(0, 1)
         return Filter(one.domain, (one.gain - 1) * self.pool.one(share_left), one.offset)
 
     def sample(self) -> "Pair":
-        """Enough of the pairs to choose a domain by."""
+        """Return the first few pairs, which are enough to choose a domain by."""
         pool = self.pool
         pairs = max(1, MOST_SEARCHED_SAMPLES * pool.pairs // self.image.size)
         if pairs >= pool.pairs:
             return self
         some = np.s_[..., : pairs * self.shape[2] // pool.pairs]
-        return Pair(
-            self.image[some], self.target[some], self.rule, self.least_share, Pool(pairs, min(pairs, pool.scenes))
-        )
+        smaller = Pool(pairs, min(pairs, pool.scenes))
+        return Pair(self.image[some], self.target[some], self.rule, self.least_share, smaller)
 
     def foci(self) -> list[Domain]:
         return find_foci(strongest_plane(self.excess))
@@ -146,14 +139,14 @@ class Pair:
         return Filter(domain, 1 - boost * self.pool.one(loss).astype(precision), self.offset)
 
     def _source(self) -> Array:
-        """What the filter will act on; under the transfer rule its gain is of complex type."""
+        """Return what the gain multiplies. The transfer rule's complex gain acts only on the periodic component."""
         return without_seams(self._varying) if self.rule is transfer else self._varying
 
     def _along_y(self, domain: Domain) -> tuple[Array, Array]:
         plan = axis_plan(self.excess.shape[0], domain.upright.ay, domain.shift_y)
         return plan.apply(domain.straightened(self._observed), 0), plan.apply(domain.straightened(self.excess), 0)
 
-    def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Fit:
+    def _fit(self, domain: Domain, columns: tuple[Array, Array]) -> _Trial:
         plan = axis_plan(self.excess.shape[1], domain.upright.ax, domain.shift_x)
         observed, excess = (plan.apply(array, 1) for array in columns)
         losses = [self.rule(observed, excess, domain, self.pool)]
@@ -163,18 +156,18 @@ class Pair:
         # A real chirp's mirror image is spread over the domain. Removing only the focus, doubled, takes out both.
         if near is not None and self.is_real:
             losses.append(losses[-1] * near)
-        fits = [self._try(domain, observed, loss) for loss in losses]
+        trials = [self._try(domain, observed, loss) for loss in losses]
         if near is not None:
-            fits.append(self._fit_notch(domain))
-        return min(fits, key=lambda fit: fit.error)
+            trials.append(self._fit_notch(domain))
+        return min(trials, key=lambda trial: trial.error)
 
-    def _fit_notch(self, domain: Domain) -> _Fit:
-        """A window would lose the picture all around a sharp focus. Moved onto one sample, it costs only that one."""
+    def _fit_notch(self, domain: Domain) -> _Trial:
+        """Try a notch, with the domain shifted so that the focus falls on one sample and costs only that one."""
         domain = aligned(strongest_plane(self.excess), domain)
         observed = domain.forward(self._observed)
         return self._try(domain, observed, notch(observed, domain.forward(self.excess), domain, self.pool))
 
-    def _try(self, domain: Domain, observed: Array, loss: Array) -> _Fit:
+    def _try(self, domain: Domain, observed: Array, loss: Array) -> _Trial:
         removed = domain.inverse(observed * loss, overwrite=True)
         if self._known is not None:
             removed *= self._known
@@ -186,13 +179,13 @@ class Pair:
         removed -= self.excess
         error = inner(removed, removed) * self.scale**2 / self._count
         helps = error < (1 - self.least_share) * self.error_before
-        return _Fit(error if helps else self.error_before, domain, loss, boost)
+        return _Trial(error if helps else self.error_before, domain, loss, boost)
 
 
 def as_reference(reference: ArrayLike, image: Array) -> Array:
     """The reference as a picture, once it is known to fit the image."""
     clean = as_picture(reference)
-    if with_channels(clean).shape != with_channels(image).shape:
+    if np.atleast_3d(clean).shape != np.atleast_3d(image).shape:
         raise FrftoolError(f"the reference has the shape {clean.shape}, but the picture has {image.shape}")
     if clean.dtype.kind == "c" and image.dtype.kind != "c":
         raise FrftoolError("the reference is complex, but the picture is real")

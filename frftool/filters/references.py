@@ -1,4 +1,4 @@
-"""Degraded pictures with their clean copies, all from one instrument."""
+"""Pools degraded pictures of one instrument with their clean copies, and splits them for training."""
 
 from collections.abc import Sequence
 
@@ -7,30 +7,30 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.filters.optimal import Pair
 from frftool.filters.smooth.examples import Examples
-from frftool.filters.smooth.learning import Lesson
-from frftool.filters.statistics import Pool, single_precision, variation, with_channels
+from frftool.filters.smooth.learning import Split
+from frftool.filters.statistics import Pool, single_precision, variation
 
 # Clean pictures whose gradients correlate more than this show one scene, and count as one.
-SAME_SCENE = 0.5
+SAME_SCENE_CORRELATION = 0.5
 # About this many pixels of each picture are compared.
 COMPARED_SAMPLES = 1 << 16
 # Joint learning holds out one scene in this many. With fewer scenes, one block of pixels in as many is.
 HELD_OUT_EVERY = 3
-BLOCKS_ACROSS = 6
+BLOCKS_ACROSS = 6  # blocks of pixels along each axis
 # Joint learning passes over its examples hundreds of times, so it takes no more planes than make up this many pixels.
 MOST_JOINT_SAMPLES = 1 << 21
 
 
 def pooled(pairs: Sequence[tuple[Array, Array]]) -> Pair:
     """Pairs of one shape side by side as the channels of one, with one pair of each scene before any repeats."""
-    scenes = _distinct_scenes([with_channels(clean) for _, clean in pairs])
+    scenes = _distinct_scenes([np.atleast_3d(clean) for _, clean in pairs])
     order = scenes + [index for index in range(len(pairs)) if index not in scenes]
     images, targets = (np.dstack([pairs[index][side] for index in order]) for side in (0, 1))
     return Pair(images, targets, pool=Pool(len(pairs), len(scenes)))
 
 
-def lesson_of(pair: Pair) -> Lesson:
-    """Some scenes to learn from and others to judge on, or else parts of the same ones."""
+def split_of(pair: Pair) -> Split:
+    """Split the scenes into training and held-out examples. With too few scenes, split blocks of their pixels."""
     scenes, varying = range(pair.pool.scenes), variation(pair.image)
     (height, width), channels = varying.shape[:2], varying.shape[2] // pair.pool.pairs
     held_out, peak = scenes[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY], float(np.abs(varying).max()) or 1.0
@@ -44,14 +44,14 @@ def lesson_of(pair: Pair) -> Lesson:
         return Examples(stack, np.ascontiguousarray(excess * (pair.scale / peak), stack.dtype), counted)
 
     if held_out:
-        return Lesson.of(examples([index for index in scenes if index not in held_out]), examples(held_out))
+        return Split.of(examples([index for index in scenes if index not in held_out]), examples(held_out))
     y, x = np.ogrid[:height, :width]
     hidden = ((y * BLOCKS_ACROSS // height + x * BLOCKS_ACROSS // width) % HELD_OUT_EVERY == 0).astype(np.float32)
-    return Lesson.of(examples(scenes, 1 - hidden), examples(scenes, hidden))
+    return Split.of(examples(scenes, 1 - hidden), examples(scenes, hidden))
 
 
 def _distinct_scenes(targets: list[Array]) -> list[int]:
-    """The first picture of each scene. Repeats average the noise, but not the subject, which a gain would then copy."""
+    """Return the index of each scene's first picture. Repeats average the noise, but not the subject."""
     if len(targets) == 1:
         return [0]
     scenes: dict[int, Array] = {}
@@ -62,6 +62,6 @@ def _distinct_scenes(targets: list[Array]) -> list[int]:
         if slopes.any():
             slopes = slopes / np.abs(slopes).max()
             slopes /= np.linalg.norm(slopes)
-            if all(abs(np.vdot(slopes, other)) < SAME_SCENE for other in scenes.values()):
+            if all(abs(np.vdot(slopes, other)) < SAME_SCENE_CORRELATION for other in scenes.values()):
                 scenes[index] = slopes
     return list(scenes) or [0]

@@ -7,7 +7,7 @@ from scipy import fft
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.filters.statistics import variation, with_channels
+from frftool.filters.statistics import variation
 from frftool.transforms import Domain
 
 
@@ -24,8 +24,11 @@ class Filter:
     offset: Array
 
     def apply(self, image: Array, carries: bool = True) -> Array:
-        """For a float or complex picture, whose type is kept. Unless it `carries` them, the mean and holes are gone."""
-        shape = with_channels(image).shape
+        """Filter a float or complex picture, keeping its type.
+
+        If the filter `carries` the picture, the mean and the missing pixels pass through. Otherwise they become zero.
+        """
+        shape = np.atleast_3d(image).shape
         if self.gain.shape not in (shape, (*shape[:2], 1)):
             raise FrftoolError(f"the filter is for pictures of shape {self.gain.shape}, not {shape}")
         varying = variation(image)
@@ -33,7 +36,7 @@ class Filter:
         coefficients *= self.gain - carries
         change = self.domain.inverse(coefficients)
         change += self.offset
-        result = with_channels(image).copy() if carries else np.zeros(shape, image.dtype)
+        result = np.atleast_3d(image).copy() if carries else np.zeros(shape, image.dtype)
         np.add(result, change if image.dtype.kind == "c" else change.real, out=result, where=np.isfinite(result))
         return result.reshape(image.shape)
 
@@ -43,7 +46,11 @@ def without_seams(channels: Array) -> Array:
 
 
 def seamless(planes: Array) -> Array:
-    """Moisan's periodic part: less the mean, and the smoothest surface with the same jumps between opposite edges."""
+    """Return the periodic component of each plane, less its mean.
+
+    The smoothest surface with the same jumps between opposite edges is subtracted, as in Moisan (2011), "Periodic plus
+    smooth image decomposition".
+    """
     return np.asarray(planes - planes.mean((-2, -1), keepdims=True) - _potential(_jumps(planes)))
 
 

@@ -23,19 +23,15 @@ def inner(one: Array, other: Array) -> float:
 
 
 def mean_squared_error(image: Array, reference: Array) -> float:
-    """Over the pixels that both have; 0 if there are none."""
+    """Return the mean over the pixels that are finite in both, or 0 if there are none."""
     known = np.isfinite(image) & np.isfinite(reference)
     difference = np.subtract(image[known], reference[known], dtype=np.result_type(image, reference, np.float64))
     return float(power(difference).mean()) if difference.size else 0.0
 
 
-def with_channels(image: Array) -> Array:
-    return image.reshape(*image.shape[:2], -1)
-
-
 def variation(image: Array) -> Array:
     """An (H, W, C) copy less each channel's mean. A missing pixel takes its nearest neighbour's value."""
-    result = with_channels(image).copy()
+    result = np.atleast_3d(image).copy()
     for plane in np.moveaxis(result, 2, 0):
         missing = ~np.isfinite(plane)
         if missing.all():
@@ -69,15 +65,16 @@ class Pool:
     scenes: int = 1
 
     def mean(self, array: Array) -> Array:
-        """Over the pairs alone, repeated for each of them."""
+        """Return the mean over the pairs, repeated for each of them."""
         return self.for_each(self._over_pairs(array))
 
     def sum(self, array: Array, least_sides: tuple[int, int] = (1, 1)) -> Array:
-        """Over the window, of the mean over the pairs; repeated for each of them."""
+        """Return the window sums of the mean over the pairs, repeated for each of them."""
         sides = least_sides[0] // self.scenes, least_sides[1] // self.scenes
         return self.for_each(window_sum(self._over_pairs(array), sides, self._side))
 
     def size(self, array: Array) -> int:
+        """Return the number of samples in a window."""
         return window_size(array, self._side)
 
     def one(self, array: Array) -> Array:
@@ -92,6 +89,7 @@ class Pool:
         return array if self.pairs == 1 else np.asarray(array.reshape(*array.shape[:-1], self.pairs, -1).mean(-2))
 
     def for_each(self, array: Array) -> Array:
+        """Repeat one pair's channels for each pair."""
         return array if self.pairs == 1 else np.tile(array, self.pairs)
 
 
@@ -123,7 +121,10 @@ def _window_side(array: Array, axis: int, square: int) -> int:
 
 
 def _moving_sum(runs: Array, side: int, stride: int) -> Array:
-    """From sums of 1, 2, 4... samples. A running sum would lose weak samples after a strong focus."""
+    """Return sums of `side` samples that lie `stride` apart, built from sums of 1, 2, 4... samples.
+
+    A running sum would lose weak samples to rounding after a strong focus.
+    """
     size, total, length = len(runs) - (side - 1) * stride, None, 1
     while length <= side:
         if side & length:

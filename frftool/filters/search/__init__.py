@@ -1,4 +1,5 @@
-"""The search for a domain. `grid` tries orders, `foci` finds those too sharp for a grid, and `valleys` refines both.
+"""The search for the best domain of one filter.
 
-`angles` goes on to oblique axes, and `line` serves a single row or column.
+`grid` computes the error at regular orders, `foci` finds the chirps whose minima are too narrow for a grid, and
+`valleys` refines both. `angles` goes on to oblique axes. `line` finds the focus of a single row or column.
 """

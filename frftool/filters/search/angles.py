@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.filters.search.grid import Landscape
+from frftool.filters.search.grid import ErrorSurface
 from frftool.filters.search.valleys import Valley
 from frftool.progress import Progress
 from frftool.threads import parallel_map
@@ -14,10 +14,9 @@ from frftool.transforms import Domain
 from frftool.transforms.oblique import are_open
 
 PARAMETERS = "ax", "ay", "theta1", "theta2"
-MOST_MOVES = 30
-HALVINGS = 5
+OBLIQUE_MOVES, OBLIQUE_HALVINGS = 30, 5  # the most moves of a compass search, and halvings of its stride
 BROAD_STRIDE = 0.08  # of an order; an angle's stride is as many quarter turns
-SWEEP = np.arange(-30.0, 31)  # degrees around the optimum
+SWEPT_ANGLES = np.arange(-30.0, 31)  # degrees around the optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +34,17 @@ class ObliqueOptimum:
         return replace(self, mse=self.mse * unit, sweeps=self.sweeps * [1, 1, unit])
 
 
-def best_oblique(landscape: Landscape, upright: Valley, starts: list[Domain], progress: Progress) -> ObliqueOptimum:
-    """From the best separable domain, and from the best of the `starts`, whose valleys no descent could find."""
+def best_oblique(surface: ErrorSurface, upright: Valley, starts: list[Domain], progress: Progress) -> ObliqueOptimum:
+    """Descend from the best separable domain, and from the best of the `starts`, which lie in narrow valleys."""
     progress("Searching angles", 0)
-    ends = [_descend(landscape, Domain(upright.ax, upright.ay), BROAD_STRIDE)]
+    ends = [_descend(surface, Domain(upright.ax, upright.ay), BROAD_STRIDE)]
     if starts:
-        ends.append(_descend(landscape, min(starts, key=landscape.error), 1 / max(landscape.shape[:2])))
+        ends.append(_descend(surface, min(starts, key=surface.error), 1 / max(surface.shape[:2])))
     error, best = min(ends, key=lambda end: end[0])
     progress("Searching angles", 0.7)
-    swept = [_moved(best, name, float(turn)) for name in PARAMETERS[2:] for turn in SWEEP]
+    swept = [_moved(best, name, float(turn)) for name in PARAMETERS[2:] for turn in SWEPT_ANGLES]
     swept = [domain for domain in swept if are_open(domain.theta1, domain.theta2)]
-    rows = [(one.theta1, one.theta2, mse) for one, mse in zip(swept, parallel_map(landscape.error, swept), strict=True)]
+    rows = [(one.theta1, one.theta2, mse) for one, mse in zip(swept, parallel_map(surface.error, swept), strict=True)]
     return ObliqueOptimum(best.ax, best.ay, best.theta1, best.theta2, error, np.array(rows))
 
 
@@ -53,13 +52,14 @@ def _moved(domain: Domain, name: str, amount: float) -> Domain:
     return replace(domain, **{name: getattr(domain, name) + amount})
 
 
-def _descend(landscape: Landscape, best: Domain, stride: float) -> tuple[float, Domain]:
-    error, finest = landscape.error(best), math.ldexp(stride, -HALVINGS)
-    for _ in range(MOST_MOVES):
+def _descend(surface: ErrorSurface, best: Domain, stride: float) -> tuple[float, Domain]:
+    """Return the error and the domain at which a compass search over both orders and both angles ends."""
+    error, finest = surface.error(best), math.ldexp(stride, -OBLIQUE_HALVINGS)
+    for _ in range(OBLIQUE_MOVES):
         steps = zip(PARAMETERS, (stride, stride, 90 * stride, 90 * stride), strict=True)
         around = [_moved(best, name, sign * step) for name, step in steps for sign in (1, -1)]
         around = [domain for domain in around if are_open(domain.theta1, domain.theta2)]
-        least, nearby = min(zip(parallel_map(landscape.error, around), around, strict=True), key=lambda pair: pair[0])
+        least, nearby = min(zip(parallel_map(surface.error, around), around, strict=True), key=lambda pair: pair[0])
         if least < error:
             error, best = least, nearby
         elif (stride := stride / 2) <= finest:

@@ -16,8 +16,8 @@ from frftool.transforms import Domain
 from frftool.transforms.domain import LEAST_DECHIRP_ORDER, axis_plan
 from frftool.transforms.plan import centred_dft, coordinates
 
-# Room for three real chirps at a time; further ones surface once those are removed.
-RANK = 6
+# Singular vectors that are scanned: room for three real chirps. Further ones surface once those are removed.
+PATTERN_RANK = 6
 # Each round of subspace iteration lifts a chirp further out of a noisy picture's flat spectrum of singular values.
 SUBSPACE_ROUNDS = 4
 # A longer pattern is scanned on its middle part, then on twice as much around the best order, and so on.
@@ -47,23 +47,20 @@ def strongest_plane(array: Array) -> Array:
 
 
 def same_domain(one: Domain, other: Domain, tolerance: float, *, mirrored: bool) -> bool:
-    """For a real picture, `mirrored`, the domains (ax, ay) and (-ax, -ay) offer the same filters."""
-    return any(
-        max(abs(math.remainder(one.ax - sign * other.ax, 2)), abs(math.remainder(one.ay - sign * other.ay, 2)))
-        <= tolerance
-        for sign in ((1, -1) if mirrored else (1,))
-    )
+    """Whether the orders agree modulo 2. If `mirrored`, as for a real picture, (ax, ay) equals (-ax, -ay) too."""
+    apart = [(one.ax - sign * other.ax, one.ay - sign * other.ay) for sign in ((1, -1) if mirrored else (1,))]
+    return any(max(abs(math.remainder(dx, 2)), abs(math.remainder(dy, 2))) <= tolerance for dx, dy in apart)
 
 
 def _leading_patterns(plane: Array) -> tuple[Array, Array]:
     """Column and row patterns, one to a row, of the strongest products in the array."""
-    basis = np.random.default_rng(0).standard_normal((plane.shape[1], 3 * RANK), np.float32)
+    basis = np.random.default_rng(0).standard_normal((plane.shape[1], 3 * PATTERN_RANK), np.float32)
     for _ in range(SUBSPACE_ROUNDS):
         columns = np.linalg.qr(plane @ basis).Q
         reduced = columns.conj().T @ plane
         basis = reduced.conj().T
     left, _, rows = np.linalg.svd(reduced, full_matrices=False)
-    return (columns @ left).T[:RANK], rows[:RANK]
+    return (columns @ left).T[:PATTERN_RANK], rows[:PATTERN_RANK]
 
 
 def _scan(patterns: Array) -> list[float]:
@@ -90,12 +87,9 @@ def _best_rates(patterns: Array, limit: float) -> tuple[Array, Array]:
         trials = np.exp(1j * np.outer(offsets, squares)).astype(np.complex64)
         # Twice the samples, so that a peak between two of them is not overlooked.
         padded = scipy.fft.next_fast_len(2 * length)
-        heights = np.array(
-            [
-                np.abs(scipy.fft.fft(trials * (part * np.exp(1j * rate * squares)).astype(np.complex64), padded)).max(1)
-                for part, rate in zip(parts, centres, strict=True)
-            ]
-        )
+        dechirped = (part * np.exp(1j * rate * squares) for part, rate in zip(parts, centres, strict=True))
+        peaks = [np.abs(scipy.fft.fft(trials * one.astype(np.complex64), padded)).max(1) for one in dechirped]
+        heights = np.array(peaks)
         centres = centres + offsets[heights.argmax(1)]
         if length == size:
             return centres, heights.max(1)
@@ -103,7 +97,7 @@ def _best_rates(patterns: Array, limit: float) -> tuple[Array, Array]:
 
 
 def _sharpen(plane: Array, domain: Domain, free_orders: bool) -> tuple[float, Domain]:
-    """Tunes each axis on the line through the highest peak. Returns the peak's height too."""
+    """Tune each axis on the line through the highest peak. Return the peak's height and the tuned domain."""
     height, width = plane.shape
     along_y = axis_plan(height, domain.ay).apply(plane, 0)
     row = int(np.abs(axis_plan(width, domain.ax).apply(along_y, 1)).argmax()) // width
@@ -127,8 +121,6 @@ def _sharpen_line(line: Array, order: float, free_order: bool) -> tuple[float, f
     shift = float(scipy.optimize.minimize_scalar(lambda s: depth(order, s), bounds=bounds, options={"xatol": 1e-4}).x)
     if free_order:
         bounds = (order - 1 / size, order + 1 / size)
-        order = float(
-            scipy.optimize.minimize_scalar(lambda a: depth(a, shift), bounds=bounds, options={"xatol": 1e-3 / size}).x
-        )
-        order = math.remainder(order, 2)
+        best = scipy.optimize.minimize_scalar(lambda a: depth(a, shift), bounds=bounds, options={"xatol": 1e-3 / size})
+        order = math.remainder(float(best.x), 2)
     return -depth(order, shift), order, shift

@@ -22,13 +22,14 @@ MOST_ORDERS = 1001
 MOST_SAMPLES_IN_WORK = 1 << 24
 
 
-class Landscape(Protocol):
+class ErrorSurface(Protocol):
     """The error that one filter leaves, in every domain."""
 
     shape: tuple[int, ...]
-    """Of the samples that one trial works on: height, width and any more."""
+    """The height, width and any further axes of the samples that one trial works on."""
     is_real: bool
     is_settled: bool
+    """Whether it is plain that no filter will change the picture."""
     error_before: float
 
     def error(self, domain: Domain) -> float: ...
@@ -54,7 +55,7 @@ def grid_orders(step: float, order_range: tuple[float, float]) -> Array:
     return np.array([round(low + index * step, 12) + 0.0 for index in range(math.ceil(steps))] + [high])
 
 
-def grid_errors(landscape: Landscape, orders: Array, progress: Progress) -> Array:
+def grid_errors(surface: ErrorSurface, orders: Array, progress: Progress) -> Array:
     """The error at [iy, ix], with equivalent domains computed once."""
 
     def principal(order: float) -> float:
@@ -62,7 +63,7 @@ def grid_errors(landscape: Landscape, orders: Array, progress: Progress) -> Arra
         return 1.0 if order == -1 else order
 
     def representative(ax: float, ay: float) -> tuple[float, float]:
-        signs = (1, -1) if landscape.is_real else (1,)
+        signs = (1, -1) if surface.is_real else (1,)
         return max((principal(sign * ay), principal(sign * ax)) for sign in signs)
 
     points = [representative(ax, ay) for ay in orders.tolist() for ax in orders.tolist()]
@@ -73,11 +74,11 @@ def grid_errors(landscape: Landscape, orders: Array, progress: Progress) -> Arra
     errors: dict[tuple[float, float], float] = {}
     # Rows of one length go together, so that no thread waits for another.
     pending = sorted(rows, key=lambda ay: -len(rows[ay]))
-    batch = max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // math.prod(landscape.shape)))
+    batch = max(1, min(thread_count(), MOST_SAMPLES_IN_WORK // math.prod(surface.shape)))
     for start in range(0, len(pending), batch):
         progress("Searching domains", start / len(pending))
         some = pending[start : start + batch]
-        for ay, row in zip(some, parallel_map(lambda ay: landscape.errors(rows[ay], ay), some), strict=True):
+        for ay, row in zip(some, parallel_map(lambda ay: surface.errors(rows[ay], ay), some), strict=True):
             errors.update({(ay, ax): error for ax, error in zip(rows[ay], row, strict=True)})
     progress("Searching domains", 1)
     return np.array([errors[point] for point in points]).reshape(len(orders), len(orders))

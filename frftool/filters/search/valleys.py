@@ -8,19 +8,19 @@ from scipy.ndimage import minimum_filter
 
 from frftool.arrays import Array
 from frftool.filters.search.foci import same_domain
-from frftool.filters.search.grid import DEFAULT_STEP, FULL_RANGE, Landscape, grid_errors, grid_orders
+from frftool.filters.search.grid import DEFAULT_STEP, FULL_RANGE, ErrorSurface, grid_errors, grid_orders
 from frftool.progress import Progress
 from frftool.threads import parallel_map
 from frftool.transforms import Domain
 
-# A descent halves its stride this often. Narrower valleys than that reaches belong to foci, which are found directly.
+# A descent halves its stride this often. Valleys too narrow for that belong to foci, which are found directly.
 HALVINGS = 4
-MOST_MOVES = 12
+MOST_MOVES = 12  # of one descent
 # Domains closer than this share one valley.
-DISTINCT = 0.05
+VALLEY_WIDTH = 0.05
 VALLEYS_LISTED = 5
 # Foci are found directly, so the grid only has to land in the broad valleys of noise and blur.
-CHAIN_STEP = 0.25
+COARSE_ORDER_STEP = 0.25
 # The valley of a blur can lie within a few hundredths of order 1.
 BLUR_STRIDE = 0.02
 
@@ -34,30 +34,32 @@ class Valley:
     mse: float
 
 
-def best_valleys(landscape: Landscape, orders: Array, mse: Array, count: int, progress: Progress) -> tuple[Valley, ...]:
+def best_valleys(
+    surface: ErrorSurface, orders: Array, mse: Array, count: int, progress: Progress
+) -> tuple[Valley, ...]:
     """Up to `count` distinct valleys within the grid's range, best first; at least one."""
     low, high = float(orders[0]), float(orders[-1])
-    if landscape.is_settled:
+    if surface.is_settled:
         nearest_fourier = min(max(1.0, low), high)
-        return (Valley(nearest_fourier, nearest_fourier, landscape.error_before),)
+        return (Valley(nearest_fourier, nearest_fourier, surface.error_before),)
     rows, columns = np.nonzero(mse == minimum_filter(mse, 3, mode="nearest"))
     stride = float(np.diff(orders).max(initial=0)) / 2
     minima = zip(orders[columns].tolist(), orders[rows].tolist(), mse[rows, columns].tolist(), strict=True)
     strides = {Valley(*minimum): stride for minimum in minima}
-    for focus in landscape.foci():
-        for sign in (1, -1) if landscape.is_real else (1,):
+    for focus in surface.foci():
+        for sign in (1, -1) if surface.is_real else (1,):
             ax, ay = (low + (sign * order - low) % 2 for order in (focus.ax, focus.ay))
             if max(ax, ay) <= high:
-                strides[Valley(ax, ay, landscape.error(Domain(ax, ay)))] = 1 / max(landscape.shape[:2])
+                strides[Valley(ax, ay, surface.error(Domain(ax, ay)))] = 1 / max(surface.shape[:2])
                 break
-    starts, refined = _distinct(list(strides), landscape)[:count], []
+    starts, refined = _distinct(list(strides), surface)[:count], []
     for done, start in enumerate(starts):
         progress("Refining domains", done / len(starts))
-        refined.append(descend(landscape, start, strides[start], low, high))
+        refined.append(descend(surface, start, strides[start], low, high))
     progress("Refining domains", 1)
-    if landscape.is_real:
+    if surface.is_real:
         refined = [_positive_twin(valley, low, high) for valley in refined]
-    return tuple(_distinct(refined, landscape))
+    return tuple(_distinct(refined, surface))
 
 
 def _positive_twin(valley: Valley, low: float, high: float) -> Valley:
@@ -68,20 +70,18 @@ def _positive_twin(valley: Valley, low: float, high: float) -> Valley:
     return Valley(ax, ay, valley.mse) if is_better_name else valley
 
 
-def _distinct(valleys: list[Valley], landscape: Landscape) -> list[Valley]:
+def _distinct(valleys: list[Valley], surface: ErrorSurface) -> list[Valley]:
     kept: list[Valley] = []
     for valley in sorted(valleys, key=lambda valley: (valley.mse, -valley.ax, -valley.ay)):
-        if kept and valley.mse >= landscape.error_before:
+        if kept and valley.mse >= surface.error_before:
             break
-        here = Domain(valley.ax, valley.ay)
-        if not any(
-            same_domain(here, Domain(other.ax, other.ay), DISTINCT, mirrored=landscape.is_real) for other in kept
-        ):
+        here, others = Domain(valley.ax, valley.ay), (Domain(other.ax, other.ay) for other in kept)
+        if not any(same_domain(here, other, VALLEY_WIDTH, mirrored=surface.is_real) for other in others):
             kept.append(valley)
     return kept
 
 
-def descend(landscape: Landscape, best: Valley, stride: float, low: float, high: float) -> Valley:
+def descend(surface: ErrorSurface, best: Valley, stride: float, low: float, high: float) -> Valley:
     """A compass search, since the error is too rough at the scale of a sample for gradients."""
 
     def inside(order: float) -> float:
@@ -96,30 +96,30 @@ def descend(landscape: Landscape, best: Valley, stride: float, low: float, high:
         steps = (stride, 0), (-stride, 0), (0, stride), (0, -stride)
         around = sorted({(inside(best.ax + dx), inside(best.ay + dy)) for dx, dy in steps} - seen)
         seen.update(around)
-        tried = parallel_map(lambda orders: Valley(*orders, landscape.error(Domain(*orders))), around)
+        tried = parallel_map(lambda orders: Valley(*orders, surface.error(Domain(*orders))), around)
         nearby = min([best, *tried], key=lambda valley: valley.mse)
         best, stride = nearby, stride / 2 if nearby is best else stride
     return best
 
 
-def best_single(landscape: Landscape, progress: Progress) -> Domain:
+def best_single(surface: ErrorSurface, progress: Progress) -> Domain:
     """The first domain that the default error grid lists."""
-    return _deepest(landscape, DEFAULT_STEP, VALLEYS_LISTED, progress)
+    return _deepest(surface, DEFAULT_STEP, VALLEYS_LISTED, progress)
 
 
-def best_link(landscape: Landscape, progress: Progress) -> Domain:
-    """A quicker search, for the many filters of a circuit."""
-    return _deepest(landscape, CHAIN_STEP, 1, progress)
+def best_coarse(surface: ErrorSurface, progress: Progress) -> Domain:
+    """The best domain from a coarser grid, which is quick enough for the many filters of a circuit."""
+    return _deepest(surface, COARSE_ORDER_STEP, 1, progress)
 
 
-def best_refined(landscape: Landscape, progress: Progress) -> Domain:
-    """The quicker search, and then a finer descent."""
-    rough = _deepest(landscape, CHAIN_STEP, 1, progress)
-    best = descend(landscape, Valley(rough.ax, rough.ay, landscape.error(rough)), BLUR_STRIDE, *FULL_RANGE)
+def best_refined(surface: ErrorSurface, progress: Progress) -> Domain:
+    """The domain of `best_coarse`, after a finer descent."""
+    rough = best_coarse(surface, progress)
+    best = descend(surface, Valley(rough.ax, rough.ay, surface.error(rough)), BLUR_STRIDE, *FULL_RANGE)
     return Domain(best.ax, best.ay)
 
 
-def _deepest(landscape: Landscape, step: float, valleys: int, progress: Progress) -> Domain:
+def _deepest(surface: ErrorSurface, step: float, valleys: int, progress: Progress) -> Domain:
     orders = grid_orders(step, FULL_RANGE)
-    best = best_valleys(landscape, orders, grid_errors(landscape, orders, progress), valleys, progress)[0]
+    best = best_valleys(surface, orders, grid_errors(surface, orders, progress), valleys, progress)[0]
     return Domain(best.ax, best.ay)

@@ -16,7 +16,7 @@ from frftool.transforms.domain import axis_plan
 
 
 def as_filters(smooth: Circuit[SmoothFilter], shape: tuple[int, ...], offset: Array) -> Circuit[Filter]:
-    """For pictures of any shape. `offset` goes with the first filter."""
+    """Sample smooth gains as ordinary filters for pictures of this `shape`. The first one adds the `offset`."""
     filters: dict[int, Filter] = {}
     for place, one in smooth.filters.items():
         carries = smooth.feed(place, offset, lambda _, taken, __: taken)[1]
@@ -50,7 +50,7 @@ class Examples:
         return axis_plan(self.shape[1], domain.ax, domain.shift_x).apply(along_y, 2, overwrite=True)
 
     def inverse(self, coefficients: Array, domain: Domain) -> Array:
-        """Overwrites the coefficients."""
+        """Transform back to planes, overwriting the coefficients."""
         upright = domain.upright
         along_y = axis_plan(self.shape[1], upright.ax, domain.shift_x).inverse().apply(coefficients, 2, overwrite=True)
         planes = axis_plan(self.shape[0], upright.ay, domain.shift_y).inverse().apply(along_y, 1, overwrite=True)
@@ -58,7 +58,7 @@ class Examples:
         return np.ascontiguousarray(planes.real) if self.is_real else planes
 
     def through(self, smooth: SmoothFilter, source: Array, carries: bool, taken: list[Array] | None = None) -> Array:
-        """The coefficients that it took are added to `taken`."""
+        """Apply one filter to the planes `source`. Its input coefficients are appended to `taken`, if that is given."""
         coefficients = self.forward(seamless(source), smooth.domain)
         if taken is not None:
             taken.append(coefficients)
@@ -66,7 +66,7 @@ class Examples:
         return source + change if carries else change
 
     def left(self, circuit: Circuit[SmoothFilter], taken: list[Array] | None = None) -> Array:
-        """The excess that counts, after the circuit."""
+        """Return the excess that the circuit leaves, with zero at the pixels that do not count."""
         change = circuit.run(self.observed, partial(self.through, taken=taken)) - self.observed
         return np.asarray((self.excess + change) * self.counted)
 
@@ -79,9 +79,8 @@ class Examples:
         def adjoint(place: int, gradient: Array, carries: bool) -> Array:
             smooth = circuit.filters[place]
             back = self.forward(gradient, smooth.domain)
-            slopes[place] = gather((back * coefficients.pop(place).conj()).sum(0), smooth.values.shape) * (
-                2 / gradient.size
-            )
+            cross = (back * coefficients.pop(place).conj()).sum(0)
+            slopes[place] = gather(cross, smooth.values.shape) * (2 / gradient.size)
             if not coefficients:
                 return gradient
             back *= smooth.factor(self.shape).conj()

@@ -9,15 +9,18 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.transforms import Domain
 
-# Of the mean power at a knot. Anything weaker is single-precision rounding, which must not be amplified.
-POWER_FLOOR = 1e-9
+# Share of the mean power at a knot. Anything weaker is single-precision rounding, which must not be amplified.
+KNOT_POWER_FLOOR = 1e-9
 # Conjugate-gradient steps of a fit. Knots overlap only their neighbours, so a few reach the optimum.
-FIT_STEPS = 6
+KNOT_FIT_STEPS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothFilter:
-    """Adds to a picture its coefficients times a factor: `values` at knots, on top of any `exact` function of shape."""
+    """A filter whose gain less one, its `factor`, is interpolated between `values` at knots.
+
+    `exact`, if given, returns a closed-form factor for a frame's shape, to which the interpolated one is added.
+    """
 
     domain: Domain
     values: Array
@@ -36,7 +39,7 @@ def _hats(size: int, knots: int) -> Array:
 
 
 def spread(values: Array, shape: tuple[int, ...]) -> Array:
-    """From the knots to every sample."""
+    """Interpolate the values at the knots bilinearly to every sample."""
     return _between(_hats(shape[0], values.shape[0]), values, _hats(shape[1], values.shape[1]).T)
 
 
@@ -47,7 +50,7 @@ def gather(samples: Array, knots: tuple[int, ...]) -> Array:
 
 def knot_power(power: Array, knots: tuple[int, ...]) -> Array:
     gathered = gather(power, knots)
-    return np.asarray(gathered + max(POWER_FLOOR * float(gathered.mean()), 1e-30))
+    return np.asarray(gathered + max(KNOT_POWER_FLOOR * float(gathered.mean()), 1e-30))
 
 
 def fit_ratio(cross: Array, power: Array, knots: tuple[int, ...]) -> Array:
@@ -55,7 +58,7 @@ def fit_ratio(cross: Array, power: Array, knots: tuple[int, ...]) -> Array:
     scale = 1 / knot_power(power, knots)
     residual = gather(cross, knots)
     values, direction, last = np.zeros_like(residual), np.zeros_like(residual), 1.0
-    for _ in range(FIT_STEPS):
+    for _ in range(KNOT_FIT_STEPS):
         size = float(np.vdot(residual, scale * residual).real)
         direction = scale * residual + size / last * direction
         response = gather(power * spread(direction, power.shape), knots)

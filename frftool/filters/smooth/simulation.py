@@ -1,4 +1,4 @@
-"""A model's statistics: seeded random pictures with its spectrum, blur and noise, and the one closed form."""
+"""Seeded random examples with a model's spectrum, blur and noise, and the Wiener filter where it applies."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from frftool.arrays import Array
 from frftool.degradations.blur import Blur
 from frftool.degradations.model import Model, Spectrum
 from frftool.filters.smooth.examples import Examples
-from frftool.filters.smooth.learning import Lesson
+from frftool.filters.smooth.learning import Split
 from frftool.filters.statistics import power, single_precision
 from frftool.transforms import Domain
 from frftool.transforms.domain import principal_order
@@ -25,19 +25,19 @@ LEAST_KERNELS_ACROSS = 4
 KERNEL_PLACES = 33
 MOST_KERNEL_SAMPLES = 1 << 24
 # Of the strongest component's energy. Weaker ways in which the kernels vary are dropped.
-LEAST_COMPONENT = 1e-5
+LEAST_KERNEL_ENERGY = 1e-5
 # A draw repeats itself, so it is made wider than the frame by this factor to keep opposite edges unrelated.
 SCENE_WIDTH = 1.5
-MOST_DRAWS = 256
-# Pixels to learn from, and as many to judge on.
-LESSON_SAMPLES = 1 << 18
+MOST_DRAWS = 256  # examples of a tiny frame
+# Pixels to train on, and as many to hold out.
+SPLIT_SAMPLES = 1 << 18
 
 
 class Simulation:
     """Draws examples from a model, on a frame of bounded size. They are in units of `scale`."""
 
     def __init__(self, model: Model, is_real: bool) -> None:
-        self.model, self._is_real, self._is_uniform = model, is_real, model.blur.is_uniform
+        self.model, self._is_real = model, is_real
         self._blur = _shrunk(model.blur)
         self._shape = _draw_shape(self._blur)
         spectrum = _sampled(model.spectrum, self._shape)
@@ -49,8 +49,8 @@ class Simulation:
         self._amplitude = (np.sqrt(spectrum) / self.scale).astype(np.float32)
         self._random = np.random.default_rng(0)
 
-    def lesson(self) -> Lesson:
-        return Lesson.of(self.draw(LESSON_SAMPLES), self.draw(LESSON_SAMPLES))
+    def split(self) -> Split:
+        return Split.of(self.draw(SPLIT_SAMPLES), self.draw(SPLIT_SAMPLES))
 
     def draw(self, samples: int) -> Examples:
         """New examples, with about this many pixels in all."""
@@ -61,7 +61,7 @@ class Simulation:
     def exact(self, domain: Domain) -> Callable[[tuple[int, ...]], Array] | None:
         """For a uniform blur in the Fourier domain, the Wiener filter less one."""
         signs = principal_order(domain.ay), principal_order(domain.ax)
-        if not self._is_uniform or min(map(abs, signs)) != 1 or domain.shift_x or domain.shift_y:
+        if not self.model.blur.is_uniform or min(map(abs, signs)) != 1 or domain.shift_x or domain.shift_y:
             return None
         return lru_cache(1)(partial(_wiener_less_one, self.model, signs))
 
@@ -98,7 +98,7 @@ def _draw_shape(blur: Blur) -> tuple[int, ...]:
 
 
 def _sampled(spectrum: Spectrum, shape: tuple[int, ...]) -> Array:
-    """Without the mean, which no filter touches."""
+    """Return the spectrum at an FFT's frequencies, with zero for the mean, which no filter touches."""
     with np.errstate(divide="ignore", invalid="ignore"):
         sampled = spectrum(fft.fftfreq(shape[0])[:, None], fft.fftfreq(shape[1]))
     sampled[0, 0] = 0
@@ -121,7 +121,7 @@ def _shrunk(blur: Blur) -> Blur:
     kernels = np.array([probe.kernel_at(y, x).ravel() for y in rows for x in columns])
     # A few principal components span all the kernels, and each costs one convolution.
     energies, weights = np.linalg.eigh(kernels @ kernels.T)
-    weights = weights[:, energies > LEAST_COMPONENT * energies[-1]].T
+    weights = weights[:, energies > LEAST_KERNEL_ENERGY * energies[-1]].T
     components = weights @ kernels
     # Whatever was dropped, every kernel must still sum to one.
     weights = (weights / (components.sum(1) @ weights)).reshape(-1, places, places)
