@@ -21,7 +21,7 @@ HOLOGRAM = frftool.degrade(1 - CELLS, hologram=SETUP, noise=0.005).astype(np.flo
 
 
 def error(wave):
-    """Of the wave or its conjugate, since conventions differ."""
+    """Return the error of the wave or of its conjugate, whichever is less, since conventions differ."""
     misfits = (one * np.vdot(one, TRUTH) / np.vdot(one, one) - TRUTH for one in (wave, wave.conj()))
     return f"{min(np.mean(np.abs(misfit) ** 2) for misfit in misfits) / np.var(TRUTH):.3f}"
 

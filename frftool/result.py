@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from frftool.arrays import Array
 from frftool.progress import Progress
@@ -12,10 +12,26 @@ Region = tuple[int, int, int, int]  # x, y, width and height in pixels
 
 @dataclass(frozen=True)
 class Stage:
-    """One step of a restoration and the fractional domain that it worked in.
+    """One step of a restoration, and the fractional domain that it worked in.
 
-    `kind` is "filter" for a multiplicative filter, "deblur", "denoise", or the shape of a removed fringe system.
-    `found` describes the step in plain terms, as numbers, strings and lists that JSON can hold.
+    Attributes
+    ----------
+    ax, ay : float
+        The domain's orders along x and y. Both are 0 for a step that works on the pixels themselves.
+    theta1, theta2 : float
+        The angles of the domain's axes in degrees, which are 0 unless the axes are oblique.
+    kind : str
+        "filter" for a multiplicative filter, "deblur", "denoise", "dark", "flats", "shared pattern", or the shape of
+        a removed artefact.
+    found : mapping
+        What the step measured, as numbers, strings and lists that JSON can hold. See docs/commands.md.
+
+    Examples
+    --------
+    >>> import numpy as np, frftool
+    >>> stage = frftool.restore(np.ones((8, 8)), dark=np.full((8, 8), 0.25)).stages[0]
+    >>> stage.kind, stage.found
+    ('dark', {'level': 0.25})
     """
 
     ax: float
@@ -28,7 +44,24 @@ class Stage:
 
 @dataclass(frozen=True)
 class Suspect:
-    """Something that may be an artefact, and was left. `restore(remove=kind, region=region)` would take it out."""
+    """A possible artefact that was left in. `restore(image, remove=kind, region=region)` would take it out.
+
+    Attributes
+    ----------
+    kind : str
+        The kind of artefact, as `remove` names it.
+    region : (int, int, int, int)
+        The x, y, width and height of its bounding box, in pixels.
+    confidence : float
+        The estimated probability, from 0 to 1, that it is an artefact.
+
+    Examples
+    --------
+    >>> import frftool
+    >>> suspect = frftool.Suspect("stripes", (0, 0, 64, 48), 0.6)
+    >>> dict(remove=suspect.kind, region=suspect.region)
+    {'remove': 'stripes', 'region': (0, 0, 64, 48)}
+    """
 
     kind: str
     region: Region
@@ -37,30 +70,57 @@ class Suspect:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A picture, and the `steps` that would do the same to another. With no stages it may be the input array itself."""
+    """A processed picture, the `stages` that made it, and the `steps` that would do the same to another picture.
+
+    With no stages, `image` may be the input array itself. If `flat_fielded`, the whole frame was corrected by flats,
+    perhaps to another unit, so it must not be blended with the input.
+    """
 
     image: Array
     stages: tuple[Stage, ...] = ()
     steps: tuple["Step", ...] = ()
     suspects: tuple[Suspect, ...] = ()
+    flat_fielded: bool = False
 
     def then(self, later: "Outcome") -> "Outcome":
-        return Outcome(
-            later.image, self.stages + later.stages, self.steps + later.steps, self.suspects + later.suspects
-        )
+        """Join this outcome to a `later` one that started from its picture."""
+        joined = self.stages + later.stages, self.steps + later.steps, self.suspects + later.suspects
+        return Outcome(later.image, *joined, self.flat_fielded or later.flat_fielded)
 
 
 class Step(Protocol):
-    """Something learned, which needs no search to be used again."""
+    """A learned correction, which can be applied to another picture without a search."""
 
     def apply(self, image: Array, progress: Progress) -> Outcome: ...
 
 
+@runtime_checkable
+class SubjectStep(Protocol):
+    """A step that can be told where the subject is. Other steps never see the mask, which only confines the result."""
+
+    def apply_around(self, image: Array, mask: Array | None, progress: Progress) -> Outcome: ...
+
+
 @dataclass(frozen=True, eq=False)
 class LearnedFilter:
-    """What a restoration learned, for other pictures of this `shape`: (height, width, channels).
+    """What a restoration learned, to pass as `restore(image, filter=...)` or to `save_filter`.
 
-    `remarks` are what a user should know of the learning, such as a flat that was left out.
+    Attributes
+    ----------
+    shape : (int, int, int)
+        The height, width and number of channels of the pictures that the filter serves.
+    method : str
+        The method that it was learned with.
+    steps : tuple
+        The corrections, in order. Their types are internal.
+    remarks : tuple of str
+        What the user should know about the learning, such as a flat that was left out.
+
+    Examples
+    --------
+    >>> import numpy as np, frftool
+    >>> frftool.learn_filter(flats=[np.full((8, 12), 0.5)])
+    LearnedFilter(shape=(8, 12, 1), method='auto', remarks=())
     """
 
     shape: tuple[int, ...]
@@ -71,7 +131,32 @@ class LearnedFilter:
 
 @dataclass(frozen=True)
 class Restoration:
-    """The restored picture and how it was made. The errors are known only with a reference."""
+    """A restored picture, and how it was made.
+
+    Attributes
+    ----------
+    image : ndarray
+        A new array of the input's shape, with unclipped floats. It is complex if the input is.
+    stages : tuple of Stage
+        The steps that were taken, in order.
+    mode : {"blind", "model", "reference", "filter", "flats"}
+        What the restoration went by.
+    method : str
+        The method that was asked for, or "circuit".
+    filter : LearnedFilter
+        What was learned, for other pictures of this size.
+    mse_before, mse_after : float or None
+        The mean squared errors against the reference, if one was given.
+    suspects : tuple of Suspect
+        Possible artefacts that were left in.
+
+    Examples
+    --------
+    >>> import numpy as np, frftool
+    >>> result = frftool.restore(np.ones((8, 8)))
+    >>> result.mode, result.changed, result.image.shape
+    ('blind', False, (8, 8))
+    """
 
     image: Array
     stages: tuple[Stage, ...]
@@ -84,4 +169,5 @@ class Restoration:
 
     @property
     def changed(self) -> bool:
+        """Whether any step was taken."""
         return bool(self.stages)

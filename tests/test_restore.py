@@ -1,5 +1,6 @@
 """The restore command with a reference or a given order."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import imagecodecs
@@ -8,8 +9,9 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from frftool import degrade
+from frftool import degrade, learn_filter, restore
 from frftool.files import read_picture
+from frftool.restoration.request import Options
 
 GREY = 0.2 + 0.6 * data.camera()[::6, ::6][:, 4:80] / 255
 COLOUR = 0.2 + 0.6 * data.astronaut()[::6, ::6][:, 4:80] / 255
@@ -60,3 +62,10 @@ def test_a_picture_that_equals_its_reference_is_copied(command):
     Image.fromarray(data.camera()[:40, :50]).save("a.png")
     assert "nothing to remove" in command("restore a.png --reference a.png -o b.png").stdout
     assert Path("b.png").read_bytes() == Path("a.png").read_bytes()
+
+
+def test_learn_filter_has_the_options_and_defaults_of_restore():
+    others = {"reference", "filter", "flats", "dark", "flat_mode", "progress"}
+    assert asdict(Options()) == {name: value for name, value in restore.__kwdefaults__.items() if name not in others}
+    with pytest.raises(TypeError, match=r"^got an unexpected keyword argument 'blurr'$"):
+        learn_filter([GREY], blurr="motion")

@@ -1,6 +1,9 @@
-"""What other frames of the same instrument show. docs/frames.md walks through the method.
+"""Calibration by other frames of the same instrument. docs/frames.md walks through the method.
 
-Frames arrive one at a time as a `series`. With flats, `screening` mends each or leaves it out, `components` keeps the
-few ways in which they differ, and `flats` fits a shot with those, around the `subject`. Without flats, `shared` learns
-the pattern that different scenes have in common, unless `scene` finds them to be one, and `drift` follows it.
+Frames are read one at a time as a `series`, and `dark` subtracts their dark level. With flats, `screening` mends or
+rejects each flat, `components` reduces them to a mean and principal components, and `beam` fits those to a shot.
+`flats` runs these steps and divides the shot by the fit.
+
+Without flats, `shared` estimates the fixed pattern that different scenes have in common, `scene` checks that the frames
+do not simply show one scene, and `drift` adapts the pattern to each frame. `learning` runs these steps.
 """

@@ -1,49 +1,43 @@
-"""The mean of many frames and the few ways in which they differ, in memory that does not grow with their number."""
+"""The mean and the principal components of many frames, in memory that does not grow with their number.
+
+The update is that of Ross, Lim, Lin and Yang (2008), "Incremental learning for robust visual tracking".
+"""
 
 import numpy as np
 from scipy import fft, ndimage
 
 from frftool.arrays import Array
+from frftool.pixels.noise import stride_of, white_noise
 
-SMOOTHING = 1.0  # pixels; it takes most of the noise out of a fit, and little of the fringes
-SMOOTHED_NOISE = 1 / (4 * np.pi * SMOOTHING**2)  # share of white noise's variance that it leaves
-SAMPLES = 70_000  # that a fit looks at, at the least
-MOST, FEWEST = 48, 8  # components that are followed; real beams have under 20
-MEMORY = 1 << 26  # samples in all components together
-CHUNK = 1 << 14  # pixels that are rotated at a time, so that no second copy is needed
-BINS = 7  # a side, over which a component's power is averaged
-CHANCE = 1.0  # times the highest variance that noise gives a component
-NEGLIGIBLE = 1e-9  # of the first component's variance; rounding gives as much
-
-
-def stride_of(shape: tuple[int, ...]) -> int:
-    return max(int(np.sqrt(shape[0] * shape[1] / SAMPLES)), 1)
+FIT_SIGMA = 1.0  # pixels of Gaussian smoothing, which take most of the noise out of a fit and little of the fringes
+SMOOTHED_NOISE = 1 / (4 * np.pi * FIT_SIGMA**2)  # share of white noise's variance that the smoothing leaves
+MOST_HELD, FEWEST_HELD = 48, 8  # frames or components in memory; real beams have under 20 components
+HELD_SAMPLES = 1 << 26  # in all of those together
+ROTATED_PIXELS = 1 << 14  # at a time, so that the components need no second copy
+WIENER_WINDOW = 7  # frequency bins a side over which a component's power is averaged
+ROUNDING_VARIANCE = 1e-9  # share of the first component's variance that rounding alone can give
 
 
 def sampled(plane: Array) -> Array:
-    """Smoothed, at the places that a fit looks at."""
-    stride, reach = stride_of(plane.shape), int(2.5 * SMOOTHING)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / SMOOTHING) ** 2)
+    """Return the plane smoothed and subsampled, as the fit of the flats sees it."""
+    stride, reach = stride_of(plane.shape), int(2.5 * FIT_SIGMA)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / FIT_SIGMA) ** 2)
     taps, rows = (taps / taps.sum()).astype(np.float32), np.arange(0, len(plane), stride)
     lines = np.tensordot(taps, plane[(rows + np.arange(-reach, reach + 1)[:, None]).clip(0, len(plane) - 1)], 1)
     return np.asarray(ndimage.correlate1d(lines, taps, 1, mode="nearest")[:, ::stride])
 
 
-def white_noise(plane: Array) -> Array:
-    """Differences within blocks of 2 x 2 pixels. They have white noise's variance, and little of anything smooth."""
-    step = 2 * max(stride_of(plane.shape) // 2, 1)
-    plane = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
-    across = plane[::step, ::step] - plane[::step, 1::step]
-    return np.asarray((across - plane[1::step, ::step] + plane[1::step, 1::step]) / 2)
-
-
 def capacity(samples: int) -> int:
-    """How many frames of this size may be held."""
-    return int(np.clip(MEMORY // samples, FEWEST, MOST))
+    """Return how many frames or components of this many samples may be held in memory."""
+    return int(np.clip(HELD_SAMPLES // samples, FEWEST_HELD, MOST_HELD))
 
 
 class Components:
-    """Incremental principal components of planes, compared where they are `sampled` and by these `weights`."""
+    """Incremental principal components of planes, of which the `most` strongest are kept.
+
+    Planes are compared on their `sampled` copies, with one of the `weights` for each sample. `rows` holds the kept
+    components, then the planes added since the last merge, and a spare row.
+    """
 
     def __init__(self, shape: tuple[int, ...], weights: Array, most: int) -> None:
         self.shape, self.most, self.roots = shape, most, np.sqrt(weights / weights.sum()).ravel()
@@ -61,13 +55,14 @@ class Components:
             self._merge()
 
     def _merge(self) -> None:
+        """Fold the newly added planes into the mean and the components."""
         if not (added := self.filled - self.kept):
             return
         new, total = slice(self.kept, self.filled), self.count + added
         for rows, mean in (self.rows, self.mean), (self.samples, self.mean_sample):
             own = rows[new].mean(0)
             rows[new] -= own
-            # The two groups' means differ too.
+            # The spare row carries the variance between the old mean and the new planes' mean.
             rows[self.filled] = np.sqrt(self.count * added / total) * (own - mean)
             mean += (own - mean) * (added / total)
         samples = self.samples[: self.filled + 1]
@@ -75,21 +70,22 @@ class Components:
         self.count, self.kept = total, min(self.most, total - 1)
         self.variances, turn = variances[::-1][: self.kept], turns[:, ::-1][:, : self.kept].T.astype(np.float32)
         for rows in self.rows, self.samples:
-            for start in range(0, rows.shape[1], CHUNK):
-                rows[: self.kept, start : start + CHUNK] = turn @ rows[: self.filled + 1, start : start + CHUNK]
+            for start in range(0, rows.shape[1], ROTATED_PIXELS):
+                part = rows[:, start : start + ROTATED_PIXELS]
+                part[: self.kept] = turn @ part[: self.filled + 1]
         self.filled = self.kept
 
     def result(self) -> Array:
-        """The mean, and then each component that stands out of the noise, at its usual strength."""
+        """Return a stack of the mean and each component above the noise, scaled to one standard deviation."""
         self._merge()
         planes = self.rows[: self.kept].reshape(self.kept, *self.shape)
         count, noise = 0, 0.0
         if self.kept:
-            # The weakest component is the most nearly noise alone. Marchenko and Pastur give the edge of such ones.
+            # The weakest component is nearly pure noise. The Marchenko-Pastur edge is the most that noise gives any.
             noise = float(np.mean(white_noise(planes[-1]) ** 2)) if min(self.shape) > 1 else 0
             independent = min(len(self.roots), SMOOTHED_NOISE * self.rows.shape[1])
-            edge = CHANCE * SMOOTHED_NOISE * noise * (1 + np.sqrt(self.count / independent)) ** 2
-            count = int(np.count_nonzero(self.variances > max(edge, NEGLIGIBLE * self.variances[0])))
+            edge = SMOOTHED_NOISE * noise * (1 + np.sqrt(self.count / independent)) ** 2
+            count = int(np.count_nonzero(self.variances > max(edge, ROUNDING_VARIANCE * self.variances[0])))
         result = np.empty((count + 1, *self.shape), np.float32)
         result[0] = self.mean.reshape(self.shape)
         for index in range(count):
@@ -98,7 +94,7 @@ class Components:
 
 
 def _denoised(plane: Array, noise: float) -> Array:
-    """A Wiener filter. Fringes fill little of the spectrum, and the flats' noise would pass into every shot."""
+    """Wiener-filter a component. Fringes fill little of its spectrum, and its noise would pass into every shot."""
     cosines = fft.dctn(plane, norm="ortho")
-    power = ndimage.uniform_filter(cosines**2, BINS)
+    power = ndimage.uniform_filter(cosines**2, WIENER_WINDOW)
     return np.asarray(fft.idctn(cosines * (1 - np.float32(noise) / np.maximum(power, noise + 1e-30)), norm="ortho"))

@@ -1,49 +1,54 @@
-"""Learning from flats, and correcting a shot by them."""
+"""Flat-field correction: learns the illumination from flats, and divides a shot by it or subtracts it."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import TypeVar
+from itertools import chain, islice
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.calibration.beam import UNLIT, Beam
-from frftool.calibration.components import Components, capacity, sampled, stride_of, white_noise
+from frftool.calibration.beam import UNLIT_SHARE, Beam
+from frftool.calibration.components import Components, capacity, sampled
+from frftool.calibration.dark import Dark
 from frftool.calibration.screening import Screening, prepared
-from frftool.calibration.series import Dark, Series, saturated
+from frftool.calibration.series import Series
 from frftool.errors import FrftoolError
+from frftool.pixels.noise import stride_of, white_noise
+from frftool.pixels.saturation import saturated
 from frftool.progress import Progress
-from frftool.result import Outcome, Stage
-
-Item = TypeVar("Item")
+from frftool.result import LearnedFilter, Outcome, Stage
 
 MODES = "divide", "subtract", "density"
 
 
 @dataclass(frozen=True, eq=False)
 class FlatField:
+    """The step that corrects a shot. It has a `Beam` for each channel, learned from `count` flats less the `dark`."""
+
     mode: str
     beams: tuple[Beam, ...]
     count: int
     dark: Dark | None = None
 
-    def apply(self, image: Array, progress: Progress, mask: Array | None = None) -> Outcome:
-        """`mask` is white on the subject."""
+    def apply(self, image: Array, progress: Progress) -> Outcome:
+        return self.apply_around(image, None, progress)
+
+    def apply_around(self, image: Array, mask: Array | None, progress: Progress) -> Outcome:
+        """Correct the whole frame. `mask` is white on the subject, which is sought if there is no mask."""
         if image.dtype.kind == "c":
             raise FrftoolError("flats serve real pictures, and this one is complex")
         progress("fitting the flats", 0)
-        full, is_gain = saturated(np.atleast_3d(image)), self.mode != "subtract"
-        shot = np.atleast_3d(image if self.dark is None else self.dark.taken_off(image))
+        is_saturated, is_gain = saturated(np.atleast_3d(image)), self.mode != "subtract"
+        start = Outcome(image) if self.dark is None else self.dark.apply(image, progress)
+        shot = np.atleast_3d(start.image)
         result, facts = np.empty_like(shot), []
         for index, beam in enumerate(self.beams):
             plane = shot[..., index]
             # One thread makes the sums repeatable.
             with threadpool_limits(1, "blas"):
-                light, empty = beam.fitted(plane, np.isfinite(plane) & ~full[..., index], mask, is_gain)
+                light, empty = beam.fitted(plane, np.isfinite(plane) & ~is_saturated[..., index], mask, is_gain)
             if is_gain:
-                lit = light > UNLIT * np.abs(light[::3, ::3]).mean()
+                lit = light > UNLIT_SHARE * np.abs(light[::3, ::3]).mean()
                 result[..., index] = np.divide(plane, light, out=np.full_like(plane, np.nan), where=lit)
             else:
                 result[..., index] = plane - (light - light.mean(where=beam.unit > 0)) * (beam.unit > 0)
@@ -58,15 +63,15 @@ class FlatField:
             "empty": share,
             "residual": residual if share else None,
             "noise": noise if share else None,
-            "saturated": int(full.sum()),
+            "saturated": int(is_saturated.sum()),
             "undefined": int(np.count_nonzero(np.isnan(result) & ~np.isnan(shot))),
         }
-        stages = (*([self.dark.stage] if self.dark else []), Stage(0, 0, kind="flats", found=found))
-        return Outcome(result.reshape(image.shape), stages, (self,))
+        stages = (*start.stages, Stage(0, 0, kind="flats", found=found))
+        return Outcome(result.reshape(image.shape), stages, (self,), flat_fielded=True)
 
 
 def _residual_and_noise(plane: Array, empty: Array) -> tuple[float, float]:
-    """In the empty field: the RMS of a pixel, and the part of it that is white noise."""
+    """Return the standard deviation of the pixels in the empty field, and that of their white noise alone."""
     stride = stride_of(plane.shape)
     inside = empty.repeat(stride, 0).repeat(stride, 1)[: len(plane), : plane.shape[1]]
     field = np.where(inside, plane, np.nan)
@@ -76,20 +81,20 @@ def _residual_and_noise(plane: Array, empty: Array) -> tuple[float, float]:
 
 def learn_flats(
     flats: Series, dark: Dark | None, mode: str, progress: Progress, shape: tuple[int, ...] | None
-) -> tuple[FlatField, list[str]]:
-    """Reads each flat once. Returns a remark too for each that was left out."""
+) -> LearnedFilter:
+    """Read each flat once, and return their filter, with a remark for each flat that was left out."""
     is_gain, shape = mode != "subtract", shape or (dark.level.shape if dark else None)
     ready = ((flat.name, *prepared(flat, dark, is_gain)) for flat in flats.read(progress, "reading flats", shape))
     if not (first := list(islice(ready, 1))):
         raise FrftoolError("there are no flats")
     most = capacity(first[0][1].size)
     first += islice(ready, max(most // 3, 5) - 1)
-    screenings = [
-        Screening([flat[..., index] for _, flat, _ in first], is_gain) for index in range(first[0][1].shape[2])
-    ]
+    channels = range(first[0][1].shape[2])
+    screenings = [Screening([flat[..., index] for _, flat, _ in first], is_gain) for index in channels]
     bases = [Components(one.unit.shape, sampled(one.unit), most) for one in screenings]
     levels, remarks = [], []
-    for name, flat, level in _drained(first, ready):
+    # Popping frees each of the first flats as soon as it has been used.
+    for name, flat, level in chain((first.pop(0) for _ in range(len(first))), ready):
         planes = [screening.mended(flat[..., index]) for index, screening in enumerate(screenings)]
         if any(screening.has_subject(plane) for screening, plane in zip(screenings, planes, strict=True)):
             remarks.append(f"{name}: it was left out of the flats, since it shows a subject that the others do not")
@@ -100,14 +105,6 @@ def learn_flats(
     if not levels:
         raise FrftoolError(f"{name}: this flat and all the others show a subject")
     scale = np.float32(np.median(levels) if is_gain else 1)
-    beams = tuple(
-        Beam(one.unit * one.seen * scale, basis.result()) for one, basis in zip(screenings, bases, strict=True)
-    )
-    return FlatField(mode, beams, len(levels), dark), remarks
-
-
-def _drained(first: list[Item], rest: Iterable[Item]) -> Iterator[Item]:
-    """The list lets go of each item."""
-    while first:
-        yield first.pop(0)
-    yield from rest
+    beams = [Beam(one.unit * one.seen * scale, basis.result()) for one, basis in zip(screenings, bases, strict=True)]
+    step = FlatField(mode, tuple(beams), len(levels), dark)
+    return LearnedFilter((*beams[0].unit.shape, len(beams)), "auto", (step,), tuple(remarks))

@@ -1,4 +1,4 @@
-"""Learning the shared pattern from a series, and taking it out of any frame."""
+"""Learns the pattern that a series of frames shares, and removes it from any frame."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
 from frftool.calibration.components import capacity
-from frftool.calibration.drift import followed
+from frftool.calibration.drift import adapted_pattern
 from frftool.calibration.scene import is_one_scene
-from frftool.calibration.shared import ROUNDS, Plane, Votes, agreed, agreement, halves, voted
+from frftool.calibration.shared import Plane, SlopeMean, agreement, denoised_pattern, halves, reweighted
 from frftool.errors import OptionError
 from frftool.pixels.boxes import Box, central
 from frftool.pixels.pyramid import SMALLEST_LEVEL
@@ -18,15 +18,16 @@ from frftool.progress import Progress
 from frftool.result import Outcome, Stage
 from frftool.threads import parallel_map
 
-FEWEST = 4  # frames; with fewer, each scene would leave a ghost in the others
-TRIAL_SIDE = 256  # pixels
-SIGNIFICANT = 0.15  # correlation of the halves' slopes; different scenes have under 0.05
+FEWEST_FRAMES = 4  # with fewer, each scene would leave a ghost in the others
+GAIN_TRIAL_SIDE = 256  # pixels of the central crop on which a gain is told from an offset
+HALVES_AGREEMENT = 0.15  # correlation of the two halves' slopes; scenes without a shared pattern have under 0.05
+TOO_FEW = f"it takes {FEWEST_FRAMES} frames to learn a free-form pattern"
 ONE_SCENE = "the frames show one scene, so what they share was left; flats would tell a pattern from it"
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Every `stride`-th of `count` frames, and the mean of all."""
+    """As many frames of a series as memory allows: every `stride`-th of all `count`. `mean` is the mean of all."""
 
     frames: list[Array]
     stride: int
@@ -49,7 +50,10 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class SharedPattern:
-    """`pattern` is (H, W, C). If it `is_gain` it is the logarithm of a factor, and otherwise it adds."""
+    """The step that removes a `pattern` of shape (H, W, C), learned from `count` frames.
+
+    If `is_gain`, the pattern is the logarithm of a factor on the light. Otherwise it adds to the light.
+    """
 
     pattern: Array
     is_gain: bool
@@ -63,7 +67,7 @@ class SharedPattern:
             plane = Plane.of(channel, self.is_gain)
             # One thread makes the sums repeatable.
             with threadpool_limits(1, "blas"):
-                layer = followed(np.ascontiguousarray(self.pattern[..., index]), plane)
+                layer = adapted_pattern(np.ascontiguousarray(self.pattern[..., index]), plane)
             if layer is not None:
                 layer = layer if plane.known is None else layer * plane.known
                 removed = np.nan_to_num(-channel * np.expm1(-layer) if self.is_gain else layer, posinf=0, neginf=0)
@@ -78,7 +82,11 @@ class SharedPattern:
 def learn_shared(
     sample: Sequence[Array], count: int, others: Callable[[], Iterable[Array]], progress: Progress
 ) -> tuple[SharedPattern | None, list[str]]:
-    """`sample` holds some of `count` frames of shape (H, W, C). `others` gives the rest, if they can be read again."""
+    """Return the frames' shared pattern, or None if there is none, and remarks for the user.
+
+    `sample` holds some of the `count` frames, each of shape (H, W, C). `others` yields the rest, or nothing if the
+    series cannot be read again. The middle channel goes first, and decides whether there is a pattern.
+    """
     height, width, channels = sample[0].shape
     if len(sample) < 2 or sample[0].dtype.kind == "c" or min(height, width) < SMALLEST_LEVEL:
         return None, []
@@ -90,29 +98,26 @@ def learn_shared(
             planes = [Plane.of(frame[..., index], is_gain) for frame in sample]
             one, other = halves(planes)
             pattern = (one + other) / 2
-            if index == lead and agreement(one, other) < SIGNIFICANT:
+            if index == lead and agreement(one, other) < HALVES_AGREEMENT:
                 return None, []
-            for _ in range(ROUNDS - 1):
-                pattern = voted(planes, pattern)
+            pattern = reweighted(planes, pattern)
             if index == lead and is_one_scene(planes, pattern):
                 return None, [ONE_SCENE]
-            if len(sample) < FEWEST:
-                return None, [f"it takes {FEWEST} frames to learn a free-form pattern, and there are {len(sample)}"]
-            votes = Votes(pattern)
-            for plane in planes:
-                votes.add(plane)
-            parts[index] = votes, one, other
+            if len(sample) < FEWEST_FRAMES:
+                return None, [f"{TOO_FEW}, and there are {len(sample)}"]
+            parts[index] = SlopeMean(pattern, planes), one, other
         used = len(sample)
         for frame in others() if count > used else ():
             parallel_map(lambda index: parts[index][0].add(Plane.of(frame[..., index], is_gain)), range(channels))  # noqa: B023
             used += 1
-        layers = [agreed(parts[index][0].solved(), *parts[index][1:], len(sample) / used) for index in range(channels)]
+        in_order = (parts[index] for index in range(channels))
+        layers = [denoised_pattern(mean.solved(), one, other, len(sample) / used) for mean, one, other in in_order]
     return SharedPattern(np.dstack(layers).astype(np.float32), is_gain, used), []
 
 
 def _is_gain(sample: Sequence[Array]) -> bool:
-    """Whether the pattern multiplies the light: on that scale, the halves agree better."""
-    middle = central(Box(0, len(sample[0]), 0, sample[0].shape[1]), TRIAL_SIDE).slices
+    """Whether the pattern multiplies the light, in which case the halves agree better on a logarithmic scale."""
+    middle = central(Box(0, len(sample[0]), 0, sample[0].shape[1]), GAIN_TRIAL_SIDE).slices
     parts = [frame[(*middle, frame.shape[2] // 2)] for frame in sample[:12]]
     if np.mean([part < 0 for part in parts]) > 0.01:
         return False

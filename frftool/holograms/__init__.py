@@ -1,8 +1,11 @@
 """Refocusing holograms. docs/holograms.md walks through the method.
 
-`illumination` makes one plane of the frame, and `optics` turns lengths and orders into spreads. In line, `focus` finds
-the distance by the spectrum's `rings` and by `sharpness`, and `twin` solves for the object. Off axis, `sideband` gives
-the wave, `focus` goes by its `steepness`, and `phase` takes off the tilt. `refocusing` joins them.
+`illumination` reduces the frame to one normalised plane. `optics` converts distances and orders to a spread: wavelength
+times distance over pitch squared, in square pixels. `fineness` is wavelength over pitch, or 0 if unknown.
+
+For an in-line hologram, `focus` finds the spread from the spectrum's `rings` and from `sharpness`, and `twin` solves
+for the object. For an off-axis one, `sideband` demodulates the wave, `focus` goes by `sharpness` alone, and `phase`
+removes the tilt. `refocusing` runs these steps.
 """
 
 from frftool.holograms.refocusing import Depth, Refocusing, refocus

@@ -1,4 +1,4 @@
-"""What the user knows of the set-up, and so what a distance, an order and a spread are to each other."""
+"""Converts between a distance, a fractional order and a spread, given what the user knows of the set-up."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -12,7 +12,7 @@ from frftool.transforms.propagation import order_of, spread_of
 
 @dataclass(frozen=True)
 class Optics:
-    """The lengths are in metres, or both None. `width` is the frame's, in pixels."""
+    """The wavelength and the pixel pitch in metres, or both None, and the frame's `width` in pixels."""
 
     wavelength: float | None
     pitch: float | None
@@ -28,6 +28,7 @@ class Optics:
 
     @property
     def fineness(self) -> float:
+        """The wavelength over the pitch, or 0 if they are unknown, which selects Fresnel's approximation."""
         return self.wavelength / self.pitch if self.wavelength and self.pitch else 0.0
 
     def distance(self, spread: float) -> float | None:
@@ -43,7 +44,7 @@ class Optics:
         return metres * self.fineness / self.pitch
 
     def given(self, distance: object, order: object, limits: object) -> tuple[float | None, tuple[float, float] | None]:
-        """The spread, or else the spreads between which to search, as far as the user has said."""
+        """Return the spread that the user fixed, and the pair of spreads to search between. Either may be None."""
         if sum(one is not None for one in (distance, order, limits)) > 1:
             raise OptionError("a distance, an order and a range each say where to focus; give one of them")
         if order is not None:

@@ -1,7 +1,8 @@
-"""The object without its twin: the plainest one whose hologram has the measured amplitude.
+"""Removes the twin image, by solving for the simplest object whose hologram has the measured amplitude.
 
-Accelerated steps match the amplitude, and then shrink the object's slopes, and the object itself where it is nearly
-empty. The field is wider than the sensor, since an object near the rim has fringes outside the frame.
+The solver is a variant of FISTA (Beck and Teboulle 2009). Each step matches the amplitude, and then applies two priors:
+total variation, and sparsity where the object is nearly empty. The field is wider than the sensor, since an object near
+the rim has fringes outside the frame.
 """
 
 import numpy as np
@@ -14,33 +15,35 @@ from frftool.progress import Progress
 from frftool.threads import parallel_map
 from frftool.transforms.propagation import Propagator
 
-WAVE_STEPS = 30
-REACH = 0.35  # cycles per pixel whose fringes the margin holds
+WAVE_STEPS = 30  # for an off-axis wave, which has no twin
+MARGIN_FREQUENCY = 0.35  # cycles per pixel up to which the margin holds the fringes
 WIDEST_MARGIN = 192  # pixels; it bounds the time
-MOST_STEPS, FEWEST_STEPS, WORK = 150, 80, 1.5e8  # the last is steps times pixels
-# The shrinking of slopes lags behind. With more momentum or memory, or fewer projections, the steps oscillate.
-MOMENTUM, MEMORY, PROJECTIONS = 0.9, 0.9, 2
-SLOPES, EMPTY = 0.3, 0.5  # weights of the two priors, in standard deviations of the noise
-EARLY = 0.05  # share of the hologram's contrast that counts as noise at first, so that the coarse twin goes quickly
-LATE = 0.01  # ...and at the end, for what the model lacks
-OCCUPIED = 0.75  # deviation from empty, over the contrast, at which half of the pull toward empty is left
-NARROWING = 0.2  # of that deviation by the last step, so that faint objects come back
-CALM = 0.06  # by which the light of an empty field varies, over a Fresnel zone
-DENSE, SPARSE = 0.3, 0.45  # shares of the frame that are so calm, between which the pull sets in
-CELL, REFRESH = 4, 10  # pixels and steps over which that pull stays the same
+MOST_TWIN_STEPS, FEWEST_TWIN_STEPS, PIXEL_STEPS = 150, 80, 1.5e8  # the last is the budget of steps times pixels
+# The dual variables of the total variation lag behind the object. With more momentum, more of them kept from step to
+# step, or fewer projections, the steps oscillate.
+MOMENTUM, DUAL_DECAY, PROJECTIONS = 0.9, 0.9, 2
+VARIATION_WEIGHT, SPARSITY_WEIGHT = 0.3, 0.5  # of the two priors, in standard deviations of the noise
+# Shares of the hologram's contrast that count as noise: at first, so that the coarse twin goes quickly, and at the end,
+# to allow for what the model lacks.
+FIRST_NOISE, LAST_NOISE = 0.05, 0.01
+OBJECT_CONTRAST = 0.75  # departure from empty, over the hologram's contrast, at which the sparsity weight halves
+LAST_CONTRAST_SHARE = 0.2  # of that departure by the last step, so that faint objects come back
+EMPTY_TOLERANCE = 0.06  # share by which an empty field's light varies, averaged over a Fresnel zone
+DENSE_SHARE, SPARSE_SHARE = 0.3, 0.45  # empty shares of the frame between which the sparsity prior sets in
+WEIGHT_CELL, WEIGHT_STEPS = 4, 10  # pixels and steps over which the sparsity weights stay the same
 
 
 class Field:
-    """A frame inside its margin."""
+    """A frame with a margin around it for the fringes of this spread. `inside` slices the frame out again."""
 
     def __init__(self, shape: tuple[int, ...], spread: float) -> None:
-        margin = int(min(REACH * abs(spread), WIDEST_MARGIN, max(shape) / 2))
+        margin = int(min(MARGIN_FREQUENCY * abs(spread), WIDEST_MARGIN, max(shape) / 2))
         self.shape = tuple(fft.next_fast_len(n + 2 * margin, real=True) if margin else n for n in shape)
         self.rims = [((wide - n) // 2, wide - n - (wide - n) // 2) for wide, n in zip(self.shape, shape, strict=True)]
         self.inside = tuple(slice(rim[0], rim[0] + n) for rim, n in zip(self.rims, shape, strict=True))
 
     def padded(self, wave: Array, empty: complex = 1) -> Array:
-        """Fading from the rim to the empty field, since a step there would throw fringes."""
+        """Return the wave with its margin, which fades to the `empty` value, since a step would throw fringes."""
         faded = np.pad((wave - empty).astype(np.complex64), self.rims, "linear_ramp")
         faded += empty
         return faded
@@ -55,48 +58,56 @@ def back_propagated(wave: Array, spread: float, fineness: float) -> Array:
 def without_twin(
     measured: Array, known: Array | None, spread: float, fineness: float, noise: float, progress: Progress
 ) -> Array:
-    """`measured` is an amplitude, or off axis a wave. It is 1 where the field is empty, and has this `noise`.
+    """Return the complex wave at the object.
 
-    A wave has no twin. It keeps every value, and gains only the light that passed beside the sensor.
+    `measured` is the amplitude on the sensor, which is 1 where the field is empty and has `noise` as its standard
+    deviation. Off axis it is a complex wave, which has no twin: it keeps every value, and gains only the light that
+    passed beside the sensor. `known` is False at missing pixels, or None if there are none.
     """
     field, contrast, is_wave = Field(measured.shape, spread), float(measured.std()) + 1e-12, np.iscomplexobj(measured)
     light, parts = Propagator(field.shape, spread, fineness), strips(field.shape)
-    steps = WAVE_STEPS if is_wave else int(np.clip(WORK / np.prod(field.shape), FEWEST_STEPS, MOST_STEPS))
+    steps = (
+        WAVE_STEPS if is_wave else int(np.clip(PIXEL_STEPS / np.prod(field.shape), FEWEST_TWIN_STEPS, MOST_TWIN_STEPS))
+    )
     change = light.adjoint(field.padded(measured) - 1, overwrite=True)
     sparseness = _sparseness(measured, spread)
     ahead, duals = change.copy(), np.zeros((2, *field.shape), np.complex64)
     for step in range(steps):
         progress("removing the twin image", step / steps)
-        level = max(noise, contrast * EARLY * (LATE / EARLY) ** min(1.5 * step / steps, 1))
-        if step % REFRESH == 0:
-            gradient = _emptiness(change, contrast * OCCUPIED * NARROWING ** (step / steps))
+        level = max(noise, contrast * FIRST_NOISE * (LAST_NOISE / FIRST_NOISE) ** min(1.5 * step / steps, 1))
+        if step % WEIGHT_STEPS == 0:
+            emptiness = _emptiness(change, contrast * OBJECT_CONTRAST * LAST_CONTRAST_SHARE ** (step / steps))
         wave = light.apply(ahead, overwrite=True)
         seen = wave[field.inside] + 1
         matched = measured if is_wave else seen * (measured / (np.abs(seen) + 1e-12))
         wave[field.inside] = (matched if known is None else np.where(known, matched, seen)) - 1
         target, previous = light.adjoint(wave, overwrite=True), change
-        change = _shrunk(target, duals, SLOPES * level, gradient * np.float32(sparseness * EMPTY * level), parts)
+        thresholds = emptiness * np.float32(sparseness * SPARSITY_WEIGHT * level)
+        change = _shrunk(target, duals, VARIATION_WEIGHT * level, thresholds, parts)
         ahead = change + np.float32(min(step / (step + 3), MOMENTUM)) * (change - previous)
     return np.asarray((target if is_wave else change)[field.inside] + 1)
 
 
 def _sparseness(measured: Array, spread: float) -> float:
-    """0 for an object that fills the frame, where a pull toward empty would flatten one of its grey levels."""
+    """Return a factor from 0 to 1 on the sparsity prior, which would flatten an object that fills the frame."""
     cell = max(int(np.sqrt(spread) / 2), 1)
     means = pool(np.abs(measured) ** 2, cell) / pool(np.ones(measured.shape), cell)
-    share = np.mean(np.abs(ndimage.gaussian_filter(means, 1) - 1) < CALM)
-    return float(np.clip((share - DENSE) / (SPARSE - DENSE), 0, 1))
+    share = np.mean(np.abs(ndimage.gaussian_filter(means, 1) - 1) < EMPTY_TOLERANCE)
+    return float(np.clip((share - DENSE_SHARE) / (SPARSE_SHARE - DENSE_SHARE), 0, 1))
 
 
 def _emptiness(change: Array, deviation: float) -> Array:
-    near = ndimage.gaussian_filter(np.abs(pool(change, CELL)) / CELL**2, 0.7)
-    return interpolate(
-        1 / (1 + (near / deviation) ** 2), *((np.arange(n) + 0.5) / CELL - 0.5 for n in change.shape)
-    ).clip(0)
+    """Return each pixel's sparsity weight: 1 in the empty field, and a half at a departure of `deviation`."""
+    near = ndimage.gaussian_filter(np.abs(pool(change, WEIGHT_CELL)) / WEIGHT_CELL**2, 0.7)
+    positions = ((np.arange(n) + 0.5) / WEIGHT_CELL - 0.5 for n in change.shape)
+    return interpolate(1 / (1 + (near / deviation) ** 2), *positions).clip(0)
 
 
 def _shrunk(target: Array, duals: Array, slopes: float, empty: Array, parts: list[slice]) -> Array:
-    """Chambolle's projection for the total variation, from the last step's `duals`, and then a soft threshold."""
+    """Apply both priors: total variation of weight `slopes`, and then the soft thresholds `empty`.
+
+    The first is Chambolle's (2004) projection, which starts from the last step's `duals` and updates them.
+    """
 
     def smoothed(rows: slice) -> Array:
         down, across = duals[0], duals[1, rows]
@@ -119,7 +130,7 @@ def _shrunk(target: Array, duals: Array, slopes: float, empty: Array, parts: lis
         part = smoothed(rows)
         result[rows] = part * (1 - empty[rows] / (np.abs(part) + 1e-12)).clip(0)
 
-    duals *= np.float32(MEMORY)
+    duals *= np.float32(DUAL_DECAY)
     for _ in range(PROJECTIONS):
         for rows, new in zip(parts, parallel_map(stepped, parts), strict=True):
             duals[:, rows] = new

@@ -1,22 +1,27 @@
-"""Picks the method from what the user knows."""
+"""The public `restore` and `learn_filter`, which pick the method from what the user knows.
+
+`request` checks the options. `methods` restores one picture: blind, against a reference, or from a blur model.
+`learning` makes one filter from several pictures, and applies a filter. `restore` confines the `Outcome` of either to
+the mask, and returns it as a `Restoration`. `grids` maps the error over the orders.
+"""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
-from inspect import signature
+from dataclasses import fields, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from frftool.arrays import as_picture
 from frftool.artefacts.controls import MAX_COMPONENTS
-from frftool.calibration.flats import MODES, FlatField
-from frftool.calibration.series import Dark, Series, as_series
+from frftool.calibration.dark import Dark
+from frftool.calibration.flats import MODES, learn_flats
+from frftool.calibration.series import Series, as_series
 from frftool.errors import OptionError
 from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import learning, methods
-from frftool.restoration.request import Request
+from frftool.restoration.request import Options, Request
 from frftool.result import LearnedFilter, Outcome, Restoration
 
 Frames = ArrayLike | Iterable[ArrayLike] | Series
@@ -47,28 +52,105 @@ def restore(
     flat_mode: str | None = None,
     progress: Progress = silent,
 ) -> Restoration:
-    """Restore a picture of shape (H, W) or (H, W, C), real or complex. Pixels that are not finite stay as they are.
+    """Remove fringes, stripes and halftone from a picture, and undo any blur and noise that are described.
 
-    With the picture alone, fringes are removed. `blur` (a SPEC string) or `psf`, and `noise` (a standard deviation),
-    describe a degradation to undo as well. `reference` is a clean copy, used only for averaged statistics.
-    `filter` is an earlier result's, applied without a search.
+    With the picture alone, artefacts are found and subtracted. `blur`, `psf` and `noise` add deblurring and denoising.
+    `reference`, `order`, `circuit` and the methods "single", "series" and "parallel" use optimal multiplicative filters
+    in fractional Fourier domains [1]_. `flats` correct the illumination instead, by a variant of [2]_.
 
-    `method` is "auto" for the best that can be done, "single" for one optimal multiplicative filter, "series" or
-    "parallel" for `stages` of them, or "linear" for the general linear optimum. `circuit` mixes them, as in "(f+f)*f".
-    `order`, a number or (ax, ay), fixes the first filter's domain, on oblique axes if `angles` are given.
-    A `strength` above 1 smooths more when deblurring, and one below 1 keeps more grain.
-    A higher `sensitivity` accepts fringes on less evidence, up to `max_components` systems.
-    `mask` (0 to 1) and `region` (x, y, width, height, or several of them) say where to look and act.
-    `remove` names kinds of artefact, such as "fringes", that are there for sure: they go without proof, and no others.
-    `keep` names kinds to leave alone.
+    Parameters
+    ----------
+    image : array_like, shape (H, W) or (H, W, C)
+        Real or complex. Unsigned integers are scaled to 0..1. Pixels that are not finite stay as they are.
+    reference : array_like, optional
+        A clean copy of the same shape, which is used only for averaged statistics.
+    blur : str, optional
+        The blur to undo, with lengths in pixels, such as "motion:length=9,angle=30". See docs/blur.md.
+    psf : array_like, shape (h, w) or (rows, columns, h, w), optional
+        The blur as a point spread function, or as a grid of them over the frame.
+    noise : float, optional
+        The noise's standard deviation, on the scale of the scaled picture. With a blur it is estimated by default.
+    filter : LearnedFilter, optional
+        A filter from an earlier result, `learn_filter` or `load_filter`, to apply without a search.
+    order : float or (float, float), optional
+        The order, or the orders (ax, ay), of the first filter's domain.
+    angles : (float, float), optional
+        The angles in degrees of that domain's axes, if they are oblique.
+    method : {"auto", "single", "series", "parallel", "linear"}
+        "auto" does the best that it can. "single" is one optimal filter, "series" and "parallel" join several, and
+        "linear" is the general linear optimum for a blur and noise.
+    stages : int, optional
+        The number of filters in series or in parallel, by default 3.
+    circuit : str, optional
+        Filters in series (*) and in parallel (+), such as "(f+f)*f", in place of a method.
+    strength : float
+        In deblurring and denoising, above 1 smooths more, and below 1 keeps more grain.
+    sensitivity : float
+        Above 1, artefacts are removed on less evidence.
+    max_components : int
+        The most fringe systems and other artefacts to remove.
+    mask : array_like, shape (H, W), optional
+        From 0 to 1: where to look, and how fully to act. With flats, it marks the subject instead.
+    region : (x, y, width, height) or a sequence of them, optional
+        Rectangles in pixels, which act as a mask does.
+    remove : str or sequence of str, optional
+        Kinds that are known to be there: "fringes", "stripes" or "halftone". They are removed without proof, and
+        other kinds are left.
+    keep : str or sequence of str, optional
+        Kinds to leave alone.
+    flats : array_like or iterable of array_like, optional
+        One or more frames without the subject. The illumination is fitted as a combination of them.
+    dark : array_like or iterable of array_like, optional
+        One or more frames without light. Their mean is first subtracted from the picture and the flats.
+    flat_mode : {"divide", "density", "subtract"}, optional
+        "divide", the default, gives the transmission, and "density" minus its natural logarithm. "subtract" is for
+        light that adds.
+    progress : callable, optional
+        Called as `progress(task, done)`, with the present task's name and the share of it that is done.
 
-    `flats` are frames without the subject, which `mask` or `region` may mark. The picture is fitted as a combination of
-    them, and `flat_mode` is "divide" for its transmission, "density" for minus the logarithm of that, or "subtract".
-    `dark`, one frame or several, is first taken off the picture and the flats.
+    Returns
+    -------
+    Restoration
+        The restored picture, the stages that made it, and a filter that would do the same to other pictures.
+
+    Raises
+    ------
+    FrftoolError
+        If an input cannot be processed. The subclass `OptionError` means that the options make no sense for any input.
+
+    References
+    ----------
+    .. [1] Kutay, Ozaktas, Arikan and Onural (1997), "Optimal filtering in fractional Fourier domains".
+    .. [2] Van Nieuwenhove et al. (2015), "Dynamic intensity normalization using eigen flat fields in X-ray imaging".
+
+    Examples
+    --------
+    >>> import numpy as np, frftool
+    >>> clean = np.outer(np.hanning(32), np.hanning(32))
+    >>> noisy = frftool.degrade(clean, noise=0.1)
+    >>> result = frftool.restore(noisy, reference=clean, method="single", order=1)
+    >>> result.mode, result.mse_after < result.mse_before / 2
+    ('reference', True)
     """
-    arguments = dict(locals())
+    options = Options(
+        blur=blur,
+        psf=psf,
+        noise=noise,
+        order=order,
+        angles=angles,
+        method=method,
+        stages=stages,
+        circuit=circuit,
+        strength=strength,
+        sensitivity=sensitivity,
+        max_components=max_components,
+        mask=mask,
+        region=region,
+        remove=remove,
+        keep=keep,
+    )
     picture = as_picture(image)
-    request = Request.of(picture.shape, reference is not None, arguments)
+    request = Request.of(picture.shape, reference is not None, options)
     blur_model, controls, method = request.blur_model, request.controls, request.method
     clean = None if reference is None else as_reference(reference, picture)
 
@@ -77,7 +159,7 @@ def restore(
     level = None if dark is None else Dark.of(as_series(dark, "dark", picture.shape), progress, shape)
     if flats is not None:
         series = as_series(flats, "flat", picture.shape)
-        filter, level = learning.from_flats(series, level, flat_mode or "divide", progress, shape), None
+        filter, level = learn_flats(series, level, flat_mode or "divide", progress, shape), None
     start = Outcome(picture) if level is None else level.apply(picture, progress)
 
     if filter is not None:
@@ -95,11 +177,11 @@ def restore(
     else:
         outcome = methods.blind(start.image, request, progress)
 
-    # The caller's own array must not come back as the result.
     outcome = start.then(outcome)
-    if any(isinstance(step, FlatField) for step in outcome.steps):
+    if outcome.flat_fielded:
         restored, mode = outcome.image, "flats"
     else:
+        # The caller's own array must not come back as the result.
         restored = controls.confine(picture, outcome.image) if outcome.stages else picture.copy()
     learned = LearnedFilter(shape, method, outcome.steps, filter.remarks if filter else ())
     before, after = (None if clean is None else mean_squared_error(one, clean) for one in (picture, restored))
@@ -116,39 +198,66 @@ def learn_filter(
     progress: Progress = silent,
     **options: Any,
 ) -> LearnedFilter:
-    """One filter from `flats`, or from pictures of one size, each with its clean copy if `references` are given.
+    """Learn one filter from flats, from what several pictures share, or from pictures with their clean copies.
 
-    Flats, and pictures without references, are read one at a time, so they may come from a generator. The `options`
-    are those of `restore`.
+    Flats, and pictures without references, are read one at a time, so they may come from a generator.
+
+    Parameters
+    ----------
+    images : iterable of array_like, each of shape (H, W) or (H, W, C)
+        Pictures of one size from one instrument. With `flats` they may be left out, and only their size is used.
+    references : sequence of array_like, optional
+        A clean copy of each picture.
+    flats, dark, flat_mode, progress : optional
+        As for `restore`.
+    **options
+        Any other keywords of `restore`, except `reference` and `filter`.
+
+    Returns
+    -------
+    LearnedFilter
+        To pass as `restore(image, filter=...)`, for pictures of the same size.
+
+    Examples
+    --------
+    >>> import numpy as np, frftool
+    >>> beam = np.linspace(0.4, 0.8, 256).reshape(16, 16)
+    >>> learned = frftool.learn_filter(flats=[beam])
+    >>> bool(np.allclose(frftool.restore(beam, filter=learned).image, 1))
+    True
     """
     shape: tuple[int, ...] | None = None
     series = as_series(images, "picture")
     if "reference" in options or "filter" in options:
         raise TypeError("learn_filter takes references, and neither a reference nor a filter")
-    arguments = signature(restore).bind_partial(**options)
-    arguments.apply_defaults()
-    request_for = partial(Request.of, has_reference=references is not None, options=arguments.arguments)
-    unmasked = request_for((1, 1), options=arguments.arguments | {"mask": None, "region": None})
+    # Of restore's other parameters only `image` can get here, and it is no option.
+    keywords = {name: value for name, value in options.items() if name != "image"}
+    if unknown := [name for name in keywords if name not in {one.name for one in fields(Options)}]:
+        raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+    given = Options(**keywords)
+    # The mask and the region are checked later, when the pictures' size is known.
+    unmasked = Request.of((1, 1), references is not None, replace(given, mask=None, region=None))
     _check_frames(unmasked, False, flats, dark, flat_mode)
     if flats is not None:
         shape = next((frame.pixels.shape for frame in series.read(silent, "")), None)
     level = None if dark is None else Dark.of(as_series(dark, "dark", shape or ()), progress, shape)
     if flats is not None:
-        return learning.from_flats(as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape)
+        return learn_flats(as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape)
     if references is None:
-        return learning.from_series(series, level, request_for, progress)
+        return learning.from_series(series, level, given, progress)
     pictures = [learning.as_given(frame.pixels) for frame in series.read(silent, "")]
     if not pictures or len(references) != len(pictures):
         raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
     if len(pictures) == 1:
         return restore(pictures[0], reference=references[0], progress=progress, **options).filter
-    request = request_for(pictures[0].shape)
+    request = Request.of(pictures[0].shape, True, given)
     pairs = [(picture, as_reference(clean, picture)) for picture, clean in zip(pictures, references, strict=True)]
     steps = learning.from_pairs(pairs, request, progress)
     return LearnedFilter(learning.frame_shape(pictures[0]), request.method, steps)
 
 
 def _check_frames(request: Request, has_filter: bool, flats: object, dark: object, flat_mode: str | None) -> None:
+    """Refuse flats, a dark or a flat mode that conflict with the other options."""
     if flat_mode is not None and (flats is None or flat_mode not in MODES):
         raise OptionError(f"the flat mode goes with flats, and is one of {', '.join(MODES)}")
     if (has_filter or request.has_reference) and not (flats is None and dark is None):

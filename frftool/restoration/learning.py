@@ -1,23 +1,24 @@
 """Learning one filter from several pictures, and applying it to others."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from frftool.arrays import Array, size_in_words
 from frftool.artefacts import Controls, remove_artefacts
 from frftool.artefacts.removing import SearchAgain
-from frftool.calibration.flats import FlatField, learn_flats
+from frftool.calibration.dark import Dark
 from frftool.calibration.learning import Sample, learn_shared
-from frftool.calibration.series import Dark, Series
+from frftool.calibration.series import Series
 from frftool.errors import FrftoolError, named
 from frftool.filters.references import pooled
 from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import methods
-from frftool.restoration.request import Request
-from frftool.result import LearnedFilter, Outcome, Step
+from frftool.restoration.request import Options, Request
+from frftool.result import LearnedFilter, Outcome, Step, SubjectStep
 
 
 def frame_shape(picture: Array) -> tuple[int, ...]:
@@ -26,51 +27,41 @@ def frame_shape(picture: Array) -> tuple[int, ...]:
 
 def apply_filter(learned: LearnedFilter, picture: Array, controls: Controls, progress: Progress) -> Outcome:
     if frame_shape(picture) != learned.shape:
-        raise FrftoolError(
-            f"it is {size_in_words(picture.shape)}, but the filter is for {size_in_words(learned.shape)}"
-        )
+        sizes = size_in_words(picture.shape), size_in_words(learned.shape)
+        raise FrftoolError(f"it is {sizes[0]}, but the filter is for {sizes[1]}")
     outcome = Outcome(picture)
     for step in learned.steps:
-        if isinstance(step, FlatField):
-            outcome = outcome.then(step.apply(outcome.image, progress, controls.mask))
+        if isinstance(step, SubjectStep):
+            outcome = outcome.then(step.apply_around(outcome.image, controls.mask, progress))
         else:
             outcome = outcome.then(step.apply(outcome.image, progress))
     return replace(outcome, steps=learned.steps)
 
 
-def from_flats(
-    flats: Series, dark: Dark | None, mode: str, progress: Progress, shape: tuple[int, ...] | None
-) -> LearnedFilter:
-    field, remarks = learn_flats(flats, dark, mode, progress, shape)
-    return LearnedFilter((*field.beams[0].unit.shape, len(field.beams)), "auto", (field,), tuple(remarks))
+def from_series(series: Series, dark: Dark | None, options: Options, progress: Progress) -> LearnedFilter:
+    """Learn a filter from pictures without references.
 
-
-def from_series(
-    series: Series, dark: Dark | None, request_for: Callable[[tuple[int, ...]], Request], progress: Progress
-) -> LearnedFilter:
-    """Regular fringes are fitted by their model, which is the more exact. What else the frames share is free-form."""
+    Regular fringes are fitted by their phase model, which is more exact. Whatever else the frames share is then learned
+    as a free-form pattern.
+    """
 
     def frames(task: str) -> Iterator[Array]:
         for name, pixels in series.read(progress, task, dark.level.shape if dark else None):
             with named(name):
-                lit = pixels if dark is None else dark.taken_off(pixels)
+                lit = pixels if dark is None else dark.subtracted_from(pixels)
             yield lit
 
     sample = Sample.of(frames("reading the frames"))
     first = as_given(sample.frames[0])
-    request, remarks = request_for(first.shape), list[str]()
+    request, remarks = Request.of(first.shape, False, options), list[str]()
     if request.blur_model.is_given:
         steps = methods.with_model(first, request, progress).steps
     else:
         # The scenes fade in the mean and steady fringes do not. Drifting fringes show in one frame.
         steps = methods.blind(as_given(sample.mean), request, progress).steps if sample.count > 1 else ()
         steps = steps or methods.blind(first, request, progress).steps
-    if (
-        request.mode == "blind"
-        and request.is_free
-        and request.controls.wants("fringes")
-        and request.controls.max_components
-    ):
+    controls = request.controls
+    if request.mode == "blind" and request.is_free and controls.wants("fringes") and controls.max_components:
         stored = tuple(step for step in steps if not isinstance(step, SearchAgain))
 
         def others() -> Iterator[Array]:
@@ -85,23 +76,24 @@ def from_series(
 
 
 def as_given(frame: Array) -> Array:
+    """Return an (H, W, C) frame as (H, W) if it has one channel."""
     return frame[..., 0] if frame.shape[2] == 1 else frame
 
 
 def _without(steps: Sequence[Step], frame: Array) -> Array:
+    """Return the frame, as (H, W, C), after these steps have been applied to it."""
     for step in steps:
         frame = np.atleast_3d(step.apply(as_given(frame), silent).image)
     return frame
 
 
 def from_pairs(pairs: Sequence[tuple[Array, Array]], request: Request, progress: Progress) -> tuple[Step, ...]:
+    """Learn from (degraded, clean) pairs: the first picture's artefacts if their removal helps, and then filters."""
     steps: tuple[Step, ...] = ()
     if request.is_free:
         found = remove_artefacts(pairs[0][0], request.controls, progress).steps
-        fewer = [(step.apply(picture, progress).image, clean) for step in found for picture, clean in pairs]
-        if fewer and sum(mean_squared_error(*pair) for pair in fewer) < sum(
-            mean_squared_error(*pair) for pair in pairs
-        ):
-            steps, pairs = found, fewer
+        cleaned = [(step.apply(picture, progress).image, clean) for step in found for picture, clean in pairs]
+        if cleaned and sum(starmap(mean_squared_error, cleaned)) < sum(starmap(mean_squared_error, pairs)):
+            steps, pairs = found, cleaned
     step = methods.designed_on(pooled(pairs), request, progress)
     return (*steps, step) if step.stages else steps

@@ -1,4 +1,4 @@
-"""The ways to restore one picture, by what is known of it."""
+"""The ways to restore one picture: blind, against a reference, or from a model of its blur and noise."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from frftool.filters.optimal import Pair
 from frftool.filters.single import Filter
 from frftool.filters.smooth.simulation import Simulation
 from frftool.filters.statistics import can_average, mean_squared_error
-from frftool.progress import Progress, silent
+from frftool.progress import Progress
 from frftool.restoration.request import Request
 from frftool.result import Outcome, Stage
 from frftool.transforms import Domain
@@ -23,7 +23,7 @@ from frftool.transforms import Domain
 
 @dataclass(frozen=True, eq=False)
 class CircuitStep:
-    """It has a stage for each filter, from left to right."""
+    """The step that applies a circuit of filters. `stages` describes each filter, from left to right."""
 
     circuit: Circuit[Filter]
     stages: tuple[Stage, ...]
@@ -42,18 +42,17 @@ class CircuitStep:
         return Outcome(self.circuit.run(image, Filter.apply), self.stages, (self,)) if self.stages else Outcome(image)
 
 
-def estimated_pair(
-    picture: Array, hint: Domain | None = None, progress: Progress = silent, controls: Controls = DEFAULTS
-) -> Pair:
-    """The picture beside itself without fringes or foci. `hint` is one more domain to look for a focus in.
+def estimated_pair(picture: Array, hint: Domain | None, progress: Progress, controls: Controls = DEFAULTS) -> Pair:
+    """Pair the picture with an estimate of its clean copy: itself without artefacts and focused chirps.
 
-    Oblique and bent fringes focus in no separable domain, so only the fringe finder can put them into the estimate.
+    `hint` is one more domain in which to look for a focus. Oblique and bent fringes focus in no separable domain, so
+    the blind removal runs first.
     """
     return blind_pair(picture, hint, remove_artefacts(picture, controls, progress).image)
 
 
 def simulated(picture: Array, blur_model: BlurModel, progress: Progress) -> tuple[Simulation | None, dict[str, object]]:
-    """And the facts of the model. There is none if there is nothing to undo."""
+    """Return a simulation of the blur and noise, or None if there is nothing to undo, and the facts to report."""
     blur_model = blur_model.completed(planes := Planes(picture), progress)
     if (model := blur_model.model(planes)) is None or not can_average(picture):
         return None, {}
@@ -61,13 +60,14 @@ def simulated(picture: Array, blur_model: BlurModel, progress: Progress) -> tupl
 
 
 def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
+    """Remove artefacts. If a method or an order was given, fit filters to an estimate of the clean picture instead."""
     if request.is_free:
         return remove_artefacts(picture, request.controls, progress)
     return _filtered(estimated_pair(picture, request.domain, progress, request.controls), request, progress)
 
 
 def with_reference(picture: Array, clean: Array, request: Request, progress: Progress) -> Outcome:
-    """If free, filters in series, after blind fringe removal if the end result is better for it."""
+    """Fit filters against the clean copy. A free request also tries blind removal first, and keeps the better."""
     pair = Pair(picture, clean)
     if pair.is_settled:
         return Outcome(picture)
@@ -76,14 +76,14 @@ def with_reference(picture: Array, clean: Array, request: Request, progress: Pro
         return outcomes[0]
     fringes = remove_artefacts(picture, request.controls, progress)
     if fringes.stages and mean_squared_error(fringes.image, clean) < pair.error_before:
-        rest = Pair(fringes.image, clean, pair.rule, fitting.LEAST_LINK_SHARE)
+        rest = Pair(fringes.image, clean, pair.rule, fitting.LEAST_LATER_SHARE)
         outcomes.append(fringes.then(_filtered(rest, request, progress)))
     best = min(outcomes, key=lambda outcome: mean_squared_error(outcome.image, clean))
     return replace(best, suspects=fringes.suspects)
 
 
 def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
-    """If free, fringes go first: no blur or noise explains them, and deblurring would amplify them."""
+    """Undo a blur and noise. A free request first removes artefacts, since deblurring would amplify them."""
     if request.is_free or request.method == "linear":
         start = remove_artefacts(picture, request.controls, progress) if request.is_free else Outcome(picture)
         return start.then(replace(request.blur_model, linear=not request.is_free).apply(start.image, progress))

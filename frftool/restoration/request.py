@@ -1,14 +1,13 @@
-"""What a restoration was asked to do, checked before any work."""
+"""The options of a restoration, which are checked before any work is done."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from frftool.artefacts.controls import Controls, as_kinds, as_mask
+from frftool.artefacts.controls import MAX_COMPONENTS, Controls, as_kinds, as_mask
 from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.errors import OptionError
@@ -22,8 +21,31 @@ DEFAULT_STAGES = 3
 JOINTS = {"series": "*", "parallel": "+"}
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """The keywords that `restore` and `learn_filter` share, unchecked. `restore` describes them."""
+
+    blur: str | None = None
+    psf: ArrayLike | None = None
+    noise: float | None = None
+    order: float | tuple[float, float] | None = None
+    angles: tuple[float, float] | None = None
+    method: str = "auto"
+    stages: int | None = None
+    circuit: str | None = None
+    strength: float = 1.0
+    sensitivity: float = 1.0
+    max_components: int = MAX_COMPONENTS
+    mask: ArrayLike | None = None
+    region: ArrayLike | None = None
+    remove: str | Sequence[str] | None = None
+    keep: str | Sequence[str] | None = None
+
+
 @dataclass(frozen=True)
 class Request:
+    """The options, parsed and checked against each other. `domain` is the first filter's, if an order was given."""
+
     method: str
     domain: Domain | None
     stages: int | None
@@ -33,9 +55,8 @@ class Request:
     circuit: str | None = None
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], has_reference: bool, options: Mapping[str, Any]) -> "Request":
-        """From the arguments of `restore`, whose signature is the one list of the options and their defaults."""
-        given = SimpleNamespace(**options)
+    def of(cls, shape: tuple[int, ...], has_reference: bool, given: Options) -> "Request":
+        """Check the options for a picture of this `shape`, which only the mask and the region depend on."""
         psf = None if given.psf is None else as_psf_grid(given.psf)
         blur_model = BlurModel(given.blur, psf, given.noise, given.strength)
         mask = as_mask(given.mask, given.region, shape)
@@ -70,12 +91,12 @@ class Request:
 
     @property
     def is_free(self) -> bool:
-        """Whether any means will do."""
+        """Whether the user fixed neither the method nor the order, so that the best means may be chosen."""
         return self.method == "auto" and self.domain is None
 
     @property
     def wiring(self) -> Wiring:
-        """Single, series and parallel are circuits too. What is learned freely from many pairs is a series."""
+        """The circuit that the method stands for. For "auto", as when learning from many pairs, it is a series."""
         count = self.stages or (DEFAULT_STAGES if self.method in JOINTS or self.is_free else 1)
         return Wiring.parse(JOINTS.get(self.method, "*").join("f" * count) if self.circuit is None else self.circuit)
 
