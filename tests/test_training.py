@@ -61,7 +61,7 @@ def test_a_tiny_remover_learns_and_its_export_agrees_with_it():
     session = network.load(exported(model, {"seed": 0}))
     rng = np.random.default_rng(0)
     for rows, columns in (32, 32), (80, 48):
-        shapes = (3, 1), (3, 1), (2, 2), (3, 2), (network.STATE, 4)
+        shapes = (3, 1), (3, 1), (2, 2), (3, 1), (network.STATE, 4)
         inputs = [0.1 * rng.random((depth, rows // step, columns // step), np.float32) for depth, step in shapes]
         expected = model(*(torch.from_numpy(one)[None] for one in inputs))
         for ours, theirs in zip(network.answer(session, *inputs), expected, strict=True):

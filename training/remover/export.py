@@ -17,7 +17,7 @@ OPSET = 17
 
 def exported(network: Remover, origin: Mapping[str, object]) -> bytes:
     """For one picture of any size. `origin` says what made the weights, and is stored with them."""
-    shapes = (3, 64, 96), (3, 64, 96), (2, 32, 48), (3, 32, 48), (STATE, 16, 24)
+    shapes = (3, 64, 96), (3, 64, 96), (2, 32, 48), (3, 64, 96), (STATE, 16, 24)
     sizes = {name: {2: f"{name} rows", 3: f"{name} columns"} for name in (*INPUTS, *OUTPUTS)}
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but the newer one needs another package and minutes for this network.

@@ -14,7 +14,7 @@ from training.remover.loss import loss_of
 from training.remover.network import Remover
 from training.trainer import Schedule, fit
 
-STEPS = 4400
+STEPS = 4200
 RATE, INNER_RATE, DECAY = 0.004, 0.01, 0.02
 
 

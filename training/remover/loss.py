@@ -30,6 +30,16 @@ def _local_size(layer: Tensor) -> Tensor:
     return blurred(blurred(functional.avg_pool2d(layer.square().mean(1, keepdim=True), 4))).sqrt()
 
 
+def _doubled(planes: Tensor) -> Tensor:
+    """Cubic interpolation that undoes the pyramid's halving, which keeps the even samples."""
+    for axis, padding in (2, (0, 0, 1, 2)), (3, (1, 2, 0, 0)):
+        padded = functional.pad(planes, padding, mode="replicate")
+        taps = [padded[(slice(None),) * axis + (slice(first, first - 3 or None),)] for first in range(4)]
+        between = (taps[1] + taps[2]) * (9 / 16) - (taps[0] + taps[3]) * (1 / 16)
+        planes = torch.stack([planes, between], axis + 1).flatten(axis, axis + 1)
+    return planes
+
+
 def _inside(planes: Tensor, corners: Sequence[Sequence[int]], size: int, step: int) -> Tensor:
     """The part of each example's planes that its finer crop lies in."""
     ends = ((top // step, left // step) for top, left in corners)
@@ -55,8 +65,13 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
     for crops, weight in zip(batch, weights, strict=True):
         side = crops.picture.shape[-1]
         # Each level answers for its own error, so only the state carries gradients to the coarser ones.
-        inherited = _inside(layer.detach(), crops.corners, side // 2, 1), _inside(state, crops.corners, side // 4, 2)
-        layer, state, log_odds = network(crops.picture, crops.edgeless, crops.lost_detail, *inherited)
+        layer = _doubled(_inside(layer.detach(), crops.corners, side // 2, 1))
+        state, inputs = _inside(state, crops.corners, side // 4, 2), (crops.picture, crops.edgeless, crops.lost_detail)
+        # The small levels of a picture are run more than once, so the network must learn to correct its own answer.
+        with torch.no_grad():
+            for _ in range(crops.earlier_passes):
+                layer = network(*inputs, layer, state)[0]
+        layer, state, log_odds = network(*inputs, layer, state)
         error = left = (weight * (layer - crops.layer).square()).mean((1, 2, 3))
         if crops is batch[-1]:
             error = left + DETAIL_WEIGHT * _detail_lost(layer - crops.layer, crops.picture - crops.layer).mean(

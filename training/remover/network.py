@@ -28,16 +28,6 @@ class Block(nn.Module):
         return features + self.out(values * torch.sigmoid(gates))
 
 
-def _doubled(planes: Tensor) -> Tensor:
-    """Cubic interpolation that undoes the pyramid's halving, which keeps the even samples."""
-    for axis, padding in (2, (0, 0, 1, 2)), (3, (1, 2, 0, 0)):
-        padded = functional.pad(planes, padding, mode="replicate")
-        taps = [padded[(slice(None),) * axis + (slice(first, first - 3 or None),)] for first in range(4)]
-        between = (taps[1] + taps[2]) * (9 / 16) - (taps[0] + taps[3]) * (1 / 16)
-        planes = torch.stack([planes, between], axis + 1).flatten(axis, axis + 1)
-    return planes
-
-
 def _bands(planes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The finest band, and at half the size the next band and what lies below it."""
     low = blurred(functional.avg_pool2d(planes, 2))
@@ -80,15 +70,14 @@ class Remover(nn.Module):
         nn.init.zeros_(self.head.bias)
 
     def forward(
-        self, picture: Tensor, edgeless: Tensor, lost_detail: Tensor, coarser_layer: Tensor, coarser_state: Tensor
+        self, picture: Tensor, edgeless: Tensor, lost_detail: Tensor, inherited: Tensor, coarser_state: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The fringes' layer, the state for the next finer level, and the log odds that there are fringes.
 
         The picture's sides are multiples of 16, and `edgeless` is the same without the edges that finer levels show.
-        The lost detail, the coarser layer and the state that comes back have half its size, and the coarser state and
-        the odds a quarter.
+        `inherited` is the estimate so far, from the coarser level or an earlier pass. The lost detail and the state
+        that comes back have half the picture's size, and the coarser state and the odds a quarter.
         """
-        inherited = _doubled(coarser_layer)
         residual = edgeless - inherited
         correction, summary = self.spectral(residual, inherited, coarser_state)
 

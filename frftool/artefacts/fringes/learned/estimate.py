@@ -1,5 +1,6 @@
 """The remover's estimate of a picture's fringes, from the coarsest level of its pyramid to the finest that has any."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise, product
 
@@ -18,6 +19,8 @@ from frftool.threads import parallel_map
 
 BLOCK = 512  # samples a side that are answered at a time; the network needs about a kilobyte for each sample
 HALO = 32  # samples around a block. The network reaches further, but too faintly to leave a seam.
+# Each pass sees the picture with more of its fringes gone. Levels of so many samples are cheap enough for several.
+PASSES, CHEAP_LEVEL = 2, 160_000
 PROBE = 128  # samples a side
 QUARTERS = (0.3, 0.3), (0.3, 0.7), (0.7, 0.3), (0.7, 0.7)  # places that sample a whole frame
 LIKELIEST, APART = 2, 0.16  # further places that are sampled, and the share of the picture's side between them
@@ -31,6 +34,11 @@ def _padded(length: int) -> int:
 def _part(planes: Array, box: Box, step: int) -> Array:
     """Of planes that have a sample for every `step`-th one of the box's level."""
     return planes[:, box.top // step : box.bottom // step, box.left // step : box.right // step]
+
+
+def _doubled(coarser: Answer, box: Box) -> Array:
+    """A coarser level's layer in this box of the next finer one."""
+    return np.stack([enlarge(plane, 2, box.shape) for plane in _part(coarser.layer, box, 2)])
 
 
 def _mirrored(plane: Array, box: Box) -> Array:
@@ -120,8 +128,14 @@ class Estimate:
         if step > 1:
             lost = lost_detail(finer := self._planes(step // 2, Box(*(2 * end for end in box))))
             edgeless = _mirrored(self.edgeless[step], box) if step in self.edgeless else halved_without_edges(finer)
-        inherited = _part(coarser.layer, within, 2), _part(coarser.state, within, 4)
-        return network.answer(network.shipped(), picture, edgeless, lost, *inherited)
+        layer, state = _doubled(coarser, within), _part(coarser.state, within, 4)
+        for _ in range(self._passes(step)):
+            answer = network.answer(network.shipped(), picture, edgeless, lost, layer, state)
+            layer = answer.layer
+        return answer
+
+    def _passes(self, step: int) -> int:
+        return PASSES if step > 1 and math.prod(self._shape(step)) <= CHEAP_LEVEL else 1
 
     def _level(self, step: int) -> Answer:
         rows, columns = (_padded(n) for n in self._shape(step))
@@ -165,7 +179,7 @@ class Estimate:
             box = Box(*ends)
             within = _moved(box, -2 * covered.top, -2 * covered.left)
             answer = self._answer(step, box, coarser, within)
-            added = answer.layer - [enlarge(plane, 2, box.shape) for plane in _part(coarser.layer, within, 2)]
+            added = answer.layer - _doubled(coarser, within)
             chance = special.expit(answer.log_odds).repeat(4, 1).repeat(4, 2)
             if np.mean((added * chance)[:, 4:-4, 4:-4] ** 2) > NOTICEABLE**2:
                 needed = step

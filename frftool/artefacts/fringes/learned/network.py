@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from onnxruntime import InferenceSession
 
 FILE = "remover.onnx"
-INPUTS = "picture", "edgeless", "lost_detail", "coarser_layer", "coarser_state"
+INPUTS = "picture", "edgeless", "lost_detail", "inherited", "coarser_state"
 OUTPUTS = "layer", "state", "log_odds"
 STATE = 16  # channels that one level hands to the next
 MULTIPLE = 16  # samples; every side is a whole number of hops between the network's tiles
