@@ -52,7 +52,7 @@ def test_a_plane_wave_has_its_spacing_and_direction():
         pytest.param(
             PHOTO + 0.05 * (np.cos(X + Y / 3) + np.cos(Y - X / 3)) + 0.02 * np.cos(2 * X + Y / 1.5), 14, id="screen"
         ),
-        pytest.param(PHOTO * (1 + 0.15 * np.cos(30 * np.cos(X / 45) * np.sin(Y / 55 + 0.3))), 5, id="winding"),
+        pytest.param(PHOTO * (1 + 0.15 * np.cos(30 * np.cos(X / 45) * np.sin(Y / 55 + 0.3))), 14, id="winding"),
     ],
 )
 def test_fringes_of_every_kind_are_removed(observed, least):

@@ -18,6 +18,7 @@ OVERHANG = 1.25  # the cosines' span over the box's, so that they force no flat 
 TERMS = COSINES + 2  # x and x^2 follow the cosines, whose first is the constant
 KNEE = 3  # cosines up to this one are about equally likely
 POLYNOMIAL_DEVIATION = 10.0  # all but free, yet finite so that the equations stay well conditioned
+NEGLIGIBLE_TERM = 0.01  # radians of deviation
 PRIOR_VARIANCES = 10.0 ** np.arange(-7, 5.5, 1)  # variances of the process to choose from
 
 
@@ -99,6 +100,13 @@ def _terms(prior: Prior) -> tuple[Array, int, Array]:
     kept = wavenumber < COSINES - 0.5
     deviations = (1 + (wavenumber[kept] / KNEE) ** 2) ** -prior.decay
     return np.concatenate([polynomial, index[:COSINES, :COSINES].ravel()[1:][kept]]), len(polynomial), deviations
+
+
+def likely_surfaces(prior: Prior, variance: float, polynomial_deviation: float) -> Array:
+    """Coefficients whose sum, with standard normal factors, is a draw from the prior. Tiny terms are left out."""
+    used, fixed, deviations = _terms(prior)
+    scale = np.concatenate([np.full(fixed, polynomial_deviation), deviations * np.sqrt(variance)])
+    return np.asarray((np.eye(TERMS**2)[used] * scale[:, None])[scale > NEGLIGIBLE_TERM].reshape(-1, TERMS, TERMS))
 
 
 @cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.candidate import Evidence, Removal
+from frftool.artefacts.candidate import Evidence, Measurements, Removal
 from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
 from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.pattern import Pattern
@@ -16,6 +16,8 @@ from frftool.artefacts.fringes.tracks.settling import Accepted
 from frftool.artefacts.fringes.tracks.system import BENT, Comb, System, fit_in_channel
 from frftool.artefacts.fringes.tracks.tracking import Track, first_sighting, follow, outline
 from frftool.artefacts.fringes.tracks.whitened import Whitened, WhitenedCache
+from frftool.artefacts.fringes.tracks.winding import wind
+from frftool.artefacts.judge import probability
 from frftool.pixels.boxes import Box
 from frftool.pixels.working_copy import WorkingCopy
 
@@ -24,6 +26,7 @@ MOST_SEEDS = 14  # in a round
 PATIENCE = 4  # tracks that may be refused in a round
 WHOLE = 0.75  # share of the lit frame from which a track fills it
 SLOW_TO_FIT = 400_000  # samples
+WINDING, WORTH_WINDING = 10.0, 0.4  # prior variance and confidence from which a piece may go on over the whole frame
 WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 MOST_PEAK_SEARCHES = 4  # each shows the peaks that the stronger ones hid
@@ -70,13 +73,23 @@ class TrackCandidate:
         if _is_for_the_remover(track, pattern, working):
             search.left_to_remover.append(track)
             return
-        known = working.trusted(*np.flatnonzero(search.mix))
-        self.fit = Fit(pattern, working.mixed(search.mix), known)
-        self.fit.step()
-        if not search.accepted.is_negligible(self.fit.height):
-            self.fit.sketch()
-            self.proof = Evidence("fringe system", measurements | measure_fit(self.fit, track, working))
+        if proof := self._fit(track, pattern, measurements):
+            self.proof = proof
+            if search.may_wind(track, proof) and (wound := wind(track, search.whitened.current())):
+                measurements = measure_track(wound, search.whitened.current()) | context
+                self.proof = self._fit(wound, outline(wound, working.shape, working.area), measurements) or proof
             yield self.proof
+
+    def _fit(self, track: Track, pattern: Pattern, measurements: Measurements) -> Evidence | None:
+        """Make this the candidate's track and fit, unless they come to nothing. Returns their final evidence."""
+        search, working = self.search, self.search.working
+        fit = Fit(pattern, working.mixed(search.mix), working.trusted(*np.flatnonzero(search.mix)))
+        fit.step()
+        if search.accepted.is_negligible(fit.height):
+            return None
+        fit.sketch()
+        self.track, self.fit = track, fit
+        return Evidence("fringe system", measurements | measure_fit(fit, track, working))
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         """After the final evidence: a rough layer for each mix of channels, by which training labels examples."""
@@ -178,6 +191,11 @@ class MixSearch:
             elif candidate.track:
                 refused += 1
             self.followed += [candidate.track] if candidate.track else []
+
+    def may_wind(self, track: Track, proof: Evidence) -> bool:
+        """Whether this is a likely piece of fringes that bend strongly, in a picture that has no other system yet."""
+        is_piece = track.phase.prior_variance >= WINDING and track.area < WHOLE * self.working.lit_area
+        return is_piece and self.mix.min() >= 0 and not self.accepted.systems and probability(proof) > WORTH_WINDING
 
     def _keep(self, system: System) -> None:
         self.whitened.note_changes(layer.box for layer in system.layers)

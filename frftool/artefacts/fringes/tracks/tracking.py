@@ -131,7 +131,7 @@ class Track:
         return bool(shared > 0.5)
 
 
-def _scores(sums: Array, counts: Array, sigma: float) -> Array:
+def local_scores(sums: Array, counts: Array, sigma: float) -> Array:
     """The demodulated sums around each cell, in standard deviations of white noise."""
     return np.asarray(smooth(sums, sigma) / np.sqrt(smoothed_variance(counts, sigma) / 2 + 1e-6))
 
@@ -144,7 +144,7 @@ def first_sighting(seed: Seed, whitened: Whitened) -> Track | None:
     # Most seeds of a round are echoes of its first system, and vanish with it.
     if abs(sums.sum()) < SIGHTED_SCORE * np.sqrt(counts.sum() / 2):
         return None
-    scores = _scores(sums, counts, max(sums.shape) / 10)
+    scores = local_scores(sums, counts, max(sums.shape) / 10)
     clearest = np.unravel_index(np.abs(scores).argmax(), scores.shape)
     offset = float(np.angle(scores[clearest]))
     scores *= np.exp(-1j * offset)
@@ -173,7 +173,7 @@ def _advance(track: Track, whitened: Whitened) -> Track | None:
     per_cell = max(track.snr, 1e-3) * patch.cell / np.sqrt(2)
     wanted = max(WANTED_SCORE / per_cell / np.sqrt(4 * np.pi), LEAST_SPAN / max(np.median(frequency[before]), 1e-3))
     sigma = float(np.clip(wanted, 1.2, max(1.2, max(sums.shape) / 12)))
-    scores = _scores(sums, counts, sigma)
+    scores = local_scores(sums, counts, sigma)
     size, slip = np.abs(scores), np.angle(scores)
 
     near = ndimage.distance_transform_edt(~before) * patch.pitch <= reach
