@@ -73,6 +73,7 @@ def rows():
     photo = np.float32(0.15 + 0.7 * data.rocket() / 255)
     for work, shape, damage in (
         ("Photographed screen, 2 megapixels, RGB", (1080, 1920), {"screen": ""}),
+        ("Photographed screen, 12 megapixels, RGB", (3000, 4000), {"screen": ""}),
         ("Contact spots, 20 megapixels, 16-bit RGB", (3650, 5480), {"film": "spots=2,size=700,x=1200,y=1000"}),
         ("Nothing to remove, 2 megapixels, RGB", (1080, 1920), {}),
     ):

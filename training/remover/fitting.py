@@ -14,8 +14,9 @@ from training.remover.loss import loss_of
 from training.remover.network import Remover
 from training.trainer import Schedule, fit
 
-STEPS = 4200
-RATE, INNER_RATE, DECAY = 0.004, 0.01, 0.02
+STEPS = 4500
+# At four times this rate, the last layer moves by a fifth of its size in each step, and the fit stops improving.
+RATE, INNER_RATE, DECAY = 0.001, 0.008, 0.02
 
 
 def fitted(network: Remover, streams: Sequence[Batches], steps: int, checkpoint: Path | None = None) -> Remover:

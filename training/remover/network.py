@@ -16,7 +16,11 @@ SUMMARY = 24  # channels for each tile
 
 
 class Block(nn.Module):
-    """A gated residual block."""
+    """A gated residual block.
+
+    Its input is normalised at each place. Otherwise a few pictures blow up through the stack of blocks, and training
+    shuts the gates for good.
+    """
 
     def __init__(self, width: int, hidden: int, dilation: int = 1) -> None:
         super().__init__()
@@ -24,7 +28,7 @@ class Block(nn.Module):
         self.out = nn.Conv2d(hidden, width, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        values, gates = self.mix(features).chunk(2, 1)
+        values, gates = self.mix(features * torch.rsqrt((features * features).mean(1, True) + 0.01)).chunk(2, 1)
         return features + self.out(values * torch.sigmoid(gates))
 
 
