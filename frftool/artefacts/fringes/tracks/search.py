@@ -26,7 +26,7 @@ MOST_SEEDS = 14  # in a round
 PATIENCE = 4  # tracks that may be refused in a round
 WHOLE = 0.75  # share of the lit frame from which a track fills it
 SLOW_TO_FIT = 400_000  # samples
-WINDING, WORTH_WINDING = 10.0, 0.4  # prior variance and confidence from which a piece may go on over the whole frame
+WORTH_WINDING = 0.4  # confidence from which a piece is worth following over the whole frame
 WIDE = 0.55  # share of the lit frame from which a straight wave speaks for the spectrum's other peaks
 MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one by one
 MOST_PEAK_SEARCHES = 4  # each shows the peaks that the stronger ones hid
@@ -193,9 +193,9 @@ class MixSearch:
             self.followed += [candidate.track] if candidate.track else []
 
     def may_wind(self, track: Track, proof: Evidence) -> bool:
-        """Whether this is a likely piece of fringes that bend strongly, in a picture that has no other system yet."""
-        is_piece = track.phase.prior_variance >= WINDING and track.area < WHOLE * self.working.lit_area
-        return is_piece and self.mix.min() >= 0 and not self.accepted.systems and probability(proof) > WORTH_WINDING
+        """Whether this is a likely piece of a pattern, in a picture that has no other system yet."""
+        is_piece = self.mix.min() >= 0 and track.area < WIDE * self.working.lit_area
+        return is_piece and not self.accepted.systems and probability(proof) > WORTH_WINDING
 
     def _keep(self, system: System) -> None:
         self.whitened.note_changes(layer.box for layer in system.layers)

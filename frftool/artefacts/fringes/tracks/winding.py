@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from frftool.artefacts.fringes.model.envelope import demodulate, resolved
+from frftool.artefacts.fringes.model.geometry import nearest_chirp
 from frftool.artefacts.fringes.model.surface import Prior, Surface, likely_surfaces
 from frftool.artefacts.fringes.tracks.tracking import HIGHEST_SCORE, Track, local_scores
 from frftool.artefacts.fringes.tracks.whitened import Whitened
@@ -22,11 +23,12 @@ STEPS = 40
 AGREEING_SCORE = 2.0  # standard deviations at which a cell shows the predicted fringe
 # Shares of the cells that must show it. A track that has slipped by a fringe somewhere reaches about nine tenths.
 ON_THE_WAY, AT_THE_END = 0.8, 0.95
+LEAST_BEND = 3.0  # RMS radians from an exact chirp; straighter fringes are fitted more closely as an ordinary track
 MOST_SAMPLES = 300_000  # that every step demodulates; finer fringes on a larger frame are left to the remover
 
 
 def wind(track: Track, whitened: Whitened) -> Track | None:
-    """The track over the whole frame, or None if its fringes do not go on that far with one smooth phase."""
+    """The track over the whole frame, or None if its fringes do not wind on that far with one smooth phase."""
     patch = whitened.patch(whitened.working.whole, 1.3 * track.highest_frequency, GRID)
     y, x = patch.cell_y, patch.cell_x
     reached = track.patch.lookup(track.seen, y, x)
@@ -53,6 +55,7 @@ def wind(track: Track, whitened: Whitened) -> Track | None:
         slip, clear = np.angle(scores), resolved(WINDOW * np.hypot(*phase.frequencies(y, x)) * patch.pitch)
         weights = reached * clear * (np.minimum(np.abs(scores), HIGHEST_SCORE) * np.cos(slip / 2) ** 4) ** 2
         target, weights = phase(y, x) + slip, weights / (2 * np.pi * WINDOW**2)
-    if seen.sum() < AT_THE_END * np.count_nonzero(counts):
+    bend = nearest_chirp(phase, y, x, seen * 1.0, (0, 0))[2]
+    if seen.sum() < AT_THE_END * np.count_nonzero(counts) or bend < LEAST_BEND:
         return None
     return Track(phase, patch, seen, sums.real / np.maximum(counts, 1) * 2)
