@@ -25,8 +25,8 @@ from .transforms import ilct2 as ilct2
 from .transforms import lct as lct
 from .transforms import lct2 as lct2
 from .transforms import view as view
-from .transforms.fast import fractional_convolve as fractional_convolve
 from .transforms.decomposition import decompose as decompose
+from .transforms.fast import fractional_convolve as fractional_convolve
 from .transforms.optics import optical_system as optical_system
 from .transforms.phase_space import ambiguity as ambiguity
 from .transforms.phase_space import order_representation as order_representation

@@ -21,7 +21,7 @@ from training.judges import committee
 from training.judges.cases import Case
 from training.remover import spectra
 from training.remover.batches import SMALL_SHARES, Batches
-from training.remover.export import exported
+from training.remover.export import exported, imported
 from training.remover.fitting import fitted
 from training.remover.loss import loss_of
 from training.remover.network import Remover
@@ -58,7 +58,10 @@ def test_a_tiny_remover_learns_and_its_export_agrees_with_it():
     assert error(tiny()) == pytest.approx(0, abs=1e-4)
     model = fitted(tiny(), [waves(0)], steps=80)
     assert error(model) > 1
-    session = network.load(exported(model, {"seed": 0}))
+    session = network.load(file := exported(model, {"seed": 0}))
+    again, origin = imported(file, tiny())
+    torch.testing.assert_close(again.state_dict(), model.state_dict(), check_stride=False)
+    assert origin == {"seed": 0}
     rng = np.random.default_rng(0)
     for rows, columns in (32, 32), (80, 48):
         shapes = (3, 1), (3, 1), (2, 2), (3, 1), (network.STATE, 4)

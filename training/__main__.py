@@ -32,6 +32,9 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0))
 @click.option("--amount", type=click.IntRange(1), help="The remover's steps, or a judge's examples.")
 @click.option("--only", multiple=True, metavar="KIND", help="Give a judge examples of these kinds only.")
+@click.option(
+    "--from-shipped", is_flag=True, help="Start the remover from the package's weights, and not from nothing."
+)
 def main(
     models: tuple[str, ...],
     work: Path,
@@ -39,6 +42,7 @@ def main(
     seed: int,
     amount: int | None,
     only: tuple[str, ...],
+    from_shipped: bool,
     **folders: tuple[Path, ...],
 ) -> None:
     """Fit these models, and write them into frftool/artefacts/weights.
@@ -49,7 +53,7 @@ def main(
     work.mkdir(parents=True, exist_ok=True)
     for model, module in MODELS.items():
         if model in models or "all" in models:
-            import_module(module).train(Job(model, folders, work, out, seed, amount, only))
+            import_module(module).train(Job(model, folders, work, out, seed, amount, only, from_shipped))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class Job:
     seed: int = 0
     amount: int | None = None
     only: Sequence[str] = ()
+    from_shipped: bool = False
 
     def shares(self, shares: Mapping[str, float]) -> dict[str, float]:
         """Those of the kinds of example that were asked for."""
@@ -56,4 +57,5 @@ class Job:
                 words.append(f"--{name} {folder.resolve().name}")
                 data[folder.resolve().name] = f"{len(files)} files, CRC-32 {checksum:08x}"
         words += [f"--amount {self.amount}"] * bool(self.amount) + [f"--only '{kind}'" for kind in self.only]
+        words += ["--from-shipped"] * self.from_shipped
         return {"command": " ".join([*words, f"--seed {self.seed}"]), "seed": self.seed, "data": data}

@@ -1,4 +1,4 @@
-"""From a fitted network to the ONNX file that the package runs."""
+"""From a fitted network to the ONNX file that the package runs, and back."""
 
 import io
 import json
@@ -31,7 +31,16 @@ def exported(network: Remover, origin: Mapping[str, object]) -> bytes:
             dynamic_axes=sizes,
             opset_version=OPSET,
             dynamo=False,
+            do_constant_folding=False,  # The weights keep their names, so that a later fit can start from them.
         )
     model = onnx.load_from_string(stream.getvalue())
     onnx.helper.set_model_props(model, {"format_version": str(FORMAT_VERSION), "origin": json.dumps(origin)})
     return model.SerializeToString()
+
+
+def imported(model: bytes, network: Remover) -> tuple[Remover, object]:
+    """The network with the weights of an exported one, and their origin."""
+    stored = onnx.load_from_string(model)
+    weights = {one.name: torch.tensor(onnx.numpy_helper.to_array(one)) for one in stored.graph.initializer}
+    network.load_state_dict({name: weights[name] for name in network.state_dict()})
+    return network, json.loads(next(one.value for one in stored.metadata_props if one.key == "origin"))

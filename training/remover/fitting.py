@@ -7,14 +7,15 @@ from pathlib import Path
 import torch
 
 from frftool.artefacts.fringes.learned.network import FILE
+from frftool.artefacts.weights import read_model
 from training.job import Job
 from training.remover.batches import LARGE_SHARES, SMALL_SHARES, Batches
-from training.remover.export import exported
+from training.remover.export import exported, imported
 from training.remover.loss import loss_of
 from training.remover.network import Remover
 from training.trainer import Schedule, fit
 
-STEPS = 4500
+STEPS = 4000
 # At four times this rate, the last layer moves by a fifth of its size in each step, and the fit stops improving.
 RATE, INNER_RATE, DECAY = 0.001, 0.008, 0.02
 
@@ -30,8 +31,11 @@ def train(job: Job) -> None:
     torch.manual_seed(job.seed)
     # Small examples are cheap and varied. Large ones have the broad bands of a screen, and a fifth level.
     streams = (
-        Batches(job.material, LARGE_SHARES, side=512, count=2, renewal=2, seed=job.seed),
-        Batches(job.material, SMALL_SHARES, side=256, count=3, renewal=1, seed=job.seed),
+        Batches(job.material, LARGE_SHARES, side=512, count=2, renewal=3, seed=job.seed),
+        Batches(job.material, SMALL_SHARES, side=256, count=3, renewal=2, seed=job.seed),
     )
-    network = fitted(Remover(), streams, job.amount or STEPS, job.work / f"remover-{job.seed}.pt")
-    (job.out / FILE).write_bytes(exported(network, job.origin()))
+    network, origin = Remover(), job.origin()
+    if job.from_shipped:
+        network, origin["started from"] = imported(read_model(FILE), network)
+    network = fitted(network, streams, job.amount or STEPS, job.work / f"remover-{job.seed}.pt")
+    (job.out / FILE).write_bytes(exported(network, origin))

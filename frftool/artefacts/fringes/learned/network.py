@@ -33,6 +33,8 @@ def load(model: bytes) -> "InferenceSession":
     options = onnxruntime.SessionOptions()
     # The blocks of a picture are shared among our own threads, so that results do not depend on their number.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
+    # The arena would hold on to hundreds of megabytes while a large picture is written.
+    options.enable_cpu_mem_arena = False
     options.log_severity_level = 3
     try:
         session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
