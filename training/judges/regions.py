@@ -19,7 +19,7 @@ from training.remover.batches import SMALL_SHARES
 # Most pictures that are restored have no fringes, and it is on those that a wrong verdict costs most.
 SHARES = SMALL_SHARES | {"clean": 85, PHOTOGRAPHED: 14}
 SIDES = 160, 224, 256, 320, 384
-EXAMPLES = 1500
+EXAMPLES = 1000
 
 
 def cases_of(recipe: Recipe) -> list[Case]:

@@ -19,12 +19,13 @@ from frftool.threads import parallel_map
 
 BLOCK = 512  # samples a side that are answered at a time; the network needs about a kilobyte for each sample
 HALO = 32  # samples around a block. The network reaches further, but too faintly to leave a seam.
-# Each pass sees the picture with more of its fringes gone. Levels of so many samples are cheap enough for several.
-PASSES, CHEAP_LEVEL = 2, 160_000
+# Each pass sees the picture with more of its fringes gone. That gains a decibel or two in grey, and nothing in colour.
+# Larger levels than these numbers of samples cost too much, and on smaller ones the passes mostly take shading.
+GREY_PASSES, REPEATED_LEVELS = 3, range(3_000, 100_000)
 PROBE = 128  # samples a side
 QUARTERS = (0.3, 0.3), (0.3, 0.7), (0.7, 0.3), (0.7, 0.7)  # places that sample a whole frame
 LIKELIEST, APART = 2, 0.16  # further places that are sampled, and the share of the picture's side between them
-NOTICEABLE = 0.0015  # RMS of a probe's likely fringes over the picture's range, from which its level is worth running
+NOTICEABLE = 0.003  # RMS of a probe's likely fringes over the picture's range, from which its level is worth running
 
 
 def _padded(length: int) -> int:
@@ -135,7 +136,8 @@ class Estimate:
         return answer
 
     def _passes(self, step: int) -> int:
-        return PASSES if step > 1 and math.prod(self._shape(step)) <= CHEAP_LEVEL else 1
+        is_repeated = len(self.channels) == 1 and step > 1 and math.prod(self._shape(step)) in REPEATED_LEVELS
+        return GREY_PASSES if is_repeated else 1
 
     def _level(self, step: int) -> Answer:
         rows, columns = (_padded(n) for n in self._shape(step))

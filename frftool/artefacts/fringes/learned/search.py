@@ -19,7 +19,7 @@ from frftool.result import Stage
 
 MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
 LEAST_MARGIN = 4  # cells
-SPARED, FULLY = 0.03, 0.15  # chances of fringes between which a cell goes from staying as it is to being restored
+SPARED, FULLY = 0.3, 0.6  # chances of fringes between which a cell goes from staying as it is to being restored
 PRESENT = 0.1  # share of a layer's power from which an octave counts toward the spacing that is reported
 
 

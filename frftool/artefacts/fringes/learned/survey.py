@@ -15,7 +15,8 @@ from frftool.pixels.pyramid import pool
 
 CELL = 8  # samples a side, on the level of the first look
 WINDOW = 1.0  # cells, as a sigma
-LIKELY = 0.4  # chance of fringes from which a cell can belong to a region...
+# Most of the network's examples have fringes, so where it cannot tell, its chance is about two thirds.
+LIKELY = 0.75  # chance of fringes from which a cell can belong to a region...
 VISIBLE = 0.002  # ...if the estimate has this RMS there, over the picture's range
 LEAST_CELLS = 10
 MOST_REGIONS = 5
