@@ -84,10 +84,10 @@ def test_the_quick_filters_equal_scipys(shape):
         assert_allclose(pool(plane, size), transform.downscale_local_mean(plane, size) * size**2, rtol=1e-5)
 
 
-def test_coarse_systems_stay_when_the_remover_goes_finer(steps, monkeypatch):
+def test_coarse_systems_stay_when_the_local_filter_goes_finer(steps, monkeypatch):
     observed = SCENE + 0.06 * BROAD
     expected = frftool.restore(observed)
-    monkeypatch.setattr("frftool.artefacts.large.resolution.has_finer_fringes", lambda *_: True)
+    monkeypatch.setattr("frftool.artefacts.large.resolution.filter_needs_finer", lambda *_: True)
     result = frftool.restore(observed)
     assert steps == [4, 4]
     assert result.stages == expected.stages

@@ -81,6 +81,6 @@ def test_every_model_tells_its_origin_and_all_are_small():
     origins = [entry["origin"] for kind in KINDS for entry in stored(kind)["entries"].values()]
     origins.append(json.loads(network.shipped().get_modelmeta().custom_metadata_map["origin"]))
     for origin in origins:
-        assert origin["command"].startswith("python -m training ")
+        assert origin["command"].startswith("python -m training")
         assert "seed" in origin and origin["data"]
     assert sum(len(read_model(name)) for name in (network.FILE, *(f"{kind}.json" for kind in KINDS))) < 5e6

@@ -43,13 +43,14 @@ class Entry:
             raise ValueError
         return entry
 
-    def log_odds(self, measurements: Mapping[str, float]) -> float:
+    def log_odds(self, measurements: Mapping[str, Any]) -> Array:
+        """Each measurement is a number or a map, and the result has their shape."""
         if unmatched := measurements.keys() ^ set(self.names):
             raise damaged(self.file, f"it does not match the code in the measurement {min(unmatched)!r}")
         # Beyond the examples' range, the model knows no more than at its end.
-        values = np.nan_to_num(np.clip([float(measurements[name]) for name in self.names], *self.ranges.T))
-        hidden = np.maximum(values @ self.weights + self.offsets, 0)
-        return float(np.clip(hidden @ self.output[:-1] + self.output[-1], -SUREST, SUREST))
+        values = np.stack(np.broadcast_arrays(*(measurements[name] for name in self.names)), -1).astype(float)
+        hidden = np.maximum(np.nan_to_num(values.clip(*self.ranges.T)) @ self.weights + self.offsets, 0)
+        return np.asarray(np.clip(hidden @ self.output[:-1] + self.output[-1], -SUREST, SUREST))
 
 
 def parse_entries(file: str, text: bytes) -> dict[str, Entry]:
@@ -70,11 +71,16 @@ def _entries() -> dict[str, Entry]:
     return {name: entry for file in files for name, entry in parse_entries(file, read_model(file)).items()}
 
 
+def log_odds(entry: str, measurements: Mapping[str, Any]) -> Array:
+    """That such measurements are an artefact's."""
+    if entry not in _entries():
+        raise damaged(f"of {entry!r}", "no judge's file has it")
+    return _entries()[entry].log_odds(measurements)
+
+
 def probability(evidence: Evidence) -> float:
     """Of candidates with such evidence among the examples, the share that were artefacts."""
-    if evidence.entry not in _entries():
-        raise damaged(f"of {evidence.entry!r}", "no judge's file has it")
-    return float(1 / (1 + np.exp(-_entries()[evidence.entry].log_odds(evidence.measurements))))
+    return float(1 / (1 + np.exp(-log_odds(evidence.entry, evidence.measurements))))
 
 
 def judge(candidate: Candidate, threshold: float) -> float:

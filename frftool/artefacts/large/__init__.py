@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from functools import partial
 
 from frftool.arrays import Array
-from frftool.artefacts.candidate import Removal
+from frftool.artefacts.candidate import Removal, Search
 from frftool.artefacts.controls import Controls
 from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.fringes.local.search import Filtered, LocalSearch
 from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.large import resolution
 from frftool.artefacts.large.enlarged import Enlarged, enlarged_suspect, subtract_enlarged
@@ -33,23 +34,31 @@ def run_reduced(
     earlier, suspects = loop(working, kinds=others, progress=silent)
     step = resolution.first_step(working)
     while step > 1:
-        removals, left = loop(reduced := working.reduced(step), kinds={"fringes": [TrackSearch]}, earlier=earlier)
+        removals, left = loop(
+            reduced := working.reduced(step), kinds={"fringes": [TrackSearch, LocalSearch]}, earlier=earlier
+        )
         step = min([step, *(one.needed_step(step, working.shape) for one in removals[len(earlier) :])])
         if step == reduced.step:
             break
     else:
         removals, left = loop(working, kinds={"fringes": SEARCHES["fringes"]}, earlier=earlier)
         return removals, suspects + left, ()
-    # The remover can go down to finer levels by itself, if it is given the whole picture.
-    is_finer, remover = resolution.has_finer_fringes(working, step), {"fringes": [RegionSearch]}
-    if not is_finer:
-        removals, more = loop(reduced, kinds=remover, earlier=removals)
+    # The remover and the local filter can each go down to finer levels by itself, if it is given the whole picture.
+    found, finer = removals[len(earlier) :], list[type[Search]]()
+    if resolution.remover_needs_finer(working, step, "fringes" in controls.remove):
+        finer = [RegionSearch]
+    elif resolution.filter_needs_finer(working, step, found):
+        finer = [LocalSearch]
+        for removal in (removal for removal in found if isinstance(removal, Filtered)):
+            removal.undo(reduced)
+    else:
+        removals, more = loop(reduced, kinds={"fringes": [RegionSearch]}, earlier=removals)
         left += more
     suspects += [enlarged_suspect(suspect, step, working) for suspect in left]
     enlarged = [Enlarged.of(removal, reduced, working) for removal in removals[len(earlier) :] if removal.layers]
     removals, layers = [*earlier, *enlarged], subtract_enlarged(enlarged, working)
-    if is_finer:
+    if finer:
         layers = iter(list(layers))
-        removals, left = loop(working, kinds=remover, earlier=removals)
+        removals, left = loop(working, kinds={"fringes": finer}, earlier=removals)
         suspects += left
     return removals, worth_naming(suspects, [working.region_of(one.box) for one in removals if one.layers]), layers

@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
+import numpy as np
+
+from frftool.arrays import Array
+from frftool.artefacts.candidate import Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.learned.search import channel_groups
+from frftool.artefacts.fringes.local.detail import NOTICEABLE, QUARTERS, clearest_places, probe
+from frftool.artefacts.fringes.local.search import Filtered
 from frftool.artefacts.fringes.tracks.search import MixSearch, TrackCandidate, channel_mixes
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
 from frftool.artefacts.fringes.tracks.settling import Accepted
@@ -14,6 +20,7 @@ from frftool.artefacts.fringes.tracks.tracking import first_sighting
 from frftool.artefacts.judge import probability
 from frftool.pixels.pyramid import coarsest_step
 from frftool.pixels.working_copy import WorkingCopy
+from frftool.threads import parallel_map
 
 WORTH_REDUCING = 4  # step; at less, looking for finer fringes first costs about what the reduction saves
 UNLIKELY, LIKELY = 0.1, 0.6  # confidences between which more evidence is sought; a level too fine costs only time
@@ -47,6 +54,22 @@ def _step_for_seeds(seeds: Sequence[Seed], search: MixSearch, step: int) -> int:
     return step
 
 
-def has_finer_fringes(working: WorkingCopy, step: int) -> bool:
-    """Whether samples of the levels under `step` show the remover any."""
-    return any(Estimate(working, channels).needed_step() < step for channels in channel_groups(working))
+def filter_needs_finer(working: WorkingCopy, step: int, removals: Sequence[Removal]) -> bool:
+    """Whether the local filter sees fringes on the levels under `step`, where these `removals` had their finest."""
+    cells = [removal.snr for removal in removals if isinstance(removal, Filtered)]
+    places: Array = clearest_places(np.sum(cells, 0)) if cells else QUARTERS
+    channels = range(3) if len(working.channels) == 3 else [working.lead]
+
+    def has_fringes(finer: int) -> bool:
+        known = None if working.known is None else working.known[::finer, ::finer]
+        sample = probe(levels[finer], known, places)
+        return bool(np.mean(np.log1p(sample.snr[0]) * (sample.chance > LIKELY)) > NOTICEABLE)
+
+    steps = [1 << octave for octave in range(step.bit_length() - 1)]
+    levels = {finer: [working.level(index, finer) for index in channels] for finer in steps}
+    return any(parallel_map(has_fringes, steps))
+
+
+def remover_needs_finer(working: WorkingCopy, step: int, forced: bool) -> bool:
+    """Whether samples of the levels under `step` show the remover fringes."""
+    return any(Estimate(working, channels).needed_step() < step for channels in channel_groups(working, forced))

@@ -44,10 +44,13 @@ class Irregular(Removal):
         return Stage(1.0, 1.0, kind="irregular fringes", found=unknown | {"spacing": spacing})
 
 
-def channel_groups(working: WorkingCopy) -> list[list[int]]:
-    """Three channels are colours, which the remover takes together. Of any other number it knows no relation."""
+def channel_groups(working: WorkingCopy, forced: bool) -> list[list[int]]:
+    """Three channels are colours, which the remover takes together. Any others it takes singly, on the user's word.
+
+    In grey it proves too few fringes that the local filter has left, to be worth its time unasked.
+    """
     indices = list(range(len(working.channels)))
-    return [indices] if len(indices) == 3 else [[index] for index in indices]
+    return [indices] if len(indices) == 3 else [[index] for index in indices if forced]
 
 
 def _octave_shares(plane: Array) -> Array:
@@ -148,7 +151,7 @@ class RegionSearch:
         self.working, self.forced = working, forced
 
     def propose(self) -> Iterator[RegionCandidate]:
-        for channels in channel_groups(self.working):
+        for channels in channel_groups(self.working, self.forced):
             findings, taken = Findings(self.working, channels), list[Irregular]()
             if self.forced:
                 if findings.survey.power.any():

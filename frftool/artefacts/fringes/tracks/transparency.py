@@ -24,7 +24,7 @@ def _slopes(planes: Array) -> Array:
     return np.asarray((falling - 1j * rising) * np.complex64(0.5 + 0.5j))
 
 
-def _local_mean(values: Array) -> Array:
+def local_mean(values: Array) -> Array:
     """The mean around each cell."""
     return np.asarray(ndimage.gaussian_filter(pool(values, CELL), WINDOW) / CELL**2)
 
@@ -41,21 +41,21 @@ class Overlay:
         self.ours, self.theirs = _slopes(layer), _slopes(residual)
         self.floor = np.float32(detail_floor(residual[0]) ** 2)
         self.own, self.rest = _energy(self.ours), _energy(self.theirs)
-        self.power, self.busy = _local_mean(self.own) + TINY, _local_mean(self.rest) + self.floor
+        self.power, self.busy = local_mean(self.own) + TINY, local_mean(self.rest) + self.floor
         self.logs = np.log(self.rest + self.floor)
-        self.typical = _local_mean(self.logs)
-        self.direction = _local_mean(np.sum(self.ours * self.ours, 0)) / self.power
-        self.grain = _local_mean(np.sum(self.theirs * self.theirs, 0)) / self.busy
-        self.opacity = _local_mean(np.sum(self.ours * self.theirs.conj(), 0).real) / self.power
+        self.typical = local_mean(self.logs)
+        self.direction = local_mean(np.sum(self.ours * self.ours, 0)) / self.power
+        self.grain = local_mean(np.sum(self.theirs * self.theirs, 0)) / self.busy
+        self.opacity = local_mean(np.sum(self.ours * self.theirs.conj(), 0).real) / self.power
         before, after = (
             neighbourhood_sum(one) + 9 * self.floor for one in (_energy(self.ours + self.theirs), self.rest)
         )
-        self.smoothing = _local_mean(np.log(before / after))
+        self.smoothing = local_mean(np.log(before / after))
 
     def maps(self) -> dict[str, Array]:
         wave = self.layer[np.argmax(self.layer.var((1, 2))), 1:, 1:]
-        in_step = (_local_mean(self.logs * wave) - self.typical * _local_mean(wave)) / np.sqrt(
-            _local_mean(wave * wave) + TINY
+        in_step = (local_mean(self.logs * wave) - self.typical * local_mean(wave)) / np.sqrt(
+            local_mean(wave * wave) + TINY
         )
         return {
             "share made rougher": self.smoothing < -ROUGHER,
@@ -64,7 +64,7 @@ class Overlay:
             "content runs parallel": (self.direction * self.grain.conj()).real,
             "content runs square": (self.direction**2 * self.grain.conj() ** 2).real,
             "content keeps step": np.abs(in_step),
-            "content on the slopes": _local_mean(self.logs * self.own) / self.power - self.typical,
+            "content on the slopes": local_mean(self.logs * self.own) / self.power - self.typical,
             "one direction locally": np.abs(self.direction),
             "upright": (self.direction**2).real,
             "log busyness": self.typical,
@@ -84,7 +84,7 @@ def transparency(layer: Array, residual: Array, inside: Array) -> Measurements:
     def mean(cells: Array, by: Array = weights) -> float:
         return float(np.sum(cells * by) / (np.sum(by) + TINY))
 
-    edges = _local_mean(np.asarray(overlay.rest > EDGE * np.exp(mean(overlay.typical)), np.float32))
+    edges = local_mean(np.asarray(overlay.rest > EDGE * np.exp(mean(overlay.typical)), np.float32))
     across = edges * (1 - (direction * overlay.grain.conj()).real.clip(0, 1)) * share
     spreads = [values - mean(values, share + 0.1) for values in (np.log(power + 1e-3 * mean(power)), np.log(busy))]
     together, *apart = (mean(spreads[i] * spreads[j], share + 0.1) for i, j in ((0, 1), (0, 0), (1, 1)))
@@ -99,3 +99,12 @@ def transparency(layer: Array, residual: Array, inside: Array) -> Measurements:
         "unevenness": np.sqrt(mean((spreads[0] - mean(spreads[0])) ** 2, share)),
         "turn": 1 - abs(np.sum(direction * weights)) / (np.sum(np.abs(direction) * weights) + TINY),
     }
+
+
+def iridescence(layer: Array) -> Array:
+    """For each cell: from 0, if the planes rise and fall together, to 1 for a quarter of a fringe between them."""
+    slopes = _slopes(layer)
+    middles = (layer[:, 1:, 1:] + layer[:, :-1, :-1] + layer[:, 1:, :-1] + layer[:, :-1, 1:]) / 4
+    pairs = [(i, j) for i in range(len(layer)) for j in range(i)]
+    swirl = np.sqrt(sum(np.abs(local_mean(middles[i] * slopes[j] - middles[j] * slopes[i])) ** 2 for i, j in pairs))
+    return np.asarray(swirl / (np.sqrt(local_mean(np.sum(middles**2, 0)) * local_mean(_energy(slopes))) + TINY))
