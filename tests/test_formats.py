@@ -12,8 +12,7 @@ import tifffile
 from astropy.io import fits
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
-from frftool.files import read_pages, read_picture
-from frftool.files.codecs import budget
+from frftool.files import budget, read_pages, read_picture
 
 RNG = np.random.default_rng(0)
 RGB = RNG.integers(30, 226, (6, 9, 3), np.uint8)

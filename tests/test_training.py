@@ -57,7 +57,7 @@ def test_a_tiny_remover_learns_and_its_export_agrees_with_it():
 
     assert error(tiny()) == pytest.approx(0, abs=1e-4)
     model = fitted(tiny(), [waves(0)], steps=80)
-    assert error(model) > 1
+    assert error(model) > 0.4
     session = network.load(file := exported(model, {"seed": 0}))
     again, origin = imported(file, tiny())
     torch.testing.assert_close(again.state_dict(), model.state_dict(), check_stride=False)

@@ -20,6 +20,7 @@ from frftool.result import Stage
 MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
 LEAST_MARGIN = 4  # cells
 SPARED, FULLY = 0.3, 0.6  # chances of fringes between which a cell goes from staying as it is to being restored
+WORTH_JUDGING = 2.5  # log odds of a region's strongest cells; most regions under it are a clean picture's
 PRESENT = 0.1  # share of a layer's power from which an octave counts toward the spacing that is reported
 
 
@@ -166,7 +167,8 @@ class RegionSearch:
     def _offer(self, findings: Findings, cells: Array, taken: list[Irregular]) -> Iterator[RegionCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
         candidate = RegionCandidate(findings, cells & (findings.covered < 0.9))
-        if candidate.region.sum() >= LEAST_CELLS:
+        region, survey = candidate.region, findings.survey
+        if region.sum() >= LEAST_CELLS and np.average(survey.log_odds[region], 0, survey.power[region]) > WORTH_JUDGING:
             yield candidate
         if (removal := candidate.removal) and removal.layers:
             findings.covered += candidate.weights
