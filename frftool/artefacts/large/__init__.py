@@ -45,7 +45,7 @@ def run_reduced(
         return removals, suspects + left, ()
     # The remover and the local filter can each go down to finer levels by itself, if it is given the whole picture.
     found, finer = removals[len(earlier) :], list[type[Search]]()
-    if resolution.remover_needs_finer(working, step, "fringes" in controls.remove):
+    if resolution.remover_needs_finer(working, step):
         finer = [RegionSearch]
     elif resolution.filter_needs_finer(working, step, found):
         finer = [LocalSearch]

@@ -9,7 +9,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
-from frftool.artefacts.fringes.learned.search import channel_groups
+from frftool.artefacts.fringes.learned.search import is_in_colour
 from frftool.artefacts.fringes.local.detail import NOTICEABLE, QUARTERS, clearest_places, probe
 from frftool.artefacts.fringes.local.search import Filtered
 from frftool.artefacts.fringes.tracks.search import MixSearch, TrackCandidate, channel_mixes
@@ -70,6 +70,6 @@ def filter_needs_finer(working: WorkingCopy, step: int, removals: Sequence[Remov
     return any(parallel_map(has_fringes, steps))
 
 
-def remover_needs_finer(working: WorkingCopy, step: int, forced: bool) -> bool:
+def remover_needs_finer(working: WorkingCopy, step: int) -> bool:
     """Whether samples of the levels under `step` show the remover fringes."""
-    return any(Estimate(working, channels).needed_step() < step for channels in channel_groups(working, forced))
+    return is_in_colour(working) and Estimate(working).needed_step() < step

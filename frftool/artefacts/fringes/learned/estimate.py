@@ -1,7 +1,5 @@
 """The remover's estimate of a picture's fringes, from the coarsest level of its pyramid to the finest that has any."""
 
-import math
-from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
@@ -19,9 +17,6 @@ from frftool.threads import parallel_map
 
 BLOCK = 512  # samples a side that are answered at a time; the network needs about a kilobyte for each sample
 HALO = 32  # samples around a block. The network reaches further, but too faintly to leave a seam.
-# Each pass sees the picture with more of its fringes gone. That gains a decibel or two in grey, and nothing in colour.
-# Larger levels than these numbers of samples cost too much, and on smaller ones the passes mostly take shading.
-GREY_PASSES, REPEATED_LEVELS = 3, range(3_000, 100_000)
 PROBE = 128  # samples a side
 QUARTERS = (0.3, 0.3), (0.3, 0.7), (0.7, 0.3), (0.7, 0.7)  # places that sample a whole frame
 LIKELIEST, APART = 2, 0.16  # further places that are sampled, and the share of the picture's side between them
@@ -68,10 +63,12 @@ class Estimate:
     It begins as a first look, on the levels that are small enough to be cheap.
     """
 
-    def __init__(self, working: WorkingCopy, channels: Sequence[int]) -> None:
-        self.working, self.channels = working, channels
+    def __init__(self, working: WorkingCopy) -> None:
+        self.working, self.channels = working, range(len(working.channels))
         self.stretch = working.stretch()
-        self.low = 0 if self.stretch == 1 else min(np.percentile(working.channels[i][::4, ::4], 1) for i in channels)
+        self.low = (
+            0 if self.stretch == 1 else min(np.percentile(working.channels[i][::4, ::4], 1) for i in self.channels)
+        )
         self.edgeless = self._edgeless_levels()
         self.step = 1 << level_count(working.shape)
         rows, columns = (_padded(n) // 2 for n in self._shape(self.step // 2))
@@ -129,15 +126,8 @@ class Estimate:
         if step > 1:
             lost = lost_detail(finer := self._planes(step // 2, Box(*(2 * end for end in box))))
             edgeless = _mirrored(self.edgeless[step], box) if step in self.edgeless else halved_without_edges(finer)
-        layer, state = _doubled(coarser, within), _part(coarser.state, within, 4)
-        for _ in range(self._passes(step)):
-            answer = network.answer(network.shipped(), picture, edgeless, lost, layer, state)
-            layer = answer.layer
-        return answer
-
-    def _passes(self, step: int) -> int:
-        is_repeated = len(self.channels) == 1 and step > 1 and math.prod(self._shape(step)) in REPEATED_LEVELS
-        return GREY_PASSES if is_repeated else 1
+        inherited = _doubled(coarser, within), _part(coarser.state, within, 4)
+        return network.answer(network.shipped(), picture, edgeless, lost, *inherited)
 
     def _level(self, step: int) -> Answer:
         rows, columns = (_padded(n) for n in self._shape(step))

@@ -26,7 +26,7 @@ PRESENT = 0.1  # share of a layer's power from which an octave counts toward the
 
 @dataclass(eq=False, kw_only=True)
 class Irregular(Removal):
-    """What the remover took from one group of channels. `octaves` are the coarsest levels that hold its fringes."""
+    """What the remover took from a picture. `octaves` are the coarsest levels that hold its fringes."""
 
     octaves: list[int]
 
@@ -45,13 +45,9 @@ class Irregular(Removal):
         return Stage(1.0, 1.0, kind="irregular fringes", found=unknown | {"spacing": spacing})
 
 
-def channel_groups(working: WorkingCopy, forced: bool) -> list[list[int]]:
-    """Three channels are colours, which the remover takes together. Any others it takes singly, on the user's word.
-
-    In grey it proves too few fringes that the local filter has left, to be worth its time unasked.
-    """
-    indices = list(range(len(working.channels)))
-    return [indices] if len(indices) == 3 else [[index] for index in indices if forced]
+def is_in_colour(working: WorkingCopy) -> bool:
+    """The remover is used only then. In grey it adds little to the local filter, and can be sure of mere shading."""
+    return len(working.channels) == 3
 
 
 def _octave_shares(plane: Array) -> Array:
@@ -66,10 +62,10 @@ def _octave_shares(plane: Array) -> Array:
 class Findings:
     """An estimate on the finest level that it needs, and its survey. `covered` is how fully each cell is restored."""
 
-    def __init__(self, working: WorkingCopy, channels: list[int]) -> None:
-        estimate = Estimate(working, channels)
+    def __init__(self, working: WorkingCopy) -> None:
+        estimate = Estimate(working)
         estimate.descend(estimate.needed_step())
-        self.working, self.channels, self.step, self.stretch = working, channels, estimate.step, estimate.stretch
+        self.working, self.step, self.stretch = working, estimate.step, estimate.stretch
         self.layers = estimate.layers()
         self.survey = Survey.of(estimate, self.layers)
         self.covered = np.zeros_like(self.survey.power)
@@ -111,8 +107,6 @@ class RegionCandidate:
     @cached_property
     def weights(self) -> Array:
         """How fully the estimate is subtracted in each cell, beyond what earlier regions took."""
-        if self.is_forced:
-            return np.ones_like(self.findings.covered)
         margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
         taper = np.sin(np.pi / 2 * np.clip(2 - 2 * ndimage.distance_transform_edt(~self.region) / margin, 0, 1)) ** 2
         chance = ndimage.gaussian_filter(self.findings.survey.chance, 1.5)
@@ -129,14 +123,14 @@ class RegionCandidate:
         """After the final evidence: a rough layer for each mix of channels, by which training labels examples."""
         findings = self.findings
         box, layers = findings.weighted_layers(self.weights)
-        mixes = np.eye(len(findings.working.channels))[findings.channels]
+        mixes = np.eye(len(layers))
         return [(mix, box, enlarge(layer, findings.step, box.shape)) for mix, layer in zip(mixes, layers, strict=True)]
 
     def remove(self) -> Removal:
         findings, self.removal = self.findings, Irregular(octaves=[])
         if self.weights.any():
             box, layers = findings.weighted_layers(self.weights)
-            for index, layer in zip(findings.channels, layers, strict=True):
+            for index, layer in enumerate(layers):
                 shares = _octave_shares(layer)
                 octaves = (findings.step << np.flatnonzero(shares >= min(PRESENT, shares.max()))).tolist()
                 self.removal.octaves += octaves
@@ -152,21 +146,18 @@ class RegionSearch:
         self.working, self.forced = working, forced
 
     def propose(self) -> Iterator[RegionCandidate]:
-        for channels in channel_groups(self.working, self.forced):
-            findings, taken = Findings(self.working, channels), list[Irregular]()
-            if self.forced:
-                if findings.survey.power.any():
-                    yield RegionCandidate(findings, np.ones(findings.covered.shape, bool), is_forced=True)
-                continue
-            for region in findings.survey.regions():
-                yield from self._offer(findings, region, taken)
-            if taken:
-                # Fringes that are too scattered to make a region may still be there.
-                yield from self._offer(findings, findings.survey.likely, taken)
+        if not is_in_colour(self.working):
+            return
+        findings, taken = Findings(self.working), list[Irregular]()
+        for region in findings.survey.regions():
+            yield from self._offer(findings, region, taken)
+        if taken:
+            # Fringes that are too scattered to make a region may still be there.
+            yield from self._offer(findings, findings.survey.likely, taken)
 
     def _offer(self, findings: Findings, cells: Array, taken: list[Irregular]) -> Iterator[RegionCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
-        candidate = RegionCandidate(findings, cells & (findings.covered < 0.9))
+        candidate = RegionCandidate(findings, cells & (findings.covered < 0.9), self.forced)
         region, survey = candidate.region, findings.survey
         if region.sum() >= LEAST_CELLS and np.average(survey.log_odds[region], 0, survey.power[region]) > WORTH_JUDGING:
             yield candidate
