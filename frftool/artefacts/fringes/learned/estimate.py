@@ -66,9 +66,7 @@ class Estimate:
     def __init__(self, working: WorkingCopy) -> None:
         self.working, self.channels = working, range(len(working.channels))
         self.stretch = working.stretch()
-        self.low = (
-            0 if self.stretch == 1 else min(np.percentile(working.channels[i][::4, ::4], 1) for i in self.channels)
-        )
+        self.low = 0 if self.stretch == 1 else min(np.percentile(one[::4, ::4], 1) for one in working.channels)
         self.edgeless = self._edgeless_levels()
         self.step = 1 << level_count(working.shape)
         rows, columns = (_padded(n) // 2 for n in self._shape(self.step // 2))
