@@ -87,7 +87,7 @@ def test_the_quick_filters_equal_scipys(shape):
 def test_coarse_systems_stay_when_the_local_filter_goes_finer(steps, monkeypatch):
     observed = SCENE + 0.06 * BROAD
     expected = frftool.restore(observed)
-    monkeypatch.setattr("frftool.artefacts.large.resolution.filter_needs_finer", lambda *_: True)
+    monkeypatch.setattr("frftool.artefacts.fringes.local.search.shows_fringes", lambda *_, **__: True)
     result = frftool.restore(observed)
     assert steps == [4, 4]
     assert result.stages == expected.stages

@@ -10,7 +10,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Removal, Search
 from frftool.artefacts.controls import Controls
 from frftool.artefacts.fringes.learned.search import RegionSearch
-from frftool.artefacts.fringes.local.search import Filtered, LocalSearch
+from frftool.artefacts.fringes.local.search import LocalSearch, restart_if_finer
 from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.large import resolution
 from frftool.artefacts.large.enlarged import Enlarged, enlarged_suspect, subtract_enlarged
@@ -44,13 +44,11 @@ def run_reduced(
         removals, left = loop(working, kinds={"fringes": SEARCHES["fringes"]}, earlier=earlier)
         return removals, suspects + left, ()
     # The remover and the local filter can each go down to finer levels by itself, if it is given the whole picture.
-    found, finer = removals[len(earlier) :], list[type[Search]]()
+    finer: list[type[Search]] = []
     if resolution.remover_needs_finer(working, step):
         finer = [RegionSearch]
-    elif resolution.filter_needs_finer(working, step, found):
+    elif restart_if_finer(working, reduced, removals[len(earlier) :]):
         finer = [LocalSearch]
-        for removal in (removal for removal in found if isinstance(removal, Filtered)):
-            removal.undo(reduced)
     else:
         removals, more = loop(reduced, kinds={"fringes": [RegionSearch]}, earlier=removals)
         left += more

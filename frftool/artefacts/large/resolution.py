@@ -3,15 +3,9 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-import numpy as np
-
-from frftool.arrays import Array
-from frftool.artefacts.candidate import Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.learned.search import is_in_colour
-from frftool.artefacts.fringes.local.detail import NOTICEABLE, QUARTERS, clearest_places, probe
-from frftool.artefacts.fringes.local.search import Filtered
 from frftool.artefacts.fringes.tracks.search import MixSearch, TrackCandidate, channel_mixes
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
 from frftool.artefacts.fringes.tracks.settling import Accepted
@@ -20,7 +14,6 @@ from frftool.artefacts.fringes.tracks.tracking import first_sighting
 from frftool.artefacts.judge import probability
 from frftool.pixels.pyramid import coarsest_step
 from frftool.pixels.working_copy import WorkingCopy
-from frftool.threads import parallel_map
 
 WORTH_REDUCING = 4  # step; at less, looking for finer fringes first costs about what the reduction saves
 UNLIKELY, LIKELY = 0.1, 0.6  # confidences between which more evidence is sought; a level too fine costs only time
@@ -52,22 +45,6 @@ def _step_for_seeds(seeds: Sequence[Seed], search: MixSearch, step: int) -> int:
                 highest = (candidate.track or sighting).highest_frequency
                 step = min(step, coarsest_step(highest, HIGHEST_BENT, search.working.shape))
     return step
-
-
-def filter_needs_finer(working: WorkingCopy, step: int, removals: Sequence[Removal]) -> bool:
-    """Whether the local filter sees fringes on the levels under `step`, where these `removals` had their finest."""
-    cells = [removal.snr for removal in removals if isinstance(removal, Filtered)]
-    places: Array = clearest_places(np.sum(cells, 0)) if cells else QUARTERS
-    channels = range(3) if len(working.channels) == 3 else [working.lead]
-
-    def has_fringes(finer: int) -> bool:
-        known = None if working.known is None else working.known[::finer, ::finer]
-        sample = probe(levels[finer], known, places)
-        return bool(np.mean(np.log1p(sample.snr[0]) * (sample.chance > LIKELY)) > NOTICEABLE)
-
-    steps = [1 << octave for octave in range(step.bit_length() - 1)]
-    levels = {finer: [working.level(index, finer) for index in channels] for finer in steps}
-    return any(parallel_map(has_fringes, steps))
 
 
 def remover_needs_finer(working: WorkingCopy, step: int) -> bool:

@@ -20,7 +20,7 @@ SURROUNDINGS = 1.5  # blocks, as a sigma: about two fringes across
 
 
 def to_cosines(planes: Array) -> Array:
-    """Scaled so that cropping the result resamples the picture."""
+    """The cosine transform, scaled so that cropping it resamples the picture."""
     return fft.dctn(planes, axes=(1, 2), norm="forward", workers=thread_count())
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.local.filtering import LocalFilter
-from frftool.artefacts.fringes.local.survey import FilterSurvey
+from frftool.artefacts.fringes.local.survey import LIKELY, FilterSurvey
 from frftool.artefacts.fringes.local.tint import tinted_layers
 from frftool.pixels.boxes import Box
 
@@ -21,7 +21,7 @@ APART = 0.16  # of the picture's side, between the places that are sampled
 
 
 def clearest_places(cells: Array) -> Array:
-    """The four where this map is highest and that lie apart, as shares of the height and width."""
+    """Four places that lie apart and where this map is highest, as shares of the height and width."""
     snr = ndimage.gaussian_filter(cells, 2)
     y, x = np.indices(snr.shape)
     places = []
@@ -32,7 +32,7 @@ def clearest_places(cells: Array) -> Array:
 
 
 def probe(planes: Sequence[Array], known: Array | None, places: Array) -> FilterSurvey:
-    """Of a mosaic of the squares around four places, given as shares of the height and width."""
+    """The survey of a mosaic of the squares around four places, given as shares of the height and width."""
     side = min(PROBE, *planes[0].shape)
     corners = np.clip(places * planes[0].shape - side / 2, 0, np.subtract(planes[0].shape, side)).astype(int)
 
@@ -43,9 +43,11 @@ def probe(planes: Sequence[Array], known: Array | None, places: Array) -> Filter
     return FilterSurvey.of(LocalFilter([*map(mosaic, planes)], None if known is None else mosaic(known), most_levels=2))
 
 
-def shows_fringes(planes: Sequence[Array], known: Array | None, places: Array) -> bool:
+def shows_fringes(planes: Sequence[Array], known: Array | None, places: Array, likely_only: bool = False) -> bool:
+    """Whether a probe of these places has fringes on its finest level. Cells count by their chance, or if likely."""
     survey = probe(planes, known, places)
-    return bool(np.mean(np.log1p(survey.snr[0]) * survey.chance) > NOTICEABLE)
+    weights = survey.chance > LIKELY if likely_only else survey.chance
+    return bool(np.mean(np.log1p(survey.snr[0]) * weights) > NOTICEABLE)
 
 
 def fine_layers(planes: Sequence[Array], known: Array | None, wanted: Array, levels: int, iridescent: bool) -> Array:

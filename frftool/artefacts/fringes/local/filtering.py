@@ -112,7 +112,7 @@ class Band:
 
 
 def _changes(bands: Sequence[Band], network: Network) -> list[Array]:
-    """Of the estimate on each level: one gain on what is left and one on the estimate itself, for each focus."""
+    """How the estimate changes on each level, by a gain on what is left and one on itself at each focus."""
     # Only neighbouring strips overlap, and a sum of two terms is the same in either order.
     changes, lock = [np.zeros_like(band.residual) for band in bands], Lock()
 
@@ -200,7 +200,7 @@ def _energy_map(layer: Array) -> Array:
 
 
 def _tile_means(planes: Array, tiling: Tiling) -> Array:
-    """Over the middle of each tile."""
+    """The planes' means over the middle of each tile."""
     sums = np.pad([pool(plane, tiling.hop) for plane in planes], ((0, 0), (1, 1), (1, 1)))
     return np.asarray(
         (sums[:, 1:, 1:] + sums[:, :-1, 1:] + sums[:, 1:, :-1] + sums[:, :-1, :-1]) / (2 * tiling.hop) ** 2

@@ -88,5 +88,5 @@ class FilterOverview:
         return None
 
     def snr(self, weights: Array) -> Array:
-        """Of the fine fringes in the cells that have these weights."""
+        """The signal-to-noise ratio of the fine fringes in the cells that have these weights."""
         return np.asarray((self.survey.snr[0] + 1e-3) * weights)

@@ -11,19 +11,20 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.local.bands import CENTRE
-from frftool.artefacts.fringes.local.detail import QUARTERS, probe
+from frftool.artefacts.fringes.local.detail import QUARTERS, clearest_places, probe, shows_fringes
 from frftool.artefacts.fringes.local.overview import FilterOverview
 from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LEAST_CELLS, LIKELY, FilterSurvey
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import enlarge
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
+from frftool.threads import parallel_map
 
 MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
 SPARED, FULLY = 0.38, 0.78  # chances of fringes between which a cell goes from staying as it is to being filtered
-WORD = 4.0  # on the user's word, cells count in full down to a fifth of the best cells' chance
+FORCED_BOOST = 4.0  # on the user's word, cells count in full down to a fifth of the best cells' chance
 REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
-FAMILIAR = 0.9  # chance from which they know them
+FAMILIAR = 0.9  # chance of the best cells from which the passes need no repeats
 CORE = 0.8  # least chance of the cells of a refused region that are offered again
 LEAST_MARGIN = 3  # cells
 PRESENT = 0.1  # share of the signal-to-noise ratio from which a level counts toward the spacing that is reported
@@ -78,7 +79,7 @@ class FilterCandidate:
             return np.asarray(taper, np.float32)
         # On the user's word the likeliest cells are fringes, however unlikely, and the rest are measured against them.
         chance = self.overview.survey.chance
-        chance = chance / np.percentile(chance, 90) * WORD if self.is_forced else chance
+        chance = chance / np.percentile(chance, 90) * FORCED_BOOST if self.is_forced else chance
         return np.asarray(taper * np.clip((chance - SPARED) / (FULLY - SPARED), 0, 1), np.float32)
 
     def evidence(self) -> Iterator[Evidence]:
@@ -176,3 +177,21 @@ class LocalSearch:
                 removal.layers += self.overview.subtract(*detail, removal.weights)
                 removal.periods.append(detail[1] / CENTRE / 2)
         self.overview, self.taken = None, []
+
+
+def restart_if_finer(working: WorkingCopy, reduced: WorkingCopy, removals: Sequence[Removal]) -> bool:
+    """Whether levels finer than the `reduced` copy show fringes. If so, the filter's removals from that are undone."""
+    filtered = [removal for removal in removals if isinstance(removal, Filtered)]
+    places = clearest_places(np.sum([one.snr for one in filtered], 0)) if filtered else QUARTERS
+    channels = range(3) if len(working.channels) == 3 else [working.lead]
+    steps = [1 << octave for octave in range(reduced.step.bit_length() - 1)]
+    levels = {step: [working.level(index, step) for index in channels] for step in steps}
+
+    def probed(step: int) -> bool:
+        known = None if working.known is None else working.known[::step, ::step]
+        return shows_fringes(levels[step], known, places, likely_only=True)
+
+    is_finer = any(parallel_map(probed, steps))
+    for removal in filtered if is_finer else ():
+        removal.undo(reduced)
+    return is_finer

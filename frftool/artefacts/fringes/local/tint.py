@@ -14,7 +14,7 @@ COLOURLESS, TINTED = 0.06, 0.2  # the same in one coefficient, between which bri
 
 
 def is_iridescent(local: LocalFilter, weights: Array) -> bool:
-    """Of the estimate in the cells that have these weights."""
+    """Whether the estimate is mostly colour, in the cells that have these weights."""
     if len(local.cosines) != 3:
         return False
     planes = from_cosines(local.cosines)
