@@ -22,9 +22,9 @@ COLOUR_SHARES = {
     "laser": 0.2,
     CAPTURED: 0.2,
     "dust": 0.3,
-    "clean": 0.65,
+    "clean": 0.85,
 }
-COLOUR_SHARE = 0.5  # of the other kinds
+COLOUR_SHARE = 0.75  # of the other kinds
 MARKED_SHARE, VISIBLE_SHARE = 0.14, 0.8
 PATCHY_SHARE = 0.1  # of the examples have their fringes in patches, as a screen in a room or a fit's remains do
 

@@ -25,20 +25,11 @@ from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED
 from training.data.skies import CLEAN_SKY, FRINGED_SKY
 
 CROP = 96  # samples a side: six hops of the tiles
-SIMULATED = {
-    "film": 15,
-    "contours": 13,
-    "screen": 8,
-    "laser": 10,
-    "dust": 1.5,
-    "regular": 1.5,
-    "crossed": 1,
-    "periodic": 0.5,
-}
-SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 7, LIFTED: 4, CAPTURED: 3, FRINGED_SKY: 3.5, CLEAN_SKY: 1, "clean": 18}
-LARGE_SHARES = {kind: share / 3 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 15, "clean": 8}
+# Real screens are what the remover alone can clean, so they lead. The simulated kinds keep it from fitting one camera.
+SIMULATED = {"film": 12, "contours": 9, "screen": 6, "laser": 5, "dust": 1, "regular": 1, "crossed": 1}
+SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 26, LIFTED: 10, CAPTURED: 2, FRINGED_SKY: 1.5, CLEAN_SKY: 0.5, "clean": 25}
+LARGE_SHARES = {kind: share / 4 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 40, "clean": 13}
 EVERYWHERE = 0.15  # weight of an error whatever hides it, against 1 for the mean visibility
-EARLIER_PASSES = 0.35, 0.55, 0.1  # chances that a level other than the finest has had none, one or two
 RECENT = 160  # steps whose examples are drawn from; making one costs as much as learning from it
 
 
@@ -79,7 +70,6 @@ class Crops(NamedTuple):
     layer: Tensor
     weight: Tensor
     corners: list[list[int]]
-    earlier_passes: int
 
 
 def _nested_crops(levels: list[Level], rng: Generator) -> list[tuple[Level, list[int]]]:
@@ -140,5 +130,5 @@ class Batches:
         for level in zip(*(_nested_crops(self._example(index), rng) for index in indices.tolist()), strict=True):
             crops, corners = zip(*level, strict=True)
             planes = (torch.from_numpy(np.ascontiguousarray(np.stack(each))) for each in zip(*crops, strict=True))
-            batch.append(Crops(*planes, list(corners), int(rng.choice(len(EARLIER_PASSES), p=EARLIER_PASSES))))
-        return [*batch[:-1], batch[-1]._replace(earlier_passes=0)]
+            batch.append(Crops(*planes, list(corners)))
+        return batch

@@ -31,8 +31,8 @@ def train(job: Job) -> None:
     torch.manual_seed(job.seed)
     # Small examples are cheap and varied. Large ones have the broad bands of a screen, and a fifth level.
     streams = (
-        Batches(job.material, LARGE_SHARES, side=512, count=2, renewal=3, seed=job.seed),
-        Batches(job.material, SMALL_SHARES, side=256, count=3, renewal=2, seed=job.seed),
+        Batches(job.material, LARGE_SHARES, side=512, count=3, renewal=2, seed=job.seed),
+        Batches(job.material, SMALL_SHARES, side=256, count=2, renewal=2, seed=job.seed),
     )
     network, origin = Remover(), job.origin()
     if job.from_shipped:

@@ -67,10 +67,6 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
         # Each level answers for its own error, so only the state carries gradients to the coarser ones.
         layer = _doubled(_inside(layer.detach(), crops.corners, side // 2, 1))
         state, inputs = _inside(state, crops.corners, side // 4, 2), (crops.picture, crops.edgeless, crops.lost_detail)
-        # The network also learns to correct its own answer, so that a level can be run more than once.
-        with torch.no_grad():
-            for _ in range(crops.earlier_passes):
-                layer = network(*inputs, layer, state)[0]
         layer, state, log_odds = network(*inputs, layer, state)
         error = left = (weight * (layer - crops.layer).square()).mean((1, 2, 3))
         if crops is batch[-1]:

@@ -79,7 +79,7 @@ class Remover(nn.Module):
         """The fringes' layer, the state for the next finer level, and the log odds that there are fringes.
 
         The picture's sides are multiples of 16, and `edgeless` is the same without the edges that finer levels show.
-        `inherited` is the estimate so far, from the coarser level or an earlier pass. The lost detail and the state
+        `inherited` is the estimate so far, from the coarser level. The lost detail and the state
         that comes back have half the picture's size, and the coarser state and the odds a quarter.
         """
         residual = edgeless - inherited
