@@ -31,6 +31,7 @@ class Controls:
     mask: Array | None = None
     remove: frozenset[str] = frozenset()
     keep: frozenset[str] = frozenset()
+    centre: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.sensitivity, Real) or not 0 < self.sensitivity < math.inf:

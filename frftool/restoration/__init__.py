@@ -47,6 +47,7 @@ def restore(
     region: ArrayLike | None = None,
     remove: str | Sequence[str] | None = None,
     keep: str | Sequence[str] | None = None,
+    centre: tuple[float, float] | None = None,
     flats: Frames | None = None,
     dark: Frames | None = None,
     flat_mode: str | None = None,
@@ -95,9 +96,11 @@ def restore(
         Rectangles in pixels, which act as a mask does.
     remove : str or sequence of str, optional
         Kinds that are known to be there: "fringes", "stripes" or "halftone". They are removed without proof, and
-        other kinds are left.
+        other kinds are left. "moire", "rings", "banding" and "print" are understood too.
     keep : str or sequence of str, optional
         Kinds to leave alone.
+    centre : (x, y), optional
+        In pixels, the centre of the rings in a tomographic slice. By default it is sought near the middle.
     flats : array_like or iterable of array_like, optional
         One or more frames without the subject. The illumination is fitted as a combination of them.
     dark : array_like or iterable of array_like, optional
@@ -148,6 +151,7 @@ def restore(
         region=region,
         remove=remove,
         keep=keep,
+        centre=centre,
     )
     picture = as_picture(image)
     request = Request.of(picture.shape, reference is not None, options)

@@ -40,6 +40,7 @@ class Options:
     region: ArrayLike | None = None
     remove: str | Sequence[str] | None = None
     keep: str | Sequence[str] | None = None
+    centre: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class Request:
         psf = None if given.psf is None else as_psf_grid(given.psf)
         blur_model = BlurModel(given.blur, psf, given.noise, given.strength)
         mask = as_mask(given.mask, given.region, shape)
-        controls = Controls(given.sensitivity, given.max_components, mask, as_kinds(given.remove), as_kinds(given.keep))
+        kinds = as_kinds(given.remove), as_kinds(given.keep)
+        controls = Controls(given.sensitivity, given.max_components, mask, *kinds, given.centre)
         method = "circuit" if given.circuit is not None and given.method == "auto" else given.method
         domain = as_domain(given.order, given.angles)
         return cls(method, domain, given.stages, blur_model, controls, has_reference, given.circuit)

@@ -37,6 +37,12 @@ Examples:
 )
 @click.option("--keep", metavar="KIND,...", multiple=True, help="Do not look for these kinds.")
 @click.option(
+    "--centre",
+    type=options.parse_pair,
+    metavar="X,Y",
+    help="The centre of the rings in a tomographic slice, if it is not found.",
+)
+@click.option(
     "--sensitivity",
     type=float,
     metavar="S",
