@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import data
 
 import frftool
-from frftool.pixels.bad_pixels import BadPixels
+from frftool.pixels.bad_pixels import Spikes
 from frftool.pixels.mosaic import is_mosaic
 
 Y, X = np.indices((121, 150))
@@ -65,4 +65,4 @@ def test_a_small_bright_subject_is_content():
     sky = np.random.default_rng(2).normal(0.02, 0.002, (400, 400))
     sky[150:220, 150:220] = 0.7
     sky[150:220, 150:220] += 0.1 * RINGS[:70, :70]
-    assert BadPixels.find(sky, np.ones(sky.shape, bool), 1) is None
+    assert Spikes.find(sky, np.ones(sky.shape, bool)) is None

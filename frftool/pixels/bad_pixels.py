@@ -1,8 +1,7 @@
-"""Hot and dead pixels, cosmic rays, and an undeclared no-data value.
+"""Hot and dead pixels, and cosmic rays.
 
 They lie far outside the picture's range, so they would set its scale, and beside them any pattern would look faint.
-`WorkingCopy` therefore replaces each spike by its surroundings, and treats no-data pixels as unknown. Both kinds keep
-their original values in the result.
+Methods therefore work on a copy in which each has the value of its surroundings, and it keeps its own in the result.
 """
 
 from dataclasses import dataclass
@@ -14,8 +13,7 @@ from frftool.arrays import Array
 MOST_BAD_PERCENT = 4  # of the pixels, at either end of the values; the others are the bulk
 RANGE_TAIL_PERCENT = 0.2  # of the pixels, at either end of the values, that do not count toward a picture's range
 LEAST_SPIKE_HEIGHT = 0.5  # share of the range by which a spike lies outside it, and differs from its surroundings
-NO_DATA_GAP = 5  # ranges between a no-data value and the nearest true value
-LEAST_LEVELS = 8  # distinct values that a picture has besides its no-data value; a drawing may have fewer
+RANGE_SAMPLES = 65536  # pixels that are enough to estimate the range
 # Offsets of a pixel's surroundings, far enough out to miss a cosmic ray's track that is two pixels wide.
 RING = np.array([(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x]).T
 NOWHERE = np.empty(0, int), np.empty(0, int)
@@ -28,42 +26,29 @@ def value_range(values: Array, tail_percent: float = RANGE_TAIL_PERCENT) -> Arra
     return np.asarray(np.percentile(values, [tail_percent, 100 - tail_percent]))
 
 
-@dataclass(frozen=True, eq=False)
-class BadPixels:
-    """The bad pixels of one channel. `surroundings` holds the median of the pixels around each spike."""
+def sample_stride(known: Array) -> int:
+    """Return the step along both axes that leaves enough of the `known` pixels to estimate their range."""
+    return max(1, int(np.sqrt(np.count_nonzero(known) / RANGE_SAMPLES)))
 
-    no_data: Indices
-    spikes: Indices
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """The thin outliers of one channel. `surroundings` holds the median of the pixels around each."""
+
+    where: Indices
     surroundings: Array
 
     @classmethod
-    def find(cls, channel: Array, known: Array, stride: int) -> "BadPixels | None":
-        """Search the `known` pixels, and return None if none is bad. The range is taken from every `stride`-th."""
-        sample = channel[::stride, ::stride][known[::stride, ::stride]]
-        markers = _no_data_values(sample)
-        no_data = np.isin(channel, markers) if markers else None
-        known = known if no_data is None else known & ~no_data
-        spikes, surroundings = _spikes(channel, known, stride) if sample.size else (NOWHERE, sample)
-        if no_data is None and not surroundings.size:
-            return None
-        return cls(NOWHERE if no_data is None else np.nonzero(no_data), spikes, surroundings)
+    def find(cls, channel: Array, known: Array) -> "Spikes | None":
+        """Search the `known` pixels, and return None if none is an outlier."""
+        where, surroundings = _spikes(channel, known, sample_stride(known))
+        return cls(where, surroundings) if surroundings.size else None
 
     def despiked(self, channel: Array) -> Array:
         """Return a copy of the channel in which each spike has the value of its surroundings."""
         channel = channel.copy()
-        channel[self.spikes] = self.surroundings
+        channel[self.where] = self.surroundings
         return channel
-
-
-def _no_data_values(sample: Array) -> list[float]:
-    """Return the extreme values that are common and far from all others, such as -9999 among heights."""
-    markers = []
-    for extreme in (sample.min(), sample.max()) if sample.size else ():
-        rest = sample[sample != extreme].astype(float)
-        if len(rest) >= LEAST_LEVELS and len(sample) - len(rest) > RANGE_TAIL_PERCENT / 100 * len(sample):
-            is_apart = np.abs(rest - extreme).min() > NO_DATA_GAP * np.ptp(value_range(rest, MOST_BAD_PERCENT))
-            markers += [extreme] if is_apart and len(np.unique(rest)) >= LEAST_LEVELS else []
-    return markers
 
 
 def _spikes(channel: Array, known: Array, stride: int) -> tuple[Indices, Array]:

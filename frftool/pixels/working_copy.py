@@ -5,42 +5,30 @@ from copy import copy
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from frftool.arrays import Array
-from frftool.pixels.bad_pixels import BadPixels, value_range
+from frftool.pixels.account import PixelAccount, fill_unknown
+from frftool.pixels.bad_pixels import RANGE_SAMPLES, sample_stride, value_range
 from frftool.pixels.boxes import Box, strips
 from frftool.pixels.clipping import Clipping
 from frftool.pixels.colours import real_planes
-from frftool.pixels.pyramid import SMALLEST_LEVEL, halve, pool
+from frftool.pixels.pyramid import SMALLEST_LEVEL, halve
 from frftool.result import Region
 from frftool.threads import parallel_map
 
 MIDDLE_CHANNEL_BIAS = 3  # another channel must vary this many times as much as the middle one, to be the lead channel
 DARK_SHARE = 0.06  # of the brightest level; below it there is no light to carry a fringe
-RANGE_SAMPLES = 65536  # pixels that are enough to estimate the range
 STRETCH_BELOW = 0.4  # share of the range; if removal leaves less, `stretch` scales what is left to unit range
 LEAST_STRETCHED_RANGE = 0.02  # share of the range; less is the noise of an empty field
 MOST_OVERSHOOT = 8  # ranges beyond 0..1 at which values are cut off, so that a hot pixel cannot dominate
 LEAST_INSIDE_MARGINS = 0.5  # share of a side; blank margins that leave less belong to the scene
 
 
-def _filled(channel: Array, known: Array) -> Array:
-    """Give unknown pixels the mean of the nearest block that has known ones, in place, so that they make no edges."""
-    size = max(2, max(channel.shape) // 512)
-    counts = pool(known.astype(np.float32), size)
-    means = pool(np.where(known, channel, 0), size) / np.maximum(counts, 1)
-    nearest = ndimage.distance_transform_edt(counts == 0, return_distances=False, return_indices=True)
-    rows, columns = np.nonzero(~known)
-    channel[rows, columns] = means[tuple(nearest)][rows // size, columns // size]
-    return channel
-
-
 def _inside_margins(image: Array) -> Box:
     """Return the box that is left without the rows and columns of one value that frame the picture."""
 
     def blank_lines(lines: Array) -> int:
-        return next((i for i, line in enumerate(lines) if (line != lines[0, 0]).any()), 0)
+        return next((i for i, line in enumerate(lines) if ((line != lines[0, 0]) & ~np.isnan(line)).any()), 0)
 
     (height, width), columns = image.shape[:2], image.swapaxes(0, 1)
     top, bottom, left, right = map(blank_lines, (image, image[::-1], columns, columns[::-1]))
@@ -60,8 +48,12 @@ class WorkingCopy:
     channels : list of ndarray
         Each is (value - `low`) / `scale`, with bad and missing pixels filled in. A flat picture has none, and a
         picture whose channels are all equal is `grey` and has one.
+    account : PixelAccount
+        Which pixels of the box count. Markers and hot pixels come out as they went in.
     known : ndarray of bool, or None
-        The pixels that are finite, inside the mask, and not no-data. None stands for all. `area` is their number.
+        The pixels that are finite, inside the mask, and hold no marker. None stands for all. `area` is their number.
+    frame : Box
+        The part of the copy inside a film's border, or all of it. It alone sets the range.
     quantum : float
         The usual step between the picture's values, in the units of `channels`.
     step : int
@@ -81,22 +73,16 @@ class WorkingCopy:
             self.box = Box.around(rows, columns, margin, image.shape)
         self.mask = None if mask is None else mask[self.box.slices]
         self.shape = self.box.shape
-        parts = real_planes(image[self.box.slices])
-        # Every 64th row is compared first, which settles most colour pictures quickly.
-        self.grey = all(np.array_equal(parts[0][::n], part[::n], equal_nan=True) for n in (64, 1) for part in parts[1:])
-        parts = parts[:1] if self.grey else parts
-        known = np.ones(self.shape, bool) if self.mask is None else self.mask > 0
-        for part in parts:
-            known &= np.isfinite(part)
-        stride = max(1, int(np.sqrt(np.count_nonzero(known) / RANGE_SAMPLES)))
-        self.bad_pixels = [BadPixels.find(part, known, stride) for part in parts]
-        parts = [one.despiked(part) if one else part for one, part in zip(self.bad_pixels, parts, strict=True)]
-        for one in filter(None, self.bad_pixels):
-            known[one.no_data] = False
+        self.account = account = PixelAccount.of(image[self.box.slices], None if self.mask is None else self.mask > 0)
+        self.grey, self.frame, known = len(account.planes) == 1, account.frame, account.measured
+        parts = [one.despiked(part) if one else part for one, part in zip(account.spikes, account.planes, strict=True)]
         self.area = int(np.count_nonzero(known))
         self.known = None if self.area == known.size else known
 
-        samples = np.concatenate([part[::stride, ::stride][known[::stride, ::stride]] for part in parts])
+        inside, stride = self.frame.slices, sample_stride(known[self.frame.slices])
+        samples = np.concatenate(
+            [part[inside][::stride, ::stride][known[inside][::stride, ::stride]] for part in parts]
+        )
         low, high = value_range(samples.astype(float)) if samples.size else (0, 0)
         self.low, self.scale = float(low), float(high - low)
         self.channels: list[Array] = []
@@ -107,7 +93,7 @@ class WorkingCopy:
         self.quantum = float(np.median(np.diff(np.unique(samples)))) / self.scale
         for part in parts:
             channel = self._in_range(part)
-            self.channels.append(channel if self.known is None else _filled(channel, known))
+            self.channels.append(channel if self.known is None else fill_unknown(channel, known))
         self.extremes = limits = min(c.min() for c in self.channels), max(c.max() for c in self.channels)
         ends = [(end - self.low) / self.scale for end in (0, 1)]
         self.clippings = [Clipping.find(channel, limits, self.quantum, ends) for channel in self.channels]
@@ -128,6 +114,7 @@ class WorkingCopy:
         other.channels = [self.level(index, step).copy() for index in range(len(self.channels))]
         other.shape, other.step, other._levels, other._stretch = other.channels[0].shape, step, {}, None
         other.box, other.image = other.whole, np.broadcast_to(self.image.flat[0], other.shape)
+        other.frame = Box(*(-(-bound // step) for bound in self.frame))
         other.mask, other.known = (None if one is None else one[every] for one in (self.mask, self.known))
         other.area, other.lit_area = max(self.area // step**2, 1), self.lit_area / step**2
         places = [None if one is None else one.where[every] for one in self.clippings]
@@ -235,10 +222,12 @@ class WorkingCopy:
         totals = [np.zeros(self.shape, np.float32) for _ in self.channels]
         for index, box, layer in layers:
             totals[index][box.slices] += layer
-        for total, channel, clipping, bad in zip(totals, self.channels, self.clippings, self.bad_pixels, strict=True):
+        for index, (total, channel, clipping) in enumerate(zip(totals, self.channels, self.clippings, strict=True)):
             if clipping is not None:
                 removed = clipping.observed - channel[clipping.where]
                 total[clipping.where] = np.where(total[clipping.where] == 0, 0, removed)
-            if bad:
-                total[bad.no_data], total[bad.spikes] = 0, 0
+            if (markers := self.account.markers[index]) is not None:
+                total[markers] = 0
+            if spikes := self.account.spikes[index]:
+                total[spikes.where] = 0
         return totals

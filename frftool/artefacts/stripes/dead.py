@@ -5,11 +5,11 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.stripes.shear import Shear
+from frftool.pixels.markers import WIDEST_DEAD_RUN
 from frftool.pixels.working_copy import WorkingCopy
 
 LEAST_STUCK_SHARE = 0.9  # of a dead line's pixels that have one value
 MOST_LIVE_SHARE = 0.5  # of the pixels that have one value in the lines beside it
-WIDEST_DEAD_RUN = 4  # neighbouring lines
 STUCK_TEST_ROWS = 64  # enough to tell whether a column is stuck
 
 
