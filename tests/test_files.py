@@ -74,6 +74,15 @@ def test_premultiplied_alpha_is_divided_out(tmp_path):
     assert picture.alpha.tolist() == [[51, 0]]
 
 
+@pytest.mark.parametrize(
+    ("count", "value", "matters"), [(3, 1.05, False), (3, -0.1, False), (3, 9, True), (99, 1.05, True)]
+)
+def test_clipping_is_mentioned_when_it_is_wide_or_deep(tmp_path, count, value, matters):
+    values = np.full((100, 200), 0.5)
+    values[0, :count] = value
+    assert ("clipped to fit" in str(write_picture(tmp_path / "a.png", from_array(tmp_path, values)))) == matters
+
+
 def test_each_loss_is_reported(tmp_path):
     picture = from_array(tmp_path, np.array([[-0.5, 0.5, 1.5, 1]]))
     (clipping,) = write_picture(tmp_path / "a.png", picture)
@@ -83,7 +92,7 @@ def test_each_loss_is_reported(tmp_path):
     assert "bit depth, transparency" in lost
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "npy", "webp", "gif", "bmp", "pgm", "fits"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "npy", "webp", "avif", "heic", "gif", "bmp", "pgm", "fits"])
 @pytest.mark.parametrize("kept", [0, 9, 300])
 def test_a_file_cut_short_is_named(tmp_path, suffix, kept):
     path = tmp_path / f"cut.{suffix}"

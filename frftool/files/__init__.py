@@ -5,6 +5,8 @@ of stored samples. `picture` turns those into the engine's values, with the arit
 `saving` has `conversion` make rasters again and tally what the format cannot hold. A TIFF or FITS file that keeps its
 format is copied, and only the changed samples are rewritten, so that whatever else it holds stays. `filters` and
 `grids` store saved filters and error grids, and read NPZ through `archive`. Every file is opened through `access`.
+`budget` checks every size before its memory is taken, `exif` keeps a turned picture's tags true, and `unreadable` names
+the kinds of file that must be converted first.
 
 A new picture format starts in `formats`.
 """

@@ -1,10 +1,11 @@
 """Opening files so that errors name them and a failed write leaves nothing behind."""
 
+import errno
 import io
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, lru_cache
@@ -17,7 +18,8 @@ Guard = Callable[[str | Path], None]
 """Called with an output's path just before the finished file takes that name. It raises to prevent the write."""
 
 _guards: ContextVar[tuple[Guard, ...]] = ContextVar("guards", default=())
-_partial_files: set[Path] = set()
+_tag: ContextVar[str] = ContextVar("tag", default="")
+_partial_files: dict[Path, io.FileIO | None] = {}
 
 
 class FileError(FrftoolError):
@@ -82,7 +84,12 @@ class _CheckedFile(io.FileIO):
     def sync(self) -> None:
         if self.failure:
             raise self.failure
-        os.fsync(super().fileno())
+        try:
+            os.fsync(super().fileno())
+        except OSError as error:
+            # Some network shares cannot be asked for this at all.
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+                raise
 
 
 @contextmanager
@@ -107,9 +114,31 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
 
 def remove_partial_files() -> None:
     """Delete the outputs that are still being written, in a process that will exit without unwinding."""
-    for partial in list(_partial_files):
+    for partial, file in list(_partial_files.items()):
+        # Windows deletes no file that is open.
+        with suppress(OSError):
+            if file:
+                file.close()
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def tagged(tag: str) -> Iterator[None]:
+    """Within this block, put `tag` in the names of partial files, so that another process can clear them away."""
+    token = _tag.set(tag)
+    try:
+        yield
+    finally:
+        _tag.reset(token)
+
+
+def remove_tagged_files(tag: str, outputs: Iterable[str | Path | None]) -> None:
+    """Delete the partial files with this tag that a killed process has left beside these outputs."""
+    for folder in {Path(os.path.realpath(path)).parent for path in outputs if isinstance(path, Path)}:
+        with suppress(OSError):
+            for partial in folder.glob(f".frftool-{tag}*.part"):
+                partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -128,9 +157,11 @@ def _to_standard_output() -> Iterator[BinaryIO]:
 @contextmanager
 def _to_partial_file(path: str | Path) -> Iterator[BinaryIO]:
     final = Path(os.path.realpath(path))
-    _partial_files.add(partial := final.parent / f".frftool-{os.urandom(6).hex()}.part")
+    partial = final.parent / f".frftool-{_tag.get()}{os.urandom(6).hex()}.part"
+    _partial_files[partial] = None
     try:
         with _CheckedFile(os.fspath(partial), "x+") as file, io.BufferedRandom(file) as handle:
+            _partial_files[partial] = file
             try:
                 yield handle
             except Exception as error:
@@ -138,7 +169,8 @@ def _to_partial_file(path: str | Path) -> Iterator[BinaryIO]:
                 raise (file.failure or error) from None
             handle.flush()
             file.sync()
-        with suppress(FileNotFoundError):
+        # There may be no old file, and FAT and some shares have no permissions to set.
+        with suppress(OSError):
             shutil.copymode(final, partial)
         for guard in _guards.get():
             guard(path)
@@ -146,7 +178,7 @@ def _to_partial_file(path: str | Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
-        _partial_files.discard(partial)
+        del _partial_files[partial]
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Refuses a file from its header if it claims too many pixels, or more than the memory can work on."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from frftool.errors import FrftoolError
 # A lower bound refuses no work that could have been done.
 BYTES_PER_SAMPLE = 8
 MAX_PAGES = 100_000
+ORDINARY_BLOCK = 1 << 22  # pixels; writers pad even the smallest picture to a whole tile
 
 
 @dataclass
@@ -41,6 +43,11 @@ class Budget:
         needed = BYTES_PER_SAMPLE * (self.samples + height * width * channels)
         if needed > 1 << 26 and needed > (free := available_memory()):
             raise FrftoolError(f"it needs over {needed / 1e9:.1f} GB of memory, and there is {free / 1e9:.1f} GB")
+
+    def admit_block(self, *sides: int, channels: int = 1) -> None:
+        """Raise if a tile or a stream that is decoded on its own exceeds a limit. It may be larger than its page."""
+        if (pixels := math.prod(sides)) > ORDINARY_BLOCK:
+            Budget(self.max_pixels).admit(pixels, 1, channels)
 
 
 def available_memory() -> float:

@@ -18,7 +18,11 @@ TAG_NAMES = {
     "exif": "EXIF data",
     "xmp": "XMP data",
     "iptc": "IPTC data",
+    "colour_codes": "HDR or wide-gamut colour space",
 }
+# Nearly every restoration pushes a few highlights a little past white. Clipping is worth a warning from this share of
+# the values on, or when one lay this share of the range outside it, as a star does that is cut down.
+NOTABLE_CLIPPED_SHARE, NOTABLE_OVERSHOOT = 0.001, 0.25
 
 
 @dataclass
@@ -26,7 +30,7 @@ class Conversion:
     """Makes rasters for one output file, and collects what they lose.
 
     `losses` names what the `target` format cannot hold. `values` counts the samples so far, and `clipped` those that
-    did not fit a type of `bits` bits.
+    did not fit a type of `bits` bits. `overshoot` is how far the worst of them lay outside, as a share of the range.
     """
 
     target: Format
@@ -34,6 +38,7 @@ class Conversion:
     values: int = 0
     clipped: int = 0
     bits: int = 0
+    overshoot: float = 0
 
     def as_read(self, page: Picture) -> Raster:
         """Return the page in the sample type and colour model that it was read in, for rewriting its own file."""
@@ -70,9 +75,13 @@ class Conversion:
             losses.append("transparency")
         return Raster(samples, has_alpha, page.model, metadata, missing=missing if target.can_hold("missing") else None)
 
+    @property
+    def is_clipping_notable(self) -> bool:
+        return self.clipped > NOTABLE_CLIPPED_SHARE * self.values or self.overshoot > NOTABLE_OVERSHOOT
+
     def warnings(self) -> list[str]:
         warnings = []
-        if self.clipped:
+        if self.is_clipping_notable:
             percent = 100 * self.clipped / self.values
             share = f"{percent:.2g}" if percent < 10 else int(percent)
             warnings.append(f"{share}% of the values were clipped to fit {self.bits} bits; .npy keeps all")
@@ -83,7 +92,10 @@ class Conversion:
     def _samples(self, pixels: Array, sample_type: np.dtype[Any]) -> Array:
         samples, clipped = to_samples(pixels, sample_type)
         self.values, self.clipped = self.values + pixels.size, self.clipped + clipped
-        self.bits = 8 * sample_type.itemsize if clipped else self.bits
+        if clipped:
+            low, high = (0, 1) if sample_type.kind == "u" else (np.iinfo(sample_type).min, np.iinfo(sample_type).max)
+            beyond = max(float(np.nanmax(pixels)) - high, low - float(np.nanmin(pixels)))
+            self.bits, self.overshoot = 8 * sample_type.itemsize, max(self.overshoot, beyond / (high - low))
         return samples
 
     def _in_target_colours(self, page: Picture) -> Picture:
@@ -108,7 +120,8 @@ class Conversion:
         }
         self.losses += [TAG_NAMES[tag] for tag in dropped]
         if metadata.origin != self.target.name or self.target.can_hold("parts"):
-            self.losses += metadata.labels
+            kept = getattr(metadata.native_to(self.target.name), "labels", ())
+            self.losses += [label for label in metadata.labels if label not in kept]
         return replace(metadata, **dropped)
 
     def _stored_type(self, page: Picture) -> np.dtype[Any]:

@@ -4,6 +4,7 @@ To add a format, describe it with a `Format` below, list that in `FORMATS`, and 
 `decode` and `encode` of `Codec`. `codecs/netpbm.py` is a short one to copy. Then add its row to docs/formats.md.
 """
 
+import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -14,13 +15,15 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple, Protocol, cast
 
 from frftool.errors import OptionError
 from frftool.files.access import FileError
+from frftool.files.unreadable import Unreadable, unreadable_kind
 
 if TYPE_CHECKING:
     from frftool.files.budget import Budget
     from frftool.files.raster import Raster
 
 SIGNATURE_BYTES = 1024  # read to tell the format; enough for a gzip header with a name, and the start of its content
-DEVELOP_FIRST = "it is camera raw, which cannot be written back; develop it first, to TIFF or linear DNG"
+DEVELOP_FIRST = "it is camera raw, which cannot be written back; develop it first, to TIFF or linear DNG, "
+DEVELOP_FIRST += "as with darktable or: dcraw -4 -T FILE"
 
 
 class OutputNames(NamedTuple):
@@ -76,6 +79,8 @@ class Format:
         Whether encoding changes the values.
     longest_side
         The largest width or height, in pixels.
+    brands
+        In place of signatures: one of these is named in the `ftyp` box with which the file begins.
     """
 
     name: str
@@ -87,6 +92,7 @@ class Format:
     channels: tuple[int, ...] | None = (1, 3)
     is_lossy: bool = False
     longest_side: int = 2**31 - 1
+    brands: tuple[bytes, ...] = ()
 
     def can_hold(self, feature: str) -> bool:
         return feature in self.holds.split()
@@ -101,7 +107,7 @@ _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _NUMBERS = (*_WORDS, "uint32", "uint64", "int8", "int16", "int32", "int64", "float32", "float64")
 _TAGS = "profile resolution exif xmp"
 
-PNG = Format("PNG", "png", (".png",), (b"\x89PNG\r\n\x1a\n",), _WORDS, f"alpha pages {_TAGS}")
+PNG = Format("PNG", "png", (".png",), (b"\x89PNG\r\n\x1a\n",), _WORDS, f"alpha pages colour_codes {_TAGS}")
 TIFF = Format(
     "TIFF",
     "tiff",
@@ -128,6 +134,24 @@ WEBP = Format("WebP", "pillow", (".webp",), (b"RIFF",), _BYTES, "alpha pages pro
 GIF = Format(
     "GIF", "pillow", (".gif",), (b"GIF87a", b"GIF89a"), _BYTES, "alpha pages", is_lossy=True, longest_side=65535
 )
+AVIF = Format(
+    "AVIF",
+    "heif.avif",
+    (".avif",),
+    (),
+    _WORDS,
+    "alpha profile colour_codes exif xmp",
+    longest_side=16384,
+    brands=(b"avif", b"avis"),
+)
+HEIC = replace(
+    AVIF,
+    name="HEIC",
+    module="heif.heic",
+    suffixes=(".heic", ".heif", ".hif"),
+    holds=f"pages ragged {AVIF.holds}",
+    brands=(b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1"),
+)
 BMP = Format("BMP", "pillow", (".bmp",), (b"BM",), _BYTES, "resolution")
 PGM = Format("PGM", "netpbm", (".pgm",), (b"P1", b"P2", b"P4", b"P5"), _WORDS, channels=(1,))
 PPM = Format("PPM", "netpbm", (".ppm", ".pnm"), (b"P3", b"P6"), _WORDS)
@@ -138,7 +162,7 @@ FITS_GZIP = replace(FITS, name="gzipped FITS", suffixes=(".fits.gz", ".fit.gz", 
 FITS_TILED = replace(FITS, name="tile-compressed FITS", suffixes=(".fits.fz", ".fit.fz", ".fz"), signatures=())
 NPY = Format("NPY", "npy", (".npy",), (b"\x93NUMPY",), ("complex64", "complex128", "float32", "float64"), "pages", None)
 
-FORMATS = PNG, TIFF, DNG, JPEG, JP2, J2K, WEBP, GIF, BMP, PGM, PPM, FITS, FITS_GZIP, FITS_TILED, NPY
+FORMATS = PNG, TIFF, DNG, JPEG, JP2, J2K, WEBP, AVIF, HEIC, GIF, BMP, PGM, PPM, FITS, FITS_GZIP, FITS_TILED, NPY
 # Most camera raw files are TIFF inside, with a preview where the picture would be, so only their names give them away.
 RAW_SUFFIXES = ".3fr .arw .cr2 .cr3 .crw .erf .iiq .kdc .mos .mrw .nef .nrw .orf .pef .raf .rw2 .rwl .sr2 .srw .x3f"
 RAW_SIGNATURES = b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILMCCD-RAW", b"FOVb", b"\0MRM", b"II\x1a\0\0\0HEAPCCDR"
@@ -149,6 +173,9 @@ def format_of_content(start: bytes) -> Format | None:
     if start.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
             return FITS_GZIP if zlib.decompressobj(31).decompress(start, 16).startswith(FITS.signatures) else None
+    if start[4:8] == b"ftyp":
+        brands = {start[place : place + 4] for place in range(8, min(int.from_bytes(start[:4]), len(start)), 4)}
+        return next((known for known in FORMATS if brands.intersection(known.brands)), None)
     found = next((known for known in FORMATS if start.startswith(known.signatures)), None)
     # The signatures of WebP, BMP and Netpbm are so short that other files begin with them too.
     is_other = {WEBP: start[8:12] != b"WEBP", BMP: any(start[6:10])}
@@ -163,7 +190,9 @@ def format_of_input(path: str | Path, start: bytes) -> Format:
         raise FileError(f"{path}: {DEVELOP_FIRST}")
     if found := format_of_content(start):
         return found
-    names = ", ".join(known.name for known in FORMATS if known.signatures)
+    if start and (kind := unreadable_kind(Path(path), start)):
+        raise FileError(f"{path}: {kind.reason}")
+    names = ", ".join(known.name for known in FORMATS if known.signatures or known.brands)
     raise FileError(f"{path}: it is in none of the formats {names}" if start else f"{path}: it is empty")
 
 
@@ -194,14 +223,26 @@ def split_name(path: Path) -> tuple[str, str]:
 
 
 def is_picture(path: Path) -> bool:
-    """Whether a file is a picture, by its name or else its content.
+    """Whether a file is a picture for a batch to read, by its name or else its content.
 
-    Camera raw counts as one, so that a batch reports it and does not skip it silently.
+    Camera raw counts as one, and so does a picture's link that leads nowhere, so that the batch reports them.
     """
-    with suppress(OSError):
-        if not path.is_file() or format_of_suffix(path):
-            return path.is_file()
-        with path.open("rb") as handle:
-            start = handle.read(SIGNATURE_BYTES)
-        return format_of_content(start) is not None or is_camera_raw(path, start)
-    return False
+    if format_of_suffix(path):
+        return os.path.isfile(path) or not os.path.exists(path)  # noqa: PTH110, PTH113 - these never raise
+    start = _start_of(path)
+    return start is not None and (format_of_content(start) is not None or is_camera_raw(path, start))
+
+
+def skipped_kind(path: Path) -> Unreadable | None:
+    """Return the kind of a file that fails `is_picture`, if it holds pictures all the same."""
+    start = _start_of(path)
+    return None if start is None else unreadable_kind(path, start)
+
+
+def _start_of(path: Path) -> bytes | None:
+    """Return the first bytes of an ordinary file, which are none if it cannot be read. Anything else gives None."""
+    if not os.path.isfile(path):  # noqa: PTH113 - this never raises
+        return None
+    with suppress(OSError), path.open("rb") as handle:
+        return handle.read(SIGNATURE_BYTES)
+    return b""

@@ -115,11 +115,11 @@ def read_picture(path: str | Path, *, double: bool = False, max_pixels: int = MA
 
 
 def read_values(path: Path, max_pixels: int) -> Array:
-    """Return a picture's pixels, or the unscaled array of a `.npy` file with four axes, such as a grid of PSFs."""
+    """Return a picture's pixels, or the unscaled array of a `.npy` file with four or five axes: a grid of PSFs."""
     array = np.empty(0)
     with reading(path) as handle, suppress(ValueError, EOFError):
         array = np.load(path, mmap_mode="r") if format_of_content(handle.read(SIGNATURE_BYTES)) is NPY else array
-    if array.ndim == 4:
+    if array.ndim in (4, 5):
         if array.size > max_pixels:
             raise FileError(f"{path}: it claims {array.size:,} pixels, above the limit; see --max-pixels")
         return np.array(array)

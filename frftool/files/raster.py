@@ -1,22 +1,22 @@
 """What a codec reads and writes: one page's samples in their stored type, its metadata, and its orientation."""
 
 import re
-import struct
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.calibration.capture import UNKNOWN, Capture, Rescaling
+from frftool.files.exif import exif_orientation, turned_exif
 
 ColourModel = Literal["plain", "CMYK", "Lab"]
 
 INCHES_PER_METRE = 1 / 0.0254
 EXIF_PREFIX = b"Exif\0\0"
-ORIENTATION_TAG = 274
 # The axes to flip for each EXIF orientation. From 5 on, the page is transposed first.
 FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
+XMP_NUMBER = rb"""((?:%s)(?:=["']|>))"""  # what comes before a property's value, as an attribute or an element
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,9 @@ class Metadata:
     """What a file says about a page. `profile` is an ICC profile, and `exif` comes without `EXIF_PREFIX`.
 
     `origin` names the format that was read, and `native` is whatever only that format can hold, in any form.
-    `labels` name that and the file's other parts, for the warning that a change of format gets.
+    `labels` name that and the file's other parts, for the warning that a change of format gets. `colour_codes`
+    number the primaries and the transfer curve as ITU-T H.273 does, which HDR pictures use in place of a profile.
+    `capture` is how the page was taken, and `rescaling` what flats have done to it, which its error planes follow.
     """
 
     profile: bytes | None = None
@@ -35,6 +37,9 @@ class Metadata:
     origin: str = ""
     native: Any = None
     labels: tuple[str, ...] = ()
+    capture: Capture = UNKNOWN
+    rescaling: Rescaling | None = None
+    colour_codes: tuple[int, int] | None = None
 
     def native_to(self, name: str) -> Any:
         """Return `native` if it came from the format with this name, or else None."""
@@ -59,25 +64,17 @@ class Raster:
     spare: int = 0
 
 
-def _orientation_field(exif: bytes) -> tuple[str, int] | None:
-    """Return the struct format and the offset of the orientation's value in EXIF data, if it has one."""
-    order = "<" if exif.startswith(b"II") else ">"
-    with suppress(struct.error):
-        (first,) = struct.unpack_from(f"{order}I", exif, 4)
-        for entry in range(first + 2, first + 2 + 12 * struct.unpack_from(f"{order}H", exif, first)[0], 12):
-            tag, kind, _, _ = struct.unpack_from(f"{order}HHII", exif, entry)
-            if tag == ORIENTATION_TAG:
-                return order + ("I" if kind == 4 else "H"), entry + 8
-    return None
-
-
-def exif_orientation(exif: bytes | None) -> int:
-    return int(struct.unpack_from(place[0], exif, place[1])[0]) if exif and (place := _orientation_field(exif)) else 1
-
-
 def upright(raster: Raster) -> Raster:
     """Return the page turned as a viewer shows it, with metadata that says so."""
     return _turned(raster, raster.orientation, 1)
+
+
+def marked_upright(raster: Raster) -> Raster:
+    """Return a page that its decoder has turned already, with metadata that no longer asks for that turn."""
+    turn = exif_orientation(raster.metadata.exif)
+    if turn not in FLIPS and not re.search(XMP_NUMBER % b"tiff:Orientation" + b"[2-8]", raster.metadata.xmp or b""):
+        return raster
+    return replace(raster, metadata=_turned_metadata(raster.metadata, turn, 1, raster.samples.shape))
 
 
 def turned_back(raster: Raster, orientation: int) -> Raster:
@@ -93,16 +90,21 @@ def _turned(raster: Raster, turn: int, orientation: int) -> Raster:
     def turned(array: Array) -> Array:
         return np.ascontiguousarray(np.flip(array.swapaxes(0, 1) if turn >= 5 else array, FLIPS[turn]))
 
-    metadata = raster.metadata
-    if turn >= 5:
-        metadata = replace(metadata, resolution=metadata.resolution and metadata.resolution[::-1])
-    if metadata.exif and (place := _orientation_field(metadata.exif)):
-        # Changed in place, since makers' notes hold offsets that a rewrite would break.
-        exif = bytearray(metadata.exif)
-        struct.pack_into(place[0], exif, place[1], orientation)
-        metadata = replace(metadata, exif=bytes(exif))
-    if metadata.xmp:
-        xmp = re.sub(rb"""(tiff:Orientation(?:=["']|>))\d""", rb"\g<1>%d" % orientation, metadata.xmp)
-        metadata = replace(metadata, xmp=xmp)
-    missing = None if raster.missing is None else turned(raster.missing)
-    return replace(raster, samples=turned(raster.samples), metadata=metadata, orientation=orientation, missing=missing)
+    samples, missing = turned(raster.samples), None if raster.missing is None else turned(raster.missing)
+    metadata = _turned_metadata(raster.metadata, turn, orientation, samples.shape)
+    return replace(raster, samples=samples, metadata=metadata, orientation=orientation, missing=missing)
+
+
+def _turned_metadata(metadata: Metadata, turn: int, orientation: int, shape: tuple[int, ...]) -> Metadata:
+    """Return the metadata of a page that was turned by the code `turn`, and now has this orientation and shape."""
+    numbers = {
+        b"tiff:Orientation": orientation,
+        b"tiff:ImageLength|exif:PixelYDimension": shape[0],
+        b"tiff:ImageWidth|exif:PixelXDimension": shape[1],
+    }
+    xmp = metadata.xmp
+    for names, value in numbers.items():
+        xmp = xmp and re.sub(XMP_NUMBER % names + rb"\d+", rb"\g<1>%d" % value, xmp)
+    exif = metadata.exif and turned_exif(metadata.exif, orientation, shape, is_transposed=turn >= 5)
+    resolution = metadata.resolution[::-1] if metadata.resolution and turn >= 5 else metadata.resolution
+    return replace(metadata, exif=exif, xmp=xmp, resolution=resolution)

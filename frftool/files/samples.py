@@ -58,6 +58,12 @@ def to_samples(values: Array, sample_type: DTypeLike) -> tuple[Array, int]:
     return samples, clipped
 
 
+def unpremultiplied(colours: Array, alpha: Array) -> Array:
+    """Return samples of colour that were stored times their opacity, as they would be without it."""
+    values, opacity = to_values(colours), to_values(alpha)
+    return to_samples(np.divide(values, opacity, out=values.copy(), where=opacity > 0), colours.dtype)[0]
+
+
 def with_missing(samples: Array, missing: Array | None, marker: float) -> Array:
     """Return the samples with the no-data `marker` where they are `missing`.
 

@@ -20,7 +20,7 @@ from frftool.files.picture import Picture, Source
 from frftool.files.raster import Raster
 
 SPOOL_MEMORY = 1 << 25  # bytes of waiting pages beyond which they go to a temporary file
-MINOR_CLIPPED_SHARE = 0.01  # of the values; nearly every restoration clips a few highlights
+MINOR_CLIPPED_SHARE = 0.01  # of the values; less gives no reason to doubt a result
 
 
 class MinorWarning(str):
@@ -49,12 +49,16 @@ def is_rewritten(path: str | Path, page: Picture) -> bool:
 
 
 def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
-    """Raise unless the format that `path` names can hold such pages."""
+    """Raise unless the format that `path` names can hold such pages, and its library is installed."""
     target = target_of(path, pages[0])
 
     def refusal(reason: str) -> FileError:
         return FileError(f"{path}: {target.name} {reason}")
 
+    try:
+        _ = target.codec
+    except FrftoolError as error:
+        raise FileError(f"{path}: {error}") from error
     if is_rewritten(path, pages[0]):
         return
     if target is DNG:
@@ -122,9 +126,9 @@ def write_pages(
         with _encoding(path, target) as handle:
             conversion.losses += target.codec.encode(handle, converted, target.name)
     warnings = [*conversion.warnings(), *dict.fromkeys(remarks)]
-    is_minor = len(warnings) == 1 and 0 < conversion.clipped < MINOR_CLIPPED_SHARE * conversion.values
+    is_slight = conversion.is_clipping_notable and conversion.clipped < MINOR_CLIPPED_SHARE * conversion.values
     text = f"{path}: {'; and '.join(warnings)}"
-    return [MinorWarning(text) if is_minor else text] if warnings else []
+    return [MinorWarning(text) if is_slight and len(warnings) == 1 else text] if warnings else []
 
 
 def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:

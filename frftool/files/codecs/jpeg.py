@@ -40,6 +40,7 @@ class _JpegExtras:
     segments: list[Segment]
     trailer: bytes
     orientation: int
+    exif: bytes | None  # as stored, before the picture was turned upright
     gap: int  # bytes from the multi-picture segment's body to the trailer
 
 
@@ -72,7 +73,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     iptc = _iptc(resources)
     labels = [_label(*one) for one in segments if not (iptc and one[1] == PHOTOSHOP + _iptc_resource(iptc))]
     labels += ["further pictures or video"] * bool(trailer)
-    native = _JpegExtras(segments, trailer, page.orientation, end - index)
+    native = _JpegExtras(segments, trailer, page.orientation, page.metadata.exif, end - index)
     metadata = replace(page.metadata, xmp=xmp, iptc=iptc, origin="JPEG", native=native, labels=tuple(labels))
     return [replace(page, metadata=metadata)]
 
@@ -123,9 +124,11 @@ def _standard_segments(metadata: Metadata) -> Iterator[Segment]:
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
-    page, native = pages[0], pages[0].metadata.native_to("JPEG") or _JpegExtras([], b"", 1, 0)
+    page, native = pages[0], pages[0].metadata.native_to("JPEG") or _JpegExtras([], b"", 1, None, 0)
     # A gain map or a depth map in the trailer stays in the stored orientation, so the picture must too.
-    page = turned_back(page, native.orientation) if native.trailer else page
+    if native.trailer:
+        page = turned_back(page, native.orientation)
+        page = replace(page, metadata=replace(page.metadata, exif=page.metadata.exif and native.exif))
     segments = [*_standard_segments(page.metadata), *native.segments]
     losses = ["EXIF data of over 64 kB"] * any(len(body) > MAX_SEGMENT_BYTES for _, body in segments)
     losses += ["content credentials (they sign the old pixels)"] * any(_is_signature(*one) for one in segments)

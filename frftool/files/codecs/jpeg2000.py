@@ -1,15 +1,15 @@
 """JPEG 2000 through imagecodecs, always written without loss. The boxes around the codestream are handled here."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
-from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
+from frftool.files.codecs.boxes import box_at, boxes_in, framed
 from frftool.files.formats import J2K, JP2
 from frftool.files.raster import INCHES_PER_METRE, Metadata, Raster
 from frftool.files.samples import narrowed, stretched
@@ -22,32 +22,12 @@ UUIDS = {
 STRUCTURE_BOXES = b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"rreq"  # the encoder makes these anew, or needs none
 ICC_METHODS = b"\2", b"\3"  # a colour box that begins with one of these holds an ICC profile
 
-Jp2Box = tuple[bytes, bytes]
-
-
-def _boxes(content: bytes) -> Iterator[Jp2Box]:
-    """Yield the type and the body of each box."""
-    start = 0
-    while start + 8 <= len(content):
-        (size, kind), head = struct.unpack_from(">I4s", content, start), 8
-        if size == 1:
-            (size,), head = struct.unpack_from(">Q", content, start + 8), 16
-        size = size or len(content) - start
-        if size < head or start + size > len(content):
-            raise FrftoolError("it is cut short or damaged")
-        yield kind, content[start + head : start + size]
-        start += size
-
-
-def _framed(boxes: Sequence[Jp2Box]) -> bytes:
-    """Return the boxes as bytes, each after its length and type."""
-    return b"".join(struct.pack(">I", len(body) + 8) + kind + body for kind, body in boxes)
-
 
 def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
     content = handle.read()
-    boxes = list(_boxes(content)) if content.startswith(JP2.signatures) else []
-    stream, header = dict(boxes).get(b"jp2c", content), dict(_boxes(dict(boxes).get(b"jp2h", b"")))
+    boxes = list(boxes_in(content)) if content.startswith(JP2.signatures) else []
+    stream, head = (box_at(content, b"jp2c"), box_at(content, b"jp2h")) if boxes else (content, b"")
+    header = dict(boxes_in(head))
     right, bottom, left, top, channels, depth = struct.unpack_from(">8xIIII16xHB", stream)
     budget.admit(bottom - top, right - left, channels)
     samples, bits = imagecodecs.jpeg2k_decode(content), (depth & 0x7F) + 1
@@ -75,7 +55,7 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
 
 def _resolution(content: bytes) -> tuple[float, float] | None:
     """Return dots per inch along x and y: the capture resolution, or else the display resolution."""
-    for _, body in sorted(_boxes(content)):
+    for _, body in sorted(boxes_in(content)):
         y_top, y_bottom, x_top, x_bottom, y_power, x_power = struct.unpack(">4H2b", body)
         if min(y_top, y_bottom, x_top, x_bottom):
             x, y = x_top / x_bottom * 10.0**x_power, y_top / y_bottom * 10.0**y_power
@@ -104,8 +84,8 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
         header.append((b"cdef", struct.pack(f">{3 * channels + 1}H", channels, *roles, channels - 1, 1, 0)))
     if metadata.resolution:
         x, y = (min(round(dots), 65535) for dots in metadata.resolution)
-        header.append((b"res ", _framed([(b"resc", struct.pack(">4H2b", y, 254, x, 254, 4, 4))])))
+        header.append((b"res ", framed([(b"resc", struct.pack(">4H2b", y, 254, x, 254, 4, 4))])))
     tags = [(b"uuid", uuid + body) for tag, uuid in UUIDS.items() if (body := getattr(metadata, tag))]
-    boxes = [(b"ftyp", b"jp2 \0\0\0\0jp2 "), (b"jp2h", _framed(header)), *tags, *others, (b"jp2c", bytes(stream))]
-    handle.write(JP2.signatures[0] + _framed(boxes))
+    boxes = [(b"ftyp", b"jp2 \0\0\0\0jp2 "), (b"jp2h", framed(header)), *tags, *others, (b"jp2c", bytes(stream))]
+    handle.write(JP2.signatures[0] + framed(boxes))
     return []

@@ -19,7 +19,7 @@ def read_header(handle: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
     shape, is_fortran, kind = read_header(handle)
-    pages, height, width, channels = shape if len(shape) == 4 else (1, *shape, 1, 1, 1)[:4]
+    pages, height, width, channels = shape if len(shape) == 4 else (1, *(*shape, 1, 1)[:2], math.prod(shape[2:]))
     if len(shape) == 4 and not is_fortran and not kind.hasobject:
         for _ in range(pages):
             budget.admit(height, width, channels)

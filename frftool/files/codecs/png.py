@@ -13,12 +13,14 @@ import numpy as np
 
 from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
-from frftool.files.raster import EXIF_PREFIX, INCHES_PER_METRE, Metadata, Raster, exif_orientation
+from frftool.files.exif import exif_orientation
+from frftool.files.raster import EXIF_PREFIX, INCHES_PER_METRE, Metadata, Raster
 
 # zlib's default of 6 takes several times as long on photographs, for files a few percent smaller.
 COMPRESSION_LEVEL = 3
 AFTER_HEADER = 33  # bytes of the signature and the IHDR chunk
 MAX_PROFILE_BYTES = 1 << 26
+SRGB_CODES, FULL_RANGE_RGB = b"\1\x0d", b"\0\1"  # the two halves of a cICP chunk
 XMP_KEYWORD = b"XML:com.adobe.xmp\0"
 # These describe how the pixels are stored, and the encoder makes them anew or has no need of them.
 STORAGE_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL", b"fdAT"
@@ -45,9 +47,12 @@ def decode(handle: BinaryIO, budget: Budget) -> list[Raster]:
             raise FrftoolError("animated PNG of 16 bits is not supported")
         from frftool.files.codecs import pillow
 
+        pages = pillow.decode(io.BytesIO(content), budget)
+        if pages[0].metadata.native.is_still:
+            metadata = replace(metadata, labels=(*metadata.labels, "default image (it became the first frame)"))
         return [
             replace(one, metadata=replace(metadata, native=replace(one.metadata.native, chunks=metadata.native)))
-            for one in pillow.decode(io.BytesIO(content), budget)
+            for one in pages
         ]
     samples = imagecodecs.png_decode(content)
     has_alpha = samples.ndim == 3 and samples.shape[2] in (2, 4)
@@ -96,6 +101,8 @@ def _metadata(chunks: Sequence[Chunk]) -> Metadata:
         elif kind == b"pHYs" and body[8:] == b"\1":
             x, y = struct.unpack_from(">II", body)
             metadata = replace(metadata, resolution=(_dots_per_inch(x), _dots_per_inch(y)) if x and y else None)
+        elif kind == b"cICP" and body[2:] == FULL_RANGE_RGB and body[:2] != SRGB_CODES:
+            metadata = replace(metadata, colour_codes=(body[0], body[1]))
         elif kind == b"eXIf":
             metadata = replace(metadata, exif=body.removeprefix(EXIF_PREFIX))
         elif kind == b"iTXt" and body.startswith(XMP_KEYWORD + b"\0"):
@@ -117,6 +124,8 @@ def _dots_per_inch(per_metre: int) -> float:
 def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     if metadata.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)
+    if metadata.colour_codes:
+        yield b"cICP", bytes(metadata.colour_codes) + FULL_RANGE_RGB
     if metadata.resolution:
         x, y = (min(round(dots * INCHES_PER_METRE), 2**31 - 1) for dots in metadata.resolution)
         yield b"pHYs", struct.pack(">IIB", x, y, 1)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import tifffile
-from tifffile import COMPRESSION, FILETYPE, PHOTOMETRIC
+from tifffile import COMPRESSION, FILETYPE, PHOTOMETRIC, PREDICTOR
 
 from frftool.errors import FrftoolError
 from frftool.files.codecs.companions import is_companion
@@ -76,12 +76,24 @@ def _chain(file: tifffile.TiffFile, pointer: int, parent: Ifd | None, seen: set[
                 return
             raise FrftoolError(f"it is cut short or damaged after page {count}")
         handle.seek(offset)
-        yield (ifd := Ifd(tifffile.TiffPage(file, index=len(seen) - 1), pointer, parent))
+        yield (ifd := Ifd(_page(file, len(seen) - 1), pointer, parent))
         if (below := ifd.page.tags.get("SubIFDs")) and depth < MAX_NESTING and below.valuebytecount:
             size = below.valuebytecount // below.count
             for index in range(below.count if size == layout.offsetsize else 0):
                 yield from _chain(file, below.valueoffset + index * size, ifd, seen, depth + 1)
         pointer, count = following, count + 1
+
+
+def _page(file: tifffile.TiffFile, index: int) -> tifffile.TiffPage:
+    """Read the directory at the file's position, and disregard a Predictor tag that its writer did not apply.
+
+    libtiff applies none without compression or with PackBits, yet copies the tag. Only tifffile does so with PackBits.
+    """
+    page = tifffile.TiffPage(file, index=index)
+    is_tifffiles = file.pages.first.software.startswith("tifffile") or file.pages.first.is_shaped
+    if page.compression == COMPRESSION.NONE or (page.compression == COMPRESSION.PACKBITS and not is_tifffiles):
+        page.predictor = PREDICTOR.NONE
+    return page
 
 
 def _is_raw(page: tifffile.TiffPage, first: tifffile.TiffPage) -> bool:

@@ -8,6 +8,7 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from frftool.files.codecs.tiff.exif import DESCRIPTION, SOFTWARE, append_directory, split_exif
+from frftool.files.codecs.tiff.hyperstack import Hyperstack
 from frftool.files.codecs.tiff.metadata import IPTC_TAG, XMP_TAG
 from frftool.files.raster import Raster
 
@@ -26,9 +27,12 @@ def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:
         *((tag - 1, "I", 1, 0, True) for tag in directories),
     ]
     with tifffile.TiffWriter(handle, bigtiff=is_big, byteorder="<") as writer:
-        for page, options in zip(pages, settings, strict=True):
-            samples = page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples
-            writer.write(samples, metadata=None, **options)
+        if isinstance(stack := pages[0].metadata.native, Hyperstack) and stack.describes(pages):
+            stack.write(writer, pages, settings[0])
+        else:
+            for page, options in zip(pages, settings, strict=True):
+                samples = page.samples[..., 0] if page.samples.shape[2:] == (1,) else page.samples
+                writer.write(samples, metadata=None, **options)
     if directories:
         handle.seek(0)
         with tifffile.TiffFile(handle) as file:

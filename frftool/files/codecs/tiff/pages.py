@@ -8,18 +8,21 @@ from typing import BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from frftool.arrays import Array
+from frftool.calibration.capture import UNKNOWN as UNKNOWN_CAPTURE
 from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
+from frftool.files.codecs.claims import stream_size
+from frftool.files.codecs.tiff import ycbcr
 from frftool.files.codecs.tiff.exif import read_exif
+from frftool.files.codecs.tiff.hyperstack import Hyperstack
 from frftool.files.codecs.tiff.inventory import PICTURE, UNKNOWN, Ifd, inventory
 from frftool.files.codecs.tiff.metadata import metadata_of
 from frftool.files.raster import ColourModel, Raster, turned_back
-from frftool.files.samples import narrowed, stretched, to_samples, to_values, with_missing
+from frftool.files.samples import narrowed, stretched, to_samples, to_values, unpremultiplied, with_missing
 
-DECODED_TO_RGB = COMPRESSION.JPEG, COMPRESSION.OJPEG
 LAB_MODELS = PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB
 GDAL_NODATA = 42113  # a tag
 
@@ -39,12 +42,28 @@ def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
         for page, count in ((ifd.page, ifd.planes) for ifd in pictures):
             for _ in range(count):
                 budget.admit(page.imagelength, page.imagewidth, page.samplesperpixel, page.imagedepth)
+            _admit_segments(page, budget)
+        is_alike = len({(ifd.page.shape, ifd.page.dtype) for ifd in pictures}) == 1
+        total = sum(ifd.planes * ifd.page.imagedepth for ifd in pictures)
+        stack = Hyperstack.of(ifds[0].page, total) if is_alike else None
+        captures = iter(stack.captures() if stack else ())
         exif = read_exif(handle)
         for ifd in pictures:
             metadata = metadata_of(ifd.page, ifds[0].page, sorted(others))
             for raster in rasters_of(ifd):
-                yield replace(raster, metadata=replace(metadata, exif=exif))
+                own = replace(metadata, exif=exif, native=stack, capture=next(captures, UNKNOWN_CAPTURE))
+                yield replace(raster, metadata=own)
                 exif = None
+
+
+def _admit_segments(page: tifffile.TiffPage, budget: Budget) -> None:
+    """Check the page's tiles against the limits, and the strips or tiles that are pictures with sizes of their own."""
+    budget.admit_block(page.tiledepth, page.tilelength, page.tilewidth, channels=page.samplesperpixel)
+    if page.compression in tifffile.TIFF.IMAGE_COMPRESSIONS:
+        handle = page.parent.filehandle
+        for offset, size in set(zip(page.dataoffsets, page.databytecounts, strict=False)):
+            handle.seek(offset)
+            budget.admit_block(*stream_size(handle.read(min(size, handle.size))), channels=page.samplesperpixel)
 
 
 def rasters_of(ifd: Ifd) -> Iterator[Raster]:
@@ -55,11 +74,14 @@ def rasters_of(ifd: Ifd) -> Iterator[Raster]:
         if plane:
             handle.seek(page.dataoffsets[0] + plane * page.nbytes)
             stack = handle.read_array(page.dtype.newbyteorder(page.parent.byteorder), page.size).reshape(page.shaped)
+        elif ycbcr.is_ycbcr(page) and page.is_subsampled and not page.extrasamples:
+            stack = ycbcr.read_subsampled(page)
         else:
             stack = page.asarray(squeeze=False)
         # The axes are separate samples, depth, height, width and contiguous samples.
         for layer in np.moveaxis(stack, 0, -1):
             stored, marker = layer.reshape(*layer.shape[:2], -1), no_data(page)
+            stored = stored if (order := _alpha_last(page, stored.shape[2])) is None else stored[..., order]
             missing = None if marker is None else stored == marker
             samples = _as_light(stored, page)
             if missing is not None:
@@ -82,16 +104,19 @@ def as_stored(raster: Raster, page: tifffile.TiffPage) -> Array:
     """
     raster = turned_back(raster, _orientation(page))
     samples = np.atleast_3d(raster.samples)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        samples = _recoded(samples.copy(), page)
     if _is_premultiplied(page):
-        values = to_values(samples)
-        samples = np.dstack([to_samples(values[..., :-1] * values[..., -1:], samples.dtype)[0], samples[..., -1]])
-    if page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.CIELAB):
+        values, colours = to_values(samples), samples.shape[2] - len(page.extrasamples)
+        scaled, _ = to_samples(values[..., :colours] * values[..., -1:], samples.dtype)
+        samples = np.dstack([scaled, samples[..., colours:]])
+    if page.photometric == PHOTOMETRIC.CIELAB:
         samples = _recoded(samples.copy(), page)
     if bits := packed_bits(page):
         samples = narrowed(samples, 2**bits - 1)
     if (marker := no_data(page)) is not None:
         samples = with_missing(samples, None if raster.missing is None else np.atleast_3d(raster.missing), marker)
-    return samples
+    return samples if (order := _alpha_last(page, samples.shape[2])) is None else samples[..., np.argsort(order)]
 
 
 def no_data(page: tifffile.TiffPage) -> float | None:
@@ -106,8 +131,21 @@ def no_data(page: tifffile.TiffPage) -> float | None:
     return None
 
 
+def _alphas(page: tifffile.TiffPage) -> list[int]:
+    """Return the places of the samples that are opacities, counted back from a pixel's end, so each is negative."""
+    extras = page.extrasamples[: page.samplesperpixel - 1]
+    return [index - len(extras) for index, kind in enumerate(extras) if kind != EXTRASAMPLE.UNSPECIFIED]
+
+
 def has_alpha(page: tifffile.TiffPage) -> bool:
-    return page.samplesperpixel > 1 and page.extrasamples[-1:] not in ((), (EXTRASAMPLE.UNSPECIFIED,))
+    return bool(_alphas(page))
+
+
+def _alpha_last(page: tifffile.TiffPage, count: int) -> list[int] | None:
+    """Return the order of `count` channels that ends in the opacities, the first of them last, or None if they do."""
+    alphas = [count + place for place in reversed(_alphas(page))]
+    order = [index for index in range(count) if index not in alphas] + alphas
+    return None if order == sorted(order) else order
 
 
 def is_indexed(page: tifffile.TiffPage) -> bool:
@@ -135,13 +173,16 @@ def _model(page: tifffile.TiffPage) -> ColourModel:
 
 
 def _spare(page: tifffile.TiffPage) -> int:
-    """Count the channels that are neither colour nor alpha. A grey page has none: its further samples are bands."""
-    colours = {"Lab": 3, "CMYK": 4, "plain": 3 if page.photometric == PHOTOMETRIC.RGB else 0}[_model(page)]
-    return max(page.samplesperpixel - colours - has_alpha(page), 0) if colours else 0
+    """Count the channels that are neither colour nor the alpha. A grey page's further samples are bands."""
+    if is_indexed(page):
+        return page.samplesperpixel - 1 - has_alpha(page)
+    is_rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    colours = {"Lab": 3, "CMYK": 4, "plain": 3 if is_rgb else 0}[_model(page)]
+    return max((page.samplesperpixel - colours if colours else len(_alphas(page))) - has_alpha(page), 0)
 
 
 def _is_premultiplied(page: tifffile.TiffPage) -> bool:
-    return has_alpha(page) and page.extrasamples[-1] == EXTRASAMPLE.ASSOCALPHA
+    return has_alpha(page) and page.extrasamples[_alphas(page)[0]] == EXTRASAMPLE.ASSOCALPHA
 
 
 def _recoded(samples: Array, page: tifffile.TiffPage) -> Array:
@@ -165,24 +206,19 @@ def _as_light(samples: Array, page: tifffile.TiffPage) -> Array:
         # Some writers store 8-bit colours as they are, and most repeat each byte.
         if page.colormap.max() < 256 or not (page.colormap % 257).any():
             colours = colours.astype(np.uint8)
-        alpha = [to_samples(to_values(samples[..., -1]), colours.dtype)[0]] if has_alpha(page) else []
-        return np.dstack([colours, *alpha])
+        extras = [to_samples(to_values(samples[..., 1:]), colours.dtype)[0]] if samples.shape[2] > 1 else []
+        return np.dstack([colours, *extras])
     if model in LAB_MODELS and samples.dtype not in (np.uint8, np.uint16):
         raise FrftoolError(f"Lab colours as {samples.dtype} are not supported")
     if samples.dtype.kind == "b":
         samples = stretched(samples.view(np.uint8), 1)
     elif bits := packed_bits(page):
         samples = stretched(samples, 2**bits - 1)
-    if model in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.CIELAB):
+    if model == PHOTOMETRIC.CIELAB:
         samples = _recoded(samples, page)
-    elif model == PHOTOMETRIC.YCBCR and page.compression not in DECODED_TO_RGB and samples.dtype == np.uint8:
-        from PIL import Image
-
-        planes = [Image.fromarray(np.ascontiguousarray(samples[..., index])) for index in range(3)]
-        samples[..., :3] = np.asarray(Image.merge("YCbCr", planes).convert("RGB"))
+    elif ycbcr.is_ycbcr(page):
+        samples = ycbcr.to_rgb(samples, page)
     if _is_premultiplied(page):
-        values = to_values(samples)
-        colour, opacity = values[..., :-1], values[..., -1:]
-        np.divide(colour, opacity, out=colour, where=opacity > 0)
-        samples[..., :-1], _ = to_samples(colour, samples.dtype)
-    return samples
+        count = samples.shape[2] - len(page.extrasamples)
+        samples[..., :count] = unpremultiplied(samples[..., :count], samples[..., -1:])
+    return _recoded(samples, page) if model == PHOTOMETRIC.MINISWHITE else samples

@@ -27,6 +27,7 @@ LOSSLESS_COMPRESSIONS = {
     *(COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE),
     *(COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA, COMPRESSION.LERC, COMPRESSION.PNG),
 }
+PREDICTED_COMPRESSIONS = LOSSLESS_COMPRESSIONS - {COMPRESSION.NONE, COMPRESSION.LERC, COMPRESSION.PNG}
 STRIP_TAGS, TILE_TAGS = (273, 279), (324, 325)  # offsets and sizes
 # Depth, compression, samples a pixel, rows a strip, planar, predictor, tile width and length, and number format.
 STORAGE_TAGS = 258, 259, 277, 278, 284, 317, 322, 323, 339
@@ -131,7 +132,11 @@ class _TiffCopy:
             return {PHOTOMETRIC_TAG: (PHOTOMETRIC.RGB,), COLOUR_MAP: None}
         if page.bitspersample == 1:
             self.remarks.append("changed black-and-white pages became 8-bit grey")
-        return {PHOTOMETRIC_TAG: (PHOTOMETRIC.RGB,)} if page.photometric == PHOTOMETRIC.YCBCR else {}
+        if page.photometric == PHOTOMETRIC.YCBCR:
+            is_colour = page.samplesperpixel >= 3
+            self.remarks += ["changed pages are RGB in place of YCbCr"] * (259 not in storage and is_colour)
+            return {PHOTOMETRIC_TAG: (PHOTOMETRIC.RGB if is_colour else PHOTOMETRIC.MINISBLACK,)}
+        return {}
 
 
 def _in_planes(volume: Array, page: tifffile.TiffPage) -> Array:
@@ -149,7 +154,6 @@ def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], 
     # DNG allows Deflate only for floats.
     fallback = COMPRESSION.NONE if page.parent.is_dng else COMPRESSION.ADOBE_DEFLATE
     compression = page.compression if is_plain else fallback
-    is_predicted = is_plain and page.predictor != PREDICTOR.NONE and compression != COMPRESSION.NONE and not bits
     is_volume = page.imagedepth > 1
     options: dict[str, Any] = {
         "photometric": PHOTOMETRIC.MINISBLACK,
@@ -158,7 +162,7 @@ def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], 
         "tile": (page.tiledepth, page.tilelength, page.tilewidth)[not is_volume :] if page.is_tiled else None,
         "rowsperstrip": None if page.is_tiled else page.rowsperstrip,
         "compression": None if bits else compression,
-        "predictor": page.predictor if is_predicted else None,
+        "predictor": _predictor(page, volume.dtype) if is_plain and not bits else None,
     }
     buffer = io.BytesIO()
     tifffile.imwrite(
@@ -177,6 +181,16 @@ def _encoded(volume: Array, page: tifffile.TiffPage) -> tuple[list[memoryview], 
         segments = [_packed(np.frombuffer(one, stored).reshape(-1, row), bits, compression) for one in segments]
         storage |= {258: (bits,) * count, 259: (compression,)}
     return segments, {code: value for code, value in storage.items() if value != _numbers(page, code)}
+
+
+def _predictor(page: tifffile.TiffPage, kind: np.dtype[Any]) -> int | None:
+    """Return the page's predictor, or the one for this type of samples where tifffile cannot write the page's own."""
+    if page.predictor == PREDICTOR.NONE or page.compression not in PREDICTED_COMPRESSIONS:
+        return None
+    is_for_floats = page.predictor in (PREDICTOR.FLOATINGPOINT, PREDICTOR.FLOATINGPOINTX2, PREDICTOR.FLOATINGPOINTX4)
+    if kind.kind == "f":
+        return page.predictor if is_for_floats else PREDICTOR.FLOATINGPOINT
+    return PREDICTOR.HORIZONTAL if kind.kind in "iu" and kind.itemsize < 8 else None
 
 
 def _packed(rows: Array, bits: int, compression: int) -> memoryview:
