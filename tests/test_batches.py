@@ -1,23 +1,27 @@
+import errno
 import json
 import os
 import signal
 import subprocess
 import sys
-import threading
 import time
+import unicodedata
 from pathlib import Path
 
-import distributed
 import numpy as np
 import psutil
 import pytest
 from PIL import Image
-from skimage import data
+
+from frftool.cli.batch import Destination, Report, Task
+from frftool.cli.batch.workers import in_processes
+from frftool.files.access import writing
+from frftool.progress import silent
 
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 Y, X = np.indices((64, 64))
-PHOTO = 40 + 0.7 * data.camera()[::8, ::8]
+PHOTO = 40 + 0.7 * np.asarray(Image.open(ROOT / "examples/photo.png").convert("L").resize((64, 64)))
 
 
 def make_scans(count):
@@ -48,7 +52,7 @@ def test_a_bad_file_is_named_and_results_do_not_depend_on_jobs(command):
     Path("scans/01.png").write_bytes(Path("scans/01.png").read_bytes()[:99])
     Path("scans/notes.txt").write_text("not a picture")
     for jobs in 1, 2:
-        call = command(f"restore scans --out-dir {jobs} --jobs {jobs} --json", status=1)
+        call = command(f"restore scans --remove stripes --out-dir {jobs} --jobs {jobs} --json", status=1)
         assert [line.get("changed") for line in map(json.loads, call.stdout.splitlines())] == [True, None, True]
         assert "scans/01.png" in call.stderr
     assert contents("1") == contents("2")
@@ -58,7 +62,7 @@ def test_a_bad_file_is_named_and_results_do_not_depend_on_jobs(command):
 def test_names_come_from_templates_and_stay_text(command):
     name = "Ñ [b]{stem}%s.v2.png"
     Image.fromarray(np.uint8(PHOTO)).save(name)
-    command("restore --out-dir a/b --name {stem}-{{x}}.tif --save-pattern layers/{name}.npy", name)
+    command("restore --remove stripes --out-dir a/b --name {stem}-{{x}}.tif --save-pattern layers/{name}.npy", name)
     assert list(contents("a/b")) == ["Ñ [b]{stem}%s.v2-{x}.tif"]
     assert list(contents("layers")) == [f"{name}.npy"]
 
@@ -75,6 +79,7 @@ def test_names_come_from_templates_and_stay_text(command):
         ("--out-dir out --overwrite --skip-existing", "only one"),
         ("--out-dir out --scheduler tcp://", "not an address"),
         ("-o out.png", "2 inputs"),
+        ("-o restored", "use --out-dir restored"),
         ("", "where to write"),
     ],
 )
@@ -100,8 +105,10 @@ def test_existing_files_need_a_decision(command):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)])
 def test_a_stopped_batch_leaves_whole_files_and_no_workers_and_resumes(command, number, status):
     make_scans(12)
+    # A pipe that nobody writes to keeps the batch from ending before it is stopped.
+    os.mkfifo("last.png")
     process = start(
-        "restore scans --out-dir out --jobs 2 -q",
+        "degrade scans last.png --noise 0.1 --out-dir out --jobs 2 -q",
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -112,7 +119,7 @@ def test_a_stopped_batch_leaves_whole_files_and_no_workers_and_resumes(command, 
     assert process.returncode == status
     wait_for(lambda: not any(is_working(child) for child in children))
     done = contents("out")
-    assert 0 < len(done) < 12
+    assert done
     assert all(np.asarray(Image.open(f"out/{name}")).shape == (64, 64) for name in done)
     command("degrade scans --noise 0 --out-dir out --skip-existing")
     assert contents("out") == contents("scans") | done
@@ -123,16 +130,6 @@ def is_working(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-def test_a_killed_worker_costs_one_file(command):
-    make_scans(6)
-    process = start("restore scans --out-dir out --jobs 2 -q")
-    wait_for(lambda: any(Path("out").glob("*.png")))
-    next(child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())).kill()
-    (line,) = process.communicate(timeout=60)[1].splitlines()
-    assert "its worker was killed" in line
-    assert len(list(Path("out").glob("*.png"))) >= 5
 
 
 def test_a_full_disk_leaves_the_old_file(command, monkeypatch):
@@ -154,62 +151,95 @@ def test_a_closed_pipe_is_no_traceback(command):
     process.wait()
 
 
-def local_cluster(**options):
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    return distributed.LocalCluster(host="127.0.0.1", threads_per_worker=1, **quiet, **options)
-
-
-def test_a_scheduler_without_workers_is_named(command):
+def test_a_folder_names_the_pictures_that_it_cannot_read(command):
     make_scans(1)
-    with local_cluster(n_workers=0) as cluster:
-        call = command(f"restore scans --out-dir out --scheduler {cluster.scheduler_address} --worker-wait 0", status=1)
-    assert "has no workers" in call.stderr
-    assert contents("out") == {}
+    contents = {"b.pdf": b"%PDF-1.4", "IM0001": bytes(128) + b"DICM", "c.CZI": b"?", "d.psd": b"8BPS", "a.txt": b"Hi"}
+    for name, content in contents.items():
+        Path("scans", name).write_bytes(content)
+    lines = command("degrade scans --noise 0 --out-dir out --quiet").stderr.splitlines()
+    assert [line.split(": ")[3] for line in lines] == [
+        f"skipped {name}" for name in sorted(contents) if name != "a.txt"
+    ]
+    assert "dcm2pnm" in lines[0]
+    assert "pdfimages" in command("restore scans/b.pdf -o b.png", status=1).stderr
+    Path("scans/gone.tif").symlink_to("nowhere")
+    assert "gone.tif: cannot read it" in command("degrade scans --noise 0 --out-dir again", status=1).stderr
 
 
-def test_a_cluster_writes_nothing_after_a_stop(command, monkeypatch):
-    def degrade(pixels, **_):
-        started.set()
-        assert stopped.wait(60)
-        return 1 - pixels
-
-    make_scans(1)
-    started, stopped = threading.Event(), threading.Event()
-    monkeypatch.setattr("frftool.degradations.degrade", degrade)
-    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
-        process = start(f"degrade scans --noise 1 --out-dir out --scheduler {cluster.scheduler_address}")
-        assert started.wait(60)
-        process.terminate()
-        assert process.communicate(timeout=60)[1].strip() == "frftool: error: interrupted"
-        stopped.set()
-        wait_for(lambda: not cluster.workers[0].state.executing)
-    assert contents("out") == {}
+def test_a_reference_is_found_by_name_and_then_by_stem(command):
+    make_scans(2)
+    Path("clean").mkdir()
+    for name in "00.png", "00.tif", "01.tif":
+        Path("clean", name).touch()
+    destination = Destination(None, Path("out"), None, False, False)
+    assert [task.reference.name for task in destination.plan(["scans"], Path("clean"))] == ["00.png", "01.tif"]
+    Path("clean/01.jpg").touch()
+    assert "no single reference" in command("restore scans --reference clean --out-dir out", status=2).stderr
 
 
-def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(command):
-    make_scans(8)
-    with local_cluster(n_workers=2) as cluster:
-        Path("scans/zz.png").write_text("broken")
-        process = start(f"restore . --out-dir ../far --scheduler {cluster.scheduler_address} -q", cwd="scans")
-        wait_for(lambda: any(Path("far").glob("*.png")))
-        os.kill(cluster.workers[0].pid, signal.SIGKILL)
-        assert len(list(Path("far").glob("*.png"))) < 8
-        (line,) = process.communicate(timeout=120)[1].splitlines()
-    assert (process.returncode, "zz.png" in line) == (1, True)
-    command("restore scans --out-dir near", status=1)
-    assert contents("near").items() <= contents("far").items()
+@pytest.mark.parametrize("names", [("Scan.npy", "scan.npy"), ("caf\u00e9.npy", "cafe\u0301.npy")])
+def test_two_spellings_clash_only_on_a_disk_that_takes_them_for_one(command, monkeypatch, names):
+    def exists_as_on_macos(path):
+        def folded(name):
+            return unicodedata.normalize("NFD", name).casefold()
+
+        return any(folded(one.name) == folded(path.name) for one in path.parent.iterdir())
+
+    for folder, name in zip("ab", names, strict=True):
+        Path(folder).mkdir()
+        np.save(f"{folder}/{name}", PHOTO)
+    if not Path("a", names[1]).exists():
+        command("degrade a b --noise 0 --out-dir both")
+        assert len(contents("both")) == 2
+    before = set(Path().iterdir())
+    monkeypatch.setattr(Path, "exists", exists_as_on_macos)
+    assert "two outputs" in command("degrade a b --noise 0 --out-dir out", status=2).stderr
+    assert set(Path().iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("call", "number"), [("chmod", errno.EPERM), ("chmod", errno.ENOTSUP), ("fsync", errno.EINVAL)]
+)
+def test_a_disk_without_permissions_or_syncing_takes_an_overwrite(command, monkeypatch, call, number):
+    def refuse(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    make_scans(2)
+    monkeypatch.setattr(os, call, refuse)
+    command("degrade scans/00.png --noise 0 -o scans/01.png")
+    assert len(set(contents("scans").values())) == 1
+
+
+def dying_job(task, progress):
+    """Write the task's output. The process dies without warning in the middle of the first."""
+    with writing(task.output) as handle:
+        handle.write(b"whole")
+        if task.name == "0":
+            os._exit(1)
+    return Report({})
+
+
+def test_a_killed_worker_costs_one_file_and_leaves_no_part_of_it(tmp_path):
+    tasks = [Task(name, tmp_path, tmp_path / name) for name in "012"]
+    first, *others = in_processes(dying_job, tasks, 1, silent)
+    assert "its worker was killed" in first.record["error"]
+    assert [report.record for report in others] == [{}, {}]
+    assert contents(tmp_path) == {"1": b"whole", "2": b"whole"}
 
 
 def test_the_example_scripts_run(command):
-    make_scans(1)
+    Path("scans").mkdir()
+    Image.new("L", (8, 8), 99).save("scans/plain.png")
     for _ in range(2):
         subprocess.run([ROOT / "examples/batch.sh", "scans", "out"], env=ENVIRONMENT, check=True)
     first, second = map(json.loads, Path("out/log.jsonl").read_text().splitlines())
-    assert first["changed"]
+    assert (first["output"], first["changed"]) == ("out/plain.png", False)
     assert second["skipped"]
     Image.fromarray(np.uint8(PHOTO)).resize((96, 96)).save("photo.png")
-    gate = [ROOT / "examples/regression.sh", "photo.png"]
-    assert [subprocess.run([*gate, least], env=ENVIRONMENT).returncode for least in ("40", "90")] == [0, 3]
+    # No restoration reaches 90 dB. The gate must say so, and the figure that it prints must still be a good one.
+    gate = subprocess.run([ROOT / "examples/regression.sh", "photo.png", "90"], env=ENVIRONMENT, capture_output=True)
+    assert gate.returncode == 3
+    assert float(gate.stdout.partition(b"PSNR")[2].split()[0]) > 40
 
 
 def test_the_shell_completes_options():

@@ -15,9 +15,10 @@ from frftool.cli.commands.degrade import degrade
 from frftool.cli.commands.inspect import inspect
 from frftool.cli.commands.refocus import refocus
 from frftool.cli.commands.restore import restore
+from frftool.cli.commands.review import review
 from frftool.cli.commands.search import search
 from frftool.cli.commands.transform import transform
-from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output
+from frftool.cli.terminal import complain, release_standard_output, reserve_standard_output, tolerate_any_text
 from frftool.errors import FrftoolError, OptionError
 
 EXIT_FAILED = 1
@@ -39,7 +40,7 @@ Exit status:
 
 
 @click.group(
-    commands=[compare, degrade, inspect, refocus, restore, search, transform],
+    commands=[compare, degrade, inspect, refocus, restore, review, search, transform],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -60,6 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     if arguments is None:
         reserve_standard_output()
+        tolerate_any_text()
     try:
         status = _status(arguments)
     except KeyboardInterrupt:

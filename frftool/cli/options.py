@@ -1,6 +1,7 @@
 """The options that commands share, and the types of their values."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import Any
 import click
 
 from frftool.cli.batch import STREAM, Destination, Runner
+from frftool.errors import OptionError
 from frftool.limits import MAX_PIXELS
 
 Command = Callable[..., None]
@@ -86,7 +88,13 @@ def picture_name(context: click.Context, parameter: click.Parameter, name: str |
     if name is not None and name != STREAM and not context.resilient_parsing:
         from frftool.files.formats import format_of_name
 
-        format_of_name(Path(name))
+        try:
+            format_of_name(Path(name))
+        except OptionError as error:
+            has_folders = parameter.name == "output" and any(one.name == "out_dir" for one in context.command.params)
+            if has_folders and (not Path(name).suffix or os.path.isdir(name) or name.endswith(("/", os.sep))):  # noqa: PTH112
+                raise OptionError(f"{name}: -o names one picture file; for a folder, use --out-dir {name}") from None
+            raise OptionError(f"{error}; for a folder, use --out-dir" if has_folders else error) from None
     return name
 
 
@@ -166,7 +174,7 @@ def batch_options(command: Command) -> Command:
             metavar="SECONDS",
             default=WORKER_WAIT,
             show_default=True,
-            help="Give up on a cluster that has no workers for so long.",
+            help="Give up on a cluster that has no active workers for so long.",
         ),
     )
 

@@ -1,9 +1,12 @@
 """Everything that is printed: results to stdout; progress, warnings and errors to stderr."""
 
+import codecs
+import io
 import json
 import math
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -36,6 +39,20 @@ def reserve_standard_output() -> None:
             sys.stdout.flush()
             sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
             os.dup2(nowhere.fileno(), 1)
+
+
+def tolerate_any_text() -> None:
+    """Let standard output take letters that its encoding lacks, as a pipe's does on Russian or Japanese Windows."""
+
+    def without_accents(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        letters = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("without_accents", without_accents)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="without_accents")
 
 
 def release_standard_output() -> None:

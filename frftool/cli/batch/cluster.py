@@ -1,24 +1,30 @@
 """A batch on a Dask cluster whose workers see the same files."""
 
 import logging
+import os
+import pickle
 import re
 import time
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from frftool.cli.batch.job import Job, Report, attempt
+from frftool import __version__
+from frftool.cli.batch.cluster_task import POLL_SECONDS, run_task
+from frftool.cli.batch.cluster_watch import ClusterWatch
+from frftool.cli.batch.job import Job, Report
 from frftool.cli.batch.planning import Task
 from frftool.cli.batch.signals import uninterrupted
-from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError, OptionError
 from frftool.progress import Progress
-from frftool.threads import limit_threads
 
 CONNECT_SECONDS = 10  # allowed for reaching the scheduler
-POLL_SECONDS = 2  # between two queries of the scheduler, by the command or by a task
+KILLED_MESSAGE = "every worker that took it died, perhaps for lack of memory"
 
 
 def on_cluster(
@@ -27,57 +33,123 @@ def on_cluster(
     """Run the tasks on the scheduler at `address`, and yield their reports in order.
 
     Dask gives a dead worker's tasks to the others, which is safe because writes are atomic. The scheduler may be
-    without workers for `wait` seconds.
+    without active workers for `wait` seconds.
     """
+    from frftool.files.access import remove_tagged_files
+
+    tag = os.urandom(4).hex()
+    with _silenced():
+        client = _connected(address)
+        try:
+            batch = _ClusterBatch(ClusterWatch(client, address, wait), job, tasks, tag)
+            for index, task in enumerate(tasks):
+                progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
+                yield _with_given_names(batch.report(index), task)
+        finally:
+            with uninterrupted():
+                client.close()
+                remove_tagged_files(tag, (path for task in tasks for path in task.files))
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Keep Dask's own warnings and logs off the terminal. `ClusterWatch` says in a line what matters of them."""
+    logging.disable()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _connected(address: str) -> Any:
     try:
         import distributed
     except ImportError:
         raise OptionError("--scheduler needs Dask: pip install 'frftool[dask]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, ImportError) as error:
         raise FrftoolError(f"{address}: cannot reach a Dask scheduler there ({error})") from error
-    try:
-        shared = client.submit(lambda: job, pure=False)
-        futures = [client.submit(_attempt, shared, _absolute(task), client.id, pure=False) for task in tasks]
-        for index, (task, future) in enumerate(zip(tasks, futures, strict=True)):
-            progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
-            _await(client, future, address, wait)
-            try:
-                report = _with_given_names(future.result(), task)
-            except OptionError:
-                raise
-            except distributed.KilledWorker:
-                report = Report.failure(task, "every worker that took it died, perhaps for lack of memory")
-            except Exception as error:
-                report = Report.failure(task, f"the cluster could not run it ({error!r})")
-            # Without this, the workers would hold every report until the batch ends.
-            future.release()
-            yield report
-    finally:
-        with uninterrupted():
-            client.close()
 
 
-def _await(client: Any, future: Any, address: str, wait: float) -> None:
-    """Wait until the future is done. Raise if the scheduler is lost, or has no workers for `wait` seconds."""
-    deadline = None
-    while not future.done():
-        # The caller asks for the result again, and handles any failure then.
-        with suppress(Exception):
-            future.result(timeout=POLL_SECONDS)
+class _ClusterBatch:
+    """The tasks on their way through the cluster. Each report is fetched at once, so that it dies with no worker.
+
+    When a worker dies, Dask blames every task that it held, begun or not. Those that it gives up are `accused`, and
+    are tried again one at a time once the rest are done, so that only the guilty one fails.
+    """
+
+    def __init__(self, watch: ClusterWatch, job: Job, tasks: Sequence[Task], tag: str) -> None:
+        self.watch, self.client, self.job, self.tasks, self.tag = watch, watch.client, pickle.dumps(job), tasks, tag
+        self.running: dict[str, tuple[int, Any]] = {}  # each task's index and future, by its key
+        self.finished: SimpleQueue[Any] = SimpleQueue()
+        self.reports: dict[int, Report] = {}
+        self.accused: deque[int] = deque()
+        self.is_one_by_one = len(tasks) == 1
+        watch.check_scheduler()
+        watch.look()
+        while not watch.is_ready:
+            time.sleep(min(POLL_SECONDS, watch.wait))
+            watch.look()
+        self.looked = time.monotonic()
+        # A job may hold large arrays, so it is sent once for all the tasks.
+        self.shared = self.client.submit(bytes, self.job, pure=False)
+        for index in range(len(tasks)):
+            self._submit(index)
+
+    def report(self, index: int) -> Report:
+        """Wait for the report on this task."""
+        while index not in self.reports:
+            if not self.running:
+                self.is_one_by_one = True
+                self._submit(self.accused.popleft())
+            with suppress(Empty):
+                self._fetch(self.finished.get(timeout=POLL_SECONDS))
+            if self.running and time.monotonic() >= self.looked + POLL_SECONDS:
+                for key in self.watch.look() & self.running.keys():
+                    self._submit(self._withdraw(key))
+                self.looked = time.monotonic()
+        return self.reports.pop(index)
+
+    def _submit(self, index: int) -> None:
+        # The shared job may have been given up along with the tasks.
+        job, task = self.job if self.is_one_by_one else self.shared, pickle.dumps(_absolute(self.tasks[index]))
+        future = self.client.submit(run_task, __version__, job, task, self.tag, pure=False)
+        self.running[future.key] = index, future
+        future.add_done_callback(self.finished.put)
+
+    def _withdraw(self, key: str) -> int:
+        """Make the cluster forget a task, and return its index."""
+        index, future = self.running.pop(key)
+        future.release()
+        return index
+
+    def _fetch(self, future: Any) -> None:
+        from distributed import KilledWorker
+
+        if future.key not in self.running:
+            return
+        index, _ = self.running[future.key]
         try:
-            has_workers = future.done() or bool(client.nthreads())
-        except (OSError, RuntimeError) as error:
-            raise FrftoolError(f"{address}: the Dask scheduler no longer answers") from error
-        if has_workers:
-            deadline = None
-        elif deadline is None:
-            complain("warning", f"{address}: the Dask scheduler has no workers; waiting {wait:g} s for one")
-            deadline = time.monotonic() + wait
-        if deadline is not None and time.monotonic() >= deadline:
-            raise FrftoolError(f"{address}: no worker joined the Dask scheduler; start some, or raise --worker-wait")
+            answer = pickle.loads(future.result(timeout=POLL_SECONDS))
+        except TimeoutError:
+            # The report was lost with its worker, and Dask runs the task again.
+            self.finished.put(future)
+            return
+        except KilledWorker:
+            if not self.is_one_by_one:
+                self.accused.append(self._withdraw(future.key))
+                return
+            answer = Report.failure(self.tasks[index], KILLED_MESSAGE)
+        except Exception as error:
+            # If the fault is the whole cluster's, this says so once and ends the batch.
+            self.watch.look()
+            cause = error if isinstance(error, FrftoolError) else f"the cluster could not run it ({error!r})"
+            answer = Report.failure(self.tasks[index], cause)
+        if isinstance(answer, OptionError):
+            raise answer
+        self.reports[self._withdraw(future.key)] = answer
 
 
 def _absolute(task: Task) -> Task:
@@ -97,30 +169,3 @@ def _with_given_names(report: Report, task: Task) -> Report:
     record = {key: renamed(value) if key == "error" else value for key, value in report.record.items()}
     warnings, minor = (list(map(renamed, messages)) for messages in (report.warnings, report.minor_warnings))
     return replace(report, record=record, warnings=warnings, minor_warnings=minor)
-
-
-def _attempt(job: Job, task: Task, caller: str) -> Report:
-    """Run one task on a worker, for as long as the client `caller` is connected.
-
-    Dask cannot stop a running task. So the task asks, as it works and before it writes, whether it is still wanted.
-    """
-    import distributed
-
-    from frftool.files.access import guarded
-
-    client, asked = distributed.get_client(), time.monotonic()
-
-    def check(_: object = None) -> None:
-        if not client.run_on_scheduler(lambda dask_scheduler: caller in dask_scheduler.clients):
-            raise FrftoolError("the command that asked for it was stopped")
-
-    def progress(step: str, done: float) -> None:
-        nonlocal asked
-        if time.monotonic() > asked + POLL_SECONDS:
-            check()
-            asked = time.monotonic()
-
-    # Dask already runs one task for each core.
-    limit_threads(1)
-    with guarded(check):
-        return attempt(job, task, progress)

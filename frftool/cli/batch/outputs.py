@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import unicodedata
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ class Inputs:
 
 def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location | None]) -> None:
     """Refuse outputs that would replace an input or each other, under any name. None stands for an unused option."""
-    read, written = Inputs.of(inputs), set()
+    read, written, spellings = Inputs.of(inputs), set(), dict[str, Path]()
     for path in filter(None, outputs):
         if path in read:
             raise OptionError(f"{path}: {NEVER_REPLACED}")
@@ -61,7 +62,28 @@ def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location 
             raise OptionError(f"{path}: two outputs would have this name")
         if os.path.exists(real := resolved(path)) and not os.path.isfile(real):  # noqa: PTH110, PTH113 - never raise
             raise OptionError(f"{path}: it exists and is not an ordinary file")
+        other = spellings.setdefault(unicodedata.normalize("NFD", real).casefold(), path)
+        if other is not path and _are_one_name(resolved(other), real):
+            raise OptionError(f"{path}: two outputs would have this name, since the disk takes {other} for the same")
         written.add(identity)
+
+
+def _are_one_name(one: str, other: str) -> bool:
+    """Whether the disk takes two real paths that differ only in case, or in how accents are coded, for the same.
+
+    That depends on the disk and not on the system, so it is tried in a temporary folder there.
+    """
+    from tempfile import TemporaryDirectory
+
+    with suppress(OSError, StopIteration):
+        # Where the paths part in folders that exist, those folders tell.
+        pairs = zip(Path(one).parents, Path(other).parents, strict=True)
+        ours, theirs = next(pair for pair in pairs if pair[0].is_dir())
+        if theirs.samefile(ours):
+            with TemporaryDirectory(".part", ".frftool-", ours) as trial:
+                (trial / Path(one).relative_to(ours)).mkdir(parents=True)
+                return (trial / Path(other).relative_to(theirs)).exists()
+    return False
 
 
 def check_folders(*outputs: Location | None) -> None:
@@ -83,7 +105,9 @@ def _identity(path: Location, stream: IO[Any] | None) -> Hashable:
         for name in path, resolved(path):
             with suppress(OSError):
                 status = os.stat(name)  # noqa: PTH116
-                return status.st_dev, status.st_ino
+                # Some shares give every file the number 0.
+                if status.st_ino:
+                    return status.st_dev, status.st_ino
         return os.path.normcase(resolved(path))
     with suppress(OSError, ValueError):
         if stream and stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):

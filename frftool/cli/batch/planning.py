@@ -2,15 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from frftool.cli.batch.outputs import STREAM, Location, check_outputs, location, resolved
+from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError, OptionError
 
 TEMPLATE_FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
+MAX_NAMED = 20  # skipped files of one kind that a warning names; a scanner's series has thousands
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,8 @@ class Destination:
         if self.output is None and STREAM in names:
             raise OptionError("standard input has no name for --out-dir; use -o")
         wanted = {option: path for option, path in (extras or {}).items() if path is not None}
-        cleans = listed(str(reference)) if reference is not None and os.path.isdir(reference) else None  # noqa: PTH112
-        tasks = [
-            self._task(name, reference if cleans is None else _matching_reference(name, cleans), wanted)
-            for name in names
-        ]
+        references = _references(names, reference)
+        tasks = [self._task(name, clean, wanted) for name, clean in zip(names, references, strict=True)]
         if page is not None:
             tasks = [replace(task, page=Path(_filled(str(page), task.name))) for task in tasks]
         check_outputs([shared, *_written(tasks)], files_read(tasks, inputs))
@@ -127,27 +126,52 @@ def _exists(path: Path) -> bool:
 
 
 def listed(source: str) -> list[str]:
-    """The names that a source stands for: itself, or a folder's pictures, without hidden ones or subfolders."""
+    """The names that a source stands for: itself, or a folder's pictures, without hidden ones or subfolders.
+
+    A warning names the folder's picture files that are in no readable format.
+    """
     if source == STREAM or not os.path.isdir(source):  # noqa: PTH112 - this never raises
         return [source]
     from frftool.files.formats import is_picture
 
     try:
-        found = sorted(path for path in Path(source).iterdir() if not path.name.startswith(".") and is_picture(path))
+        entries = sorted(path for path in Path(source).iterdir() if not path.name.startswith("."))
     except OSError as error:
         raise FrftoolError(f"{source}: cannot list it: {str(error.strerror).lower()}") from error
+    found = [path for path in entries if is_picture(path)]
+    _warn_of_skipped(source, sorted(set(entries) - set(found)))
     if not found:
-        raise FrftoolError(f"{source}: this folder holds no pictures")
+        raise FrftoolError(f"{source}: this folder holds no pictures that frftool can read")
     return [os.path.join(source, path.name) for path in found]  # noqa: PTH118 - Path would turn ./- into -
 
 
-def _matching_reference(name: str, cleans: Sequence[str]) -> Path:
-    """The one clean copy that has the input's name, or else its stem."""
-    for part in "name", "stem":
-        matches = [Path(clean) for clean in cleans if getattr(Path(clean), part) == getattr(Path(name), part)]
-        if len(matches) == 1:
-            return matches[0]
-    raise OptionError(f"{name}: the folder {Path(cleans[0]).parent} has no single reference of that name")
+def _warn_of_skipped(folder: str, paths: Sequence[Path]) -> None:
+    """Give one line for each kind of picture file among these, with the way to convert it."""
+    from frftool.files.formats import skipped_kind
+
+    skipped: dict[str, list[str]] = {}
+    for path in paths:
+        if kind := skipped_kind(path):
+            skipped.setdefault(kind.reason, []).append(path.name)
+    for reason, names in skipped.items():
+        more = f" and {len(names) - MAX_NAMED} more" * (len(names) > MAX_NAMED)
+        complain("warning", f"{folder}: skipped {', '.join(names[:MAX_NAMED])}{more}: {reason}")
+
+
+def _references(names: Sequence[str], reference: Path | None) -> Iterator[Path | None]:
+    """Yield each input's clean copy. In a folder, that is the one file with the input's name, or else its stem."""
+    if reference is None or not os.path.isdir(reference):  # noqa: PTH112 - this never raises
+        yield from [reference] * len(names)
+        return
+    by_name, by_stem = {}, dict[str, list[Path]]()
+    for clean in map(Path, listed(str(reference))):
+        by_name[clean.name] = [clean]
+        by_stem.setdefault(clean.stem, []).append(clean)
+    for name in names:
+        matches = by_name.get(Path(name).name) or by_stem.get(Path(name).stem, [])
+        if len(matches) != 1:
+            raise OptionError(f"{name}: the folder {reference} has no single reference of that name")
+        yield matches[0]
 
 
 def _filled(template: str, source: str) -> str:

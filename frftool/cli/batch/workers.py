@@ -22,7 +22,6 @@ from frftool.errors import OptionError
 from frftool.progress import Progress
 from frftool.threads import limit_threads, thread_count
 
-STOP_GRACE_SECONDS = 3  # in which a stopped worker may remove its partial file
 KILLED_MESSAGE = "its worker was killed, perhaps for lack of memory; try fewer --jobs"
 
 
@@ -30,18 +29,18 @@ class _Worker:
     def __init__(self, threads: int) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, threads))
+        self.tag = os.urandom(4).hex()  # in the names of its partial files
+        self.process = context.Process(target=_serve, args=(theirs, threads, self.tag))
         self.process.start()
         theirs.close()
         self.index: int | None = None  # of the task that it works on, or None while it is idle
-        self.has_job = False
+        self.task: Task | None = None  # the last that it was given
 
     def give(self, job: Job, index: int, task: Task) -> None:
         """Send a task, and with the first one the job. If the worker has died, `answer` finds that out."""
-        self.index = index
+        is_first, self.index, self.task = self.task is None, index, task
         with suppress(OSError):
-            self.pipe.send((None if self.has_job else job, task))
-        self.has_job = True
+            self.pipe.send((job if is_first else None, task))
 
     def answer(self) -> Report | None:
         """The report on the worker's task, or None if the worker died."""
@@ -85,17 +84,20 @@ def in_processes(job: Job, tasks: Sequence[Task], jobs: int, progress: Progress)
 
 
 def _stop(workers: Sequence[_Worker]) -> None:
+    """Kill the workers and remove their partial files. They are not asked to, since Windows has no gentle stop."""
+    from frftool.files.access import remove_tagged_files
+
     with uninterrupted():
         for worker in workers:
-            worker.process.terminate()
-        for worker in workers:
-            worker.process.join(STOP_GRACE_SECONDS)
             worker.process.kill()
+        for worker in workers:
             worker.process.join()
             worker.pipe.close()
+            if worker.task:
+                remove_tagged_files(worker.tag, worker.task.files)
 
 
-def _serve(pipe: Connection, threads: int) -> None:
+def _serve(pipe: Connection, threads: int, tag: str) -> None:
     """A worker's main function: answer tasks until the pipe closes, or the parent stops it or dies."""
     # Ctrl-C reaches every process of the terminal; the parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -103,7 +105,7 @@ def _serve(pipe: Connection, threads: int) -> None:
     for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
         os.environ[variable] = "1"
     limit_threads(threads)
-    from frftool.files.access import remove_partial_files
+    from frftool.files.access import remove_partial_files, tagged
 
     def leave(*_: object) -> NoReturn:
         remove_partial_files()
@@ -112,11 +114,15 @@ def _serve(pipe: Connection, threads: int) -> None:
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
-            os.kill(os.getpid(), signal.SIGTERM)
+            if os.name == "posix":
+                # The main thread handles it, and so cannot begin another file meanwhile.
+                os.kill(os.getpid(), signal.SIGTERM)
+            else:
+                leave()
 
     signal.signal(signal.SIGTERM, leave)
     threading.Thread(target=follow_parent, daemon=True).start()
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), tagged(tag):
         job, task = pipe.recv()
         while True:
             try:
