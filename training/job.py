@@ -11,7 +11,7 @@ from training.data.pairs import pair_files, prepared, shown_file
 from training.data.pictures import bundled, photographs, picture_files
 from training.data.sources import scene_sources
 
-FOLDERS = "pictures", "lookalikes", "pairs", "captures"
+FOLDERS = "pictures", "lookalikes", "pairs", "captures", "striped"
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Job:
     @cached_property
     def material(self) -> Material:
         """What the screens showed counts among the clean scenes."""
-        pictures, lookalikes, pairs, captures = (self.folders[name] for name in FOLDERS)
+        pictures, lookalikes, pairs, captures = (self.folders[name] for name in FOLDERS[:4])
         shown = [shown_file(file) for folder in pairs for file in pair_files(folder)]
         scenes = [*bundled(), *photographs(pictures), *shown]
         return Material(
@@ -50,7 +50,7 @@ class Job:
         """What is stored with the weights. A folder goes by its name and its pictures' number and checksum."""
         words, data = ["python -m training", self.model], {}
         for name in FOLDERS:
-            for folder in self.folders[name]:
+            for folder in self.folders.get(name, ()):
                 files, checksum = picture_files([folder]), 0
                 for file in files:
                     checksum = zlib.crc32(file.read_bytes(), checksum)
