@@ -1,5 +1,6 @@
 """What a picture is inside the engine: a float or complex array of shape (H, W) or (H, W, C)."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ def as_picture(image: ArrayLike) -> Array:
 
     Unsigned integers are scaled to 0..1, and other numbers keep their scale. Float input is not copied.
     """
+    if isinstance(image, str | os.PathLike):
+        name = os.fspath(image)
+        raise FrftoolError(f"{name}: a picture is an array, not a file's name; read it with frftool.read({name!r})")
     array = np.asarray(image)
     if array.dtype.kind not in "buifc":
         raise FrftoolError(f"a picture holds numbers, not {array.dtype}")

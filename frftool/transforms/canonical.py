@@ -42,7 +42,7 @@ def _entries(abcd: ArrayLike) -> list[float]:
     """Return A, B, C and D, or raise an `OptionError` if they are no valid matrix."""
     try:
         a, b, c, d = entries = np.asarray(abcd).astype(float, casting="same_kind").ravel().tolist()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):  # The last is for a tensor that wants a gradient.
         raise OptionError(f"the matrix is four real numbers A, B, C, D, not {abcd!r}") from None
     if not all(abs(entry) <= MAX_MATRIX_ENTRY for entry in entries):
         raise OptionError(f"the matrix's entries must lie within {MAX_MATRIX_ENTRY:g} of 0")

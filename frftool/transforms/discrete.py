@@ -1,5 +1,6 @@
 """The discrete fractional Fourier transform (handbook section 14.12): powers of the DFT, so orders add exactly."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy import fft, linalg
 
 from frftool.arrays import Array
 from frftool.errors import FrftoolError
-from frftool.transforms.plan import complex_type, coordinates
+from frftool.transforms.plan import coordinates
+from frftool.transforms.tensors import Scalar, Signal, beside, complex_type, is_tensor, namespace, swapped
 
 MAX_SAMPLES = 8192  # along an axis; at this size the eigenvectors take minutes and 2 GB
 
@@ -34,13 +36,21 @@ def hermite_basis(size: int) -> tuple[Array, Array]:
     return vectors, numbers
 
 
-def discrete(array: Array, order: float, axis: int) -> Array:
+def discrete(array: Signal, order: Scalar, axis: int) -> Signal:
+    """Return the transform along `axis`: each Hermite-Gaussian in the array is turned by its own phase."""
     vectors, numbers = hermite_basis(array.shape[axis])
-    dtype = complex_type(array)
-    lines = np.ascontiguousarray(np.moveaxis(array, axis, 0), dtype)
-    # The basis is real, so real and imaginary parts are multiplied side by side, at half the cost of complex products.
-    vectors = vectors.astype(lines.real.dtype, copy=False)
-    coefficients: Array = (vectors.T @ lines.reshape(len(lines), -1).view(vectors.dtype)).view(dtype)
-    coefficients *= np.exp(-0.5j * np.pi * (order % 4 * numbers % 4)).astype(dtype)[:, None]
-    result = (vectors @ coefficients.view(vectors.dtype)).view(dtype).reshape(lines.shape)
-    return np.asarray(np.moveaxis(result, 0, axis))
+    xp, dtype = namespace(array), complex_type(array)
+    lines = xp.astype(swapped(array, axis, 0), dtype, copy=False)
+    real = xp.real(lines)
+    vectors = beside(vectors, real) if is_tensor(real) else vectors.astype(real.dtype, copy=False)
+    phases = namespace(order).exp(-0.5j * np.pi * (order % 4 * beside(numbers, order) % 4))
+    coefficients = _product(vectors.T, xp.reshape(lines, (len(numbers), math.prod(lines.shape[1:]))))
+    coefficients = coefficients * xp.astype(beside(phases, lines), dtype)[:, None]
+    return swapped(xp.reshape(_product(vectors, coefficients), lines.shape), 0, axis)
+
+
+def _product(matrix: Signal, columns: Signal) -> Signal:
+    """Multiply complex columns by a real matrix, with each part on its own, at half the cost of complex products."""
+    if is_tensor(columns):
+        return matrix @ columns.real + 1j * (matrix @ columns.imag)
+    return (matrix @ np.ascontiguousarray(columns).view(matrix.dtype)).view(columns.dtype)

@@ -8,7 +8,8 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.transforms.oblique import from_oblique, oblique_coordinates, to_oblique
-from frftool.transforms.plan import Plan, centred_dft, chirp, complex_type, convolution
+from frftool.transforms.plan import Plan, centred_dft, chirp, convolution
+from frftool.transforms.tensors import complex_type
 
 # Dechirping focuses a sampled chirp exactly, even an aliased one, but folds the picture |cot| times over.
 # Below this order (2.4 folds) a chirp convolution is used, which tends to the identity at order 0.

@@ -6,22 +6,22 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frftool.arrays import Array
 from frftool.errors import FrftoolError, OptionError
 from frftool.transforms.canonical import canonical
 from frftool.transforms.discrete import discrete
 from frftool.transforms.oblique import Angles, as_angles, from_oblique, to_oblique
-from frftool.transforms.rotation import reflected, rotation
+from frftool.transforms.rotation import rotated
+from frftool.transforms.tensors import Scalar, Signal, beside, complex_type, is_tensor, known, namespace, taken, widest
 
 
-def frft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fast", pad: bool = False) -> Array:
+def frft(signal: Signal, order: Scalar, axis: int = -1, *, method: str = "fast", pad: bool = False) -> Signal:
     """Compute the unitary fractional Fourier transform along one axis.
 
     Parameters
     ----------
-    signal : array_like
+    signal : array_like or tensor
         Real or complex samples. Sample n of N lies at ``(n - N//2) / sqrt(N)``.
-    order : float
+    order : float or tensor
         The transform turns phase space by ``order * pi / 2``. Order 0 is the identity, 1 the centred unitary DFT and 2
         the reflection. Orders repeat every 4.
     axis : int, optional
@@ -34,9 +34,10 @@ def frft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fast
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The transform, in the signal's shape, or twice as long along `axis` with `pad`. Half and single precision give
-        complex64, and anything else complex128.
+        complex64, and anything else complex128. If the signal or the order is an array of PyTorch or JAX, so is the
+        result, on the same device, and gradients reach both.
 
     Notes
     -----
@@ -55,17 +56,17 @@ def frft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fast
     >>> int(np.abs(focused).argmax())
     32
     """
-    return _rotated(_padded(_checked(signal, [axis]), [axis] * pad), {axis: as_order(order)}, method)
+    return _rotated(_padded(_checked(signal, [axis], order), [axis] * pad), {axis: _order(order)}, method)
 
 
-def ifrft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fast", pad: bool = False) -> Array:
+def ifrft(signal: Signal, order: Scalar, axis: int = -1, *, method: str = "fast", pad: bool = False) -> Signal:
     """Undo `frft` with the same arguments, exactly.
 
     Parameters
     ----------
-    signal : array_like
+    signal : array_like or tensor
         The transform.
-    order : float
+    order : float or tensor
         The order that was given to `frft`.
     axis : int, optional
         The axis to transform.
@@ -76,7 +77,7 @@ def ifrft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fas
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex signal, in the same shape, or half as long along `axis` with `pad`.
 
     Examples
@@ -85,27 +86,27 @@ def ifrft(signal: ArrayLike, order: float, axis: int = -1, *, method: str = "fas
     >>> frftool.ifrft(frftool.frft([1, 2, 3], 0.3), 0.3).real.round(9)
     array([1., 2., 3.])
     """
-    return _trimmed(_rotated(_checked(signal, [axis]), {axis: -as_order(order)}, method), [axis] * pad)
+    return _trimmed(_rotated(_checked(signal, [axis], order), {axis: -_order(order)}, method), [axis] * pad)
 
 
 def frft2(
-    image: ArrayLike,
-    ax: float,
-    ay: float | None = None,
+    image: Signal,
+    ax: Scalar,
+    ay: Scalar | None = None,
     *,
     angles: Angles = (0, 0),
     method: str = "fast",
     pad: bool = False,
-) -> Array:
+) -> Signal:
     """Compute the unitary fractional Fourier transform of a picture, with an order for each axis.
 
     Parameters
     ----------
-    image : array_like, shape (H, W) or (H, W, C)
+    image : array_like or tensor, shape (H, W) or (H, W, C)
         Real or complex samples. Each channel is transformed separately.
-    ax : float
+    ax : float or tensor
         The order along x, which is axis 1.
-    ay : float, optional
+    ay : float or tensor, optional
         The order along y, which is axis 0. The default is `ax`.
     angles : (float, float), optional
         (t1, t2) in degrees, for the nonseparable transform. The orders then act along ``u = x cos t1 + y sin t1`` and
@@ -117,8 +118,8 @@ def frft2(
 
     Returns
     -------
-    ndarray
-        The complex transform, in the picture's shape, or (2H, 2W, ...) with `pad`. Its precision is as for `frft`.
+    ndarray or tensor
+        The complex transform, in the picture's shape, or (2H, 2W, ...) with `pad`. Its type is as for `frft`.
 
     References
     ----------
@@ -135,26 +136,26 @@ def frft2(
            [0., 3., 0.],
            [0., 0., 0.]])
     """
-    orders = {1: as_order(ax), 0: as_order(ax if ay is None else ay)}
-    return _rotated(to_oblique(_padded(_checked(image, [1, 0]), [1, 0] * pad), as_angles(angles)), orders, method)
+    orders, array = {1: _order(ax), 0: _order(ax if ay is None else ay)}, _checked(image, [1, 0], ax, ay)
+    return _rotated(to_oblique(_padded(array, [1, 0] * pad), as_angles(angles)), orders, method)
 
 
 def ifrft2(
-    image: ArrayLike,
-    ax: float,
-    ay: float | None = None,
+    image: Signal,
+    ax: Scalar,
+    ay: Scalar | None = None,
     *,
     angles: Angles = (0, 0),
     method: str = "fast",
     pad: bool = False,
-) -> Array:
+) -> Signal:
     """Undo `frft2` with the same arguments, exactly.
 
     Parameters
     ----------
-    image : array_like, shape (H, W) or (H, W, C)
+    image : array_like or tensor, shape (H, W) or (H, W, C)
         The transform.
-    ax, ay : float
+    ax, ay : float or tensor
         The orders along x and y that were given to `frft2`. The default of `ay` is `ax`.
     angles : (float, float), optional
         As given to `frft2`, in degrees.
@@ -165,7 +166,7 @@ def ifrft2(
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex picture, in the same shape, or (H/2, W/2, ...) with `pad`.
 
     Examples
@@ -176,16 +177,16 @@ def ifrft2(
     >>> np.allclose(frftool.ifrft2(transform, 0.3, 0.7, angles=(10, 20)), np.eye(8))
     True
     """
-    orders = {1: -as_order(ax), 0: -as_order(ax if ay is None else ay)}
-    return _trimmed(from_oblique(_rotated(_checked(image, [1, 0]), orders, method), as_angles(angles)), [1, 0] * pad)
+    orders, array = {1: -_order(ax), 0: -_order(ax if ay is None else ay)}, _checked(image, [1, 0], ax, ay)
+    return _trimmed(from_oblique(_rotated(array, orders, method), as_angles(angles)), [1, 0] * pad)
 
 
-def lct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
+def lct(signal: Signal, abcd: ArrayLike, axis: int = -1) -> Signal:
     """Compute the unitary linear canonical transform along one axis.
 
     Parameters
     ----------
-    signal : array_like
+    signal : array_like or tensor
         Real or complex samples, at the positions that `frft` gives them.
     abcd : array_like, shape (2, 2) or (4,)
         The real matrix [[A, B], [C, D]], whose determinant must be 1. B may be 0.
@@ -194,7 +195,7 @@ def lct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex transform, in the signal's shape.
 
     Notes
@@ -215,12 +216,12 @@ def lct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
     return canonical(array.shape[axis], abcd).apply(array, axis)
 
 
-def ilct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
+def ilct(signal: Signal, abcd: ArrayLike, axis: int = -1) -> Signal:
     """Undo `lct` with the same arguments, exactly.
 
     Parameters
     ----------
-    signal : array_like
+    signal : array_like or tensor
         The transform.
     abcd : array_like, shape (2, 2) or (4,)
         The matrix that was given to `lct`.
@@ -229,7 +230,7 @@ def ilct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex signal, in the same shape.
 
     Examples
@@ -243,19 +244,19 @@ def ilct(signal: ArrayLike, abcd: ArrayLike, axis: int = -1) -> Array:
     return canonical(array.shape[axis], abcd).inverse().apply(array, axis)
 
 
-def lct2(image: ArrayLike, abcd: ArrayLike) -> Array:
+def lct2(image: Signal, abcd: ArrayLike) -> Signal:
     """Compute the linear canonical transform of a picture: `lct` with one matrix along both x and y.
 
     Parameters
     ----------
-    image : array_like, shape (H, W) or (H, W, C)
+    image : array_like or tensor, shape (H, W) or (H, W, C)
         Real or complex samples. Each channel is transformed separately.
     abcd : array_like, shape (2, 2) or (4,)
         The real matrix [[A, B], [C, D]], whose determinant must be 1.
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex transform, in the picture's shape.
 
     Examples
@@ -270,19 +271,19 @@ def lct2(image: ArrayLike, abcd: ArrayLike) -> Array:
     return lct(lct(image, abcd, 1), abcd, 0)
 
 
-def ilct2(image: ArrayLike, abcd: ArrayLike) -> Array:
+def ilct2(image: Signal, abcd: ArrayLike) -> Signal:
     """Undo `lct2` with the same matrix, exactly.
 
     Parameters
     ----------
-    image : array_like, shape (H, W) or (H, W, C)
+    image : array_like or tensor, shape (H, W) or (H, W, C)
         The transform.
     abcd : array_like, shape (2, 2) or (4,)
         The matrix that was given to `lct2`.
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex picture, in the same shape.
 
     Examples
@@ -296,21 +297,21 @@ def ilct2(image: ArrayLike, abcd: ArrayLike) -> Array:
     return ilct(ilct(image, abcd, 1), abcd, 0)
 
 
-def fractional_convolve(first: ArrayLike, second: ArrayLike, order: float, axis: int = -1) -> Array:
+def fractional_convolve(first: Signal, second: Signal, order: Scalar, axis: int = -1) -> Signal:
     """Convolve two signals in a fractional Fourier domain.
 
     Parameters
     ----------
-    first, second : array_like
+    first, second : array_like or tensor
         Real or complex signals of one shape.
-    order : float
+    order : float or tensor
         The order of the domain. Order 0 gives the ordinary convolution.
     axis : int, optional
         The axis to convolve along.
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         The complex signal whose transform of this order is the convolution of the two signals' transforms. That
         convolution is circular about sample N//2, and scaled as an integral, by the sample spacing 1 / sqrt(N).
 
@@ -328,7 +329,8 @@ def fractional_convolve(first: ArrayLike, second: ArrayLike, order: float, axis:
     """
     if np.shape(first) != np.shape(second):
         raise FrftoolError(f"a convolution needs signals of one shape, not {np.shape(first)} and {np.shape(second)}")
-    one, other = (frft(frft(signal, order, axis), 1, axis) for signal in (first, second))
+    signals = (_checked(signal, [axis], first, second) for signal in (first, second))
+    one, other = (frft(frft(signal, order, axis), 1, axis) for signal in signals)
     return ifrft(ifrft(one * other, 1, axis), order, axis)
 
 
@@ -341,44 +343,67 @@ def as_order(order: object) -> float:
     return float(order)
 
 
-def _checked(data: ArrayLike, axes: list[int]) -> Array:
-    """Return the data as an array of numbers, or raise if it has no samples along one of the `axes`."""
-    array = np.asarray(data)
-    if array.dtype.kind not in "buifc":
-        raise FrftoolError(f"only numbers can be transformed, not {array.dtype}")
+def _order(order: Scalar) -> Scalar:
+    """Return an order as a float, or as a real tensor without axes, or raise an `OptionError`."""
+    if not is_tensor(order):
+        return as_order(order)
+    xp = namespace(order)
+    if math.prod(order.shape) != 1 or xp.isdtype(order.dtype, "complex floating"):
+        raise OptionError(f"an order is one real number, not {order.dtype} of shape {tuple(order.shape)}")
+    # A chirp's phase runs to thousands of radians, so it is computed in more precision than the signal may have.
+    order = xp.astype(xp.reshape(order, ()), widest(order, "real"))
+    if known(xp.isfinite(order)) is False:
+        raise OptionError(f"an order is a finite real number, not {order.item()}")
+    return order
+
+
+def _checked(data: Signal, axes: list[int], *others: object) -> Signal:
+    """Return the data as an array of numbers, or raise if it has no samples along one of the `axes`.
+
+    If one of the `others` among the call's arguments is a tensor, the array is a tensor of that library.
+    """
+    array, tensors = data, [one for one in (data, *others) if is_tensor(one)]
+    if any(namespace(one) is not namespace(tensors[0]) for one in tensors):
+        raise OptionError("arrays of PyTorch and of JAX cannot be mixed in one call")
+    if not is_tensor(data):
+        array = np.asarray(data)
+        if array.dtype.kind not in "buifc":
+            raise FrftoolError(f"only numbers can be transformed, not {array.dtype}")
+        if tensors:
+            is_single = complex_type(array) is np.complex64
+            dtype = namespace(tensors[0]).complex64 if is_single else widest(tensors[0], "complex")
+            array = beside(array.astype(complex_type(array)), tensors[0], dtype)
     for axis in axes:
         if not isinstance(axis, Integral) or not -array.ndim <= axis < array.ndim or array.shape[axis] == 0:
-            raise FrftoolError(f"an array of shape {array.shape} has nothing to transform along axis {axis}")
+            raise FrftoolError(f"an array of shape {tuple(array.shape)} has nothing to transform along axis {axis}")
     return array
 
 
-def _rotated(array: Array, orders: dict[int, float], method: str) -> Array:
+def _rotated(array: Signal, orders: dict[int, Scalar], method: str) -> Signal:
     """Transform the array along each axis that is a key of `orders`, by that axis's order."""
     if method not in ("fast", "discrete"):
         raise OptionError(f"the method is fast or discrete, not {method!r}")
     for done, (axis, order) in enumerate(orders.items()):
-        order = math.remainder(order, 4)
-        if method == "discrete":
-            array = discrete(array, order, axis)
-            continue
-        if abs(order) > 1.5:
-            # Order 2 is the reflection, which commutes with every other step.
-            array, order = reflected(array, axis), order - math.copysign(2, order)
-        array = rotation(array.shape[axis], order).apply(array, axis, overwrite=done > 0)
+        order = order - 4 * namespace(order).round(order / 4) if is_tensor(order) else math.remainder(order, 4)
+        array = (
+            discrete(array, order, axis) if method == "discrete" else rotated(array, order, axis, overwrite=done > 0)
+        )
     return array
 
 
-def _padded(array: Array, axes: list[int]) -> Array:
-    widths = [(0, 0)] * array.ndim
-    for axis in axes:
-        widths[axis] = (array.shape[axis] - array.shape[axis] // 2, array.shape[axis] // 2)
-    return np.pad(array, widths) if axes else array
-
-
-def _trimmed(array: Array, axes: list[int]) -> Array:
-    if any(array.shape[axis] % 2 for axis in axes):
-        raise FrftoolError(f"a padded transform has even sizes, not the shape {array.shape}")
+def _padded(array: Signal, axes: list[int]) -> Signal:
+    xp = namespace(array)
     for axis in axes:
         size = array.shape[axis]
-        array = array.take(size // 2 - size // 4 + np.arange(size // 2), axis)
+        before, after = (xp.zeros_like(taken(array, np.arange(count), axis)) for count in (size - size // 2, size // 2))
+        array = xp.concat([before, array, after], axis=axis)
+    return array
+
+
+def _trimmed(array: Signal, axes: list[int]) -> Signal:
+    if any(array.shape[axis] % 2 for axis in axes):
+        raise FrftoolError(f"a padded transform has even sizes, not the shape {tuple(array.shape)}")
+    for axis in axes:
+        size = array.shape[axis]
+        array = taken(array, size // 2 - size // 4 + np.arange(size // 2), axis)
     return array

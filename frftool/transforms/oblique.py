@@ -16,8 +16,9 @@ from frftool.arrays import Array
 from frftool.errors import OptionError
 from frftool.threads import thread_count
 from frftool.transforms.canonical import scaling
-from frftool.transforms.plan import complex_type, coordinates
+from frftool.transforms.plan import coordinates
 from frftool.transforms.rotation import reflected
+from frftool.transforms.tensors import Signal, beside, complex_type, is_tensor, namespace
 
 MIN_AXIS_ANGLE = 5.0  # degrees between the axes; closer ones squeeze the picture into a few lines
 
@@ -92,11 +93,15 @@ def _moves(shape: tuple[int, ...], angles: Angles) -> list[tuple[Move, Move]]:
     return moves
 
 
-def _sheared(array: Array, axis: int, slope: float) -> Array:
+def _sheared(array: Signal, axis: int, slope: float) -> Signal:
     """Shift each line along `axis` by `slope` times its coordinate on the other axis."""
     dtype, size = complex_type(array), array.shape[axis]
     phases = np.outer(coordinates(array.shape[1 - axis]), fft.ifftshift(coordinates(size))) * (-2 * np.pi * slope)
-    ramps = np.exp(1j * (phases if axis == 1 else phases.T)).astype(dtype, copy=False)
+    ramps = np.exp(1j * (phases if axis == 1 else phases.T))
+    ramps = ramps.reshape(*ramps.shape, *[1] * (array.ndim - 2))
+    if is_tensor(array):
+        xp = namespace(array)
+        return xp.fft.ifft(xp.fft.fft(xp.astype(array, dtype), axis=axis) * beside(ramps, array, dtype), axis=axis)
     spectrum = fft.fft(array.astype(dtype, copy=False), axis=axis, workers=thread_count())
-    spectrum *= ramps.reshape(*ramps.shape, *[1] * (array.ndim - 2))
+    spectrum *= ramps.astype(dtype, copy=False)
     return fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=thread_count())

@@ -8,6 +8,7 @@ import scipy.fft
 
 from frftool.arrays import Array
 from frftool.threads import parallel_map
+from frftool.transforms.tensors import Scalar, Signal, beside, complex_type, is_tensor, namespace, swapped
 
 # A block goes through every step while it sits in one core's second-level cache.
 BLOCK_BYTES = 1 << 19
@@ -15,19 +16,14 @@ BLOCK_BYTES = 1 << 19
 BLOCKS_PER_TASK = 8
 
 
-def complex_type(array: Array) -> type[np.complex64] | type[np.complex128]:
-    """Return complex64 for an array of half or single precision, and complex128 for any other."""
-    return np.complex64 if array.dtype.char in "efF" else np.complex128
-
-
 def coordinates(size: int) -> Array:
     """Return the positions of the samples, in the transform's unit of sqrt(size) samples."""
     return np.asarray((np.arange(size) - size // 2) / np.sqrt(size))
 
 
-def chirp(size: int, rate: float) -> Array:
-    """Samples of exp(i pi rate x^2)."""
-    return np.asarray(np.exp(1j * np.pi * rate / size * (np.arange(size) - size // 2) ** 2))
+def chirp(size: int, rate: Scalar) -> Signal:
+    """Return samples of exp(i pi rate x^2), as a tensor if the rate is one."""
+    return namespace(rate).exp(1j * np.pi * rate / size * beside((np.arange(size) - size // 2) ** 2, rate))
 
 
 def centring(size: int) -> tuple[Array, Array]:
@@ -42,16 +38,17 @@ def centring(size: int) -> tuple[Array, Array]:
 class Plan:
     """Multiply by `factors[0]`, then for each of `signs` take a unitary FFT and multiply by the next factor.
 
-    A sign is that of the FFT's exponent: -1 forward, +1 backward. A factor of None is 1.
+    A sign is that of the FFT's exponent: -1 forward, +1 backward. A factor of None is 1. The factors are
+    tensors where they depend on one.
     """
 
-    factors: tuple[Array | None, ...] = (None,)
+    factors: tuple[Signal | None, ...] = (None,)
     signs: tuple[int, ...] = ()
 
     def then(self, other: "Plan") -> "Plan":
         """This plan followed by another, with the two factors that meet merged into one."""
         last, first = self.factors[-1], other.factors[0]
-        joint = first if last is None else last if first is None else last * first
+        joint = first if last is None else last if first is None else beside(last, first) * beside(first, last)
         return Plan((*self.factors[:-1], joint, *other.factors[1:]), self.signs + other.signs)
 
     def inverse(self) -> "Plan":
@@ -59,7 +56,27 @@ class Plan:
         return Plan(factors, tuple(-sign for sign in reversed(self.signs)))
 
     def apply(self, array: Array, axis: int, *, overwrite: bool = False) -> Array:
-        """Run along `axis`. With `overwrite`, a contiguous complex array is reused for the result."""
+        """Run along `axis`. With `overwrite`, a contiguous complex array is reused for the result.
+
+        A tensor gives a tensor, and is never overwritten.
+        """
+        return self._on_tensor(array, axis) if is_tensor(array) else self._in_blocks(array, axis, overwrite)
+
+    def _on_tensor(self, tensor: Signal, axis: int) -> Signal:
+        """Take each step on the whole tensor and out of place, so that its library can differentiate it."""
+        xp, dtype = namespace(tensor), complex_type(tensor)
+        if 0 in tensor.shape:
+            # PyTorch's FFT refuses an empty batch.
+            return xp.astype(tensor, dtype)
+        lines = swapped(xp.astype(tensor, dtype, copy=not self.signs), axis, -1)
+        for sign, factor in zip((0, *self.signs), self.factors, strict=True):
+            if sign:
+                lines = (xp.fft.fft if sign < 0 else xp.fft.ifft)(lines, norm="ortho")
+            if factor is not None:
+                lines = lines * beside(factor, lines)
+        return swapped(lines, -1, axis)
+
+    def _in_blocks(self, array: Array, axis: int, overwrite: bool) -> Array:
         dtype = complex_type(array)
         reuse = overwrite and array.dtype == dtype and array.flags.c_contiguous
         result = array if reuse else np.empty(array.shape, dtype)
@@ -101,9 +118,9 @@ def centred_dft(size: int) -> Plan:
     return Plan(centring(size), (-1,))
 
 
-def convolution(response: Array) -> Plan:
+def convolution(response: Signal) -> Plan:
     """Return the plan of a circular convolution, given its centred frequency response.
 
     A convolution commutes with shifts, so its FFTs need no centring.
     """
-    return Plan((None, np.fft.ifftshift(response), None), (-1, 1))
+    return Plan((None, namespace(response).fft.ifftshift(response), None), (-1, 1))
