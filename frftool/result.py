@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from functools import cached_property
+from typing import Any, Protocol
 
-from frftool.arrays import Array
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frftool.arrays import Array, as_picture
 from frftool.progress import Progress
 
 Region = tuple[int, int, int, int]  # x, y, width and height in pixels
@@ -73,7 +77,8 @@ class Outcome:
     """A processed picture, the `stages` that made it, and the `steps` that would do the same to another picture.
 
     With no stages, `image` may be the input array itself. If `flat_fielded`, the whole frame was corrected by flats,
-    perhaps to another unit, so it must not be blended with the input.
+    perhaps to another unit, so it must not be blended with the input. `error_scale` and `warnings` are as in
+    `Restoration`.
     """
 
     image: Array
@@ -81,24 +86,21 @@ class Outcome:
     steps: tuple["Step", ...] = ()
     suspects: tuple[Suspect, ...] = ()
     flat_fielded: bool = False
+    error_scale: Array | None = None
+    warnings: tuple[str, ...] = ()
 
     def then(self, later: "Outcome") -> "Outcome":
         """Join this outcome to a `later` one that started from its picture."""
         joined = self.stages + later.stages, self.steps + later.steps, self.suspects + later.suspects
-        return Outcome(later.image, *joined, self.flat_fielded or later.flat_fielded)
+        scale = self.error_scale if later.error_scale is None else later.error_scale
+        warnings = self.warnings + later.warnings
+        return Outcome(later.image, *joined, self.flat_fielded or later.flat_fielded, scale, warnings)
 
 
 class Step(Protocol):
     """A learned correction, which can be applied to another picture without a search."""
 
     def apply(self, image: Array, progress: Progress) -> Outcome: ...
-
-
-@runtime_checkable
-class SubjectStep(Protocol):
-    """A step that can be told where the subject is. Other steps never see the mask, which only confines the result."""
-
-    def apply_around(self, image: Array, mask: Array | None, progress: Progress) -> Outcome: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +151,13 @@ class Restoration:
         The mean squared errors against the reference, if one was given.
     suspects : tuple of Suspect
         Possible artefacts that were left in.
+    warnings : tuple of str
+        Reasons to doubt the result, each a line that names the cause and the command's option for it.
+    error_scale : ndarray or None
+        If flats divided the picture, the factor on each value's standard error. A variance takes its square.
+    removed : ndarray
+        The input minus `image`, and 0 where either is not finite. It is computed when first asked for, from the
+        caller's own array, so ask before changing that.
 
     Examples
     --------
@@ -166,6 +175,15 @@ class Restoration:
     mse_before: float | None = None
     mse_after: float | None = None
     suspects: tuple[Suspect, ...] = ()
+    warnings: tuple[str, ...] = ()
+    error_scale: Array | None = field(default=None, repr=False)
+    _input: ArrayLike | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def removed(self) -> Array:
+        before = self.image if self._input is None else as_picture(self._input)
+        is_known = np.isfinite(before) & np.isfinite(self.image)
+        return np.asarray(np.subtract(before, self.image, out=np.zeros_like(self.image), where=is_known))
 
     @property
     def changed(self) -> bool:

@@ -87,11 +87,12 @@ def test_subtracting_keeps_the_sky_level_and_the_stars():
     assert result.mean() == pytest.approx(shot.mean(), rel=1e-5)
 
 
-def test_memory_does_not_grow_with_the_number_of_flats():
+def test_memory_does_not_grow_with_the_number_of_flats(monkeypatch):
+    monkeypatch.setattr("frftool.calibration.components.MOST_HELD", 12)
     peaks = []
-    for count in 100, 400:
+    for count in 24, 96:
         tracemalloc.start()
-        learned = frftool.learn_filter(flats=beams(count))
+        learned = frftool.learn_filter(flats=(FLATS[index % 12] for index in range(count)))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
@@ -165,7 +166,7 @@ def test_a_stack_of_shots_and_a_batch_give_the_same(command):
         ("--flats flat.npy --flats zeros.npy", 1, "zeros.npy: it has no light"),
         ("--flats white.png", 1, "white.png: 100% of it is saturated"),
         ("--flats holes.npy", 1, "holes.npy: 100% of it is saturated or missing"),
-        ("--flats flat.npy --dark counts.npy", 1, "flat.npy: of it and the dark, one is in counts"),
+        ("--flats flat.npy --dark counts.npy", 1, "shot.npy: of it and the dark, one is in counts"),
         ("--flats flat.npy --dark small.npy", 1, "small.npy: it is 128 x 64"),
         ("--flats missing.tif", 1, "missing.tif: cannot read it"),
         ("--flats flat.npy --order 1", 2, "flats say all"),

@@ -38,6 +38,22 @@ def _high_pass(samples: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class FittedBeam:
+    """A shot's `light`, of shape (H, W), which is `level` times as bright as the flats.
+
+    The mask of the `empty` field, the fit's `residual` and its `weights` are on the subsampled grid. An empty field
+    varies by no more than `drift`.
+    """
+
+    light: Array
+    level: float
+    empty: Array
+    residual: Array
+    weights: Array
+    drift: float
+
+
+@dataclass(frozen=True, eq=False)
 class Beam:
     """One channel of the illumination, as the flats show it.
 
@@ -48,14 +64,18 @@ class Beam:
     unit: Array
     planes: Array
 
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self.planes[0] * self.unit)
+
     @cached_property
     def samples(self) -> tuple[Array, Array]:
         """The basis of the fit, with a row for each subsampled plane and for a constant, and its high-passed copy."""
         samples = np.array([*map(sampled, self.planes), np.ones_like(sampled(self.unit))])
         return samples.reshape(len(samples), -1), _high_pass(samples).reshape(len(samples), -1)
 
-    def fitted(self, shot: Array, known: Array, mask: Array | None, is_gain: bool) -> tuple[Array, Array]:
-        """Return the shot's illumination (H, W), and a mask of the empty field on the subsampled grid.
+    def fitted(self, shot: Array, known: Array, mask: Array | None, is_gain: bool, *, seeks_field: bool) -> FittedBeam:
+        """Fit the shot's illumination. Unless it `seeks_field`, the subject fills the frame and the level stays.
 
         Only `known` pixels steer the fit. `mask` marks the subject, which is otherwise sought. `is_gain` says that the
         illumination multiplies the subject and is not added to it.
@@ -63,9 +83,11 @@ class Beam:
         fit = _BeamFit(self, shot, known & (self.unit > 0), is_gain)
         fit.step()
         for _ in range(FIT_STEPS - 1):
-            fit.find_subject(mask)
+            if seeks_field:
+                fit.find_subject(mask)
             fit.step()
-        return np.tensordot(fit.coefficients[:-1].astype(np.float32), self.planes, 1) * self.unit, fit.empty
+        light = np.tensordot(fit.coefficients[:-1].astype(np.float32), self.planes, 1) * self.unit
+        return FittedBeam(light, float(fit.coefficients[0]), fit.empty, fit.residual()[0], fit.weights, fit.drift)
 
 
 class _BeamFit:
@@ -85,7 +107,7 @@ class _BeamFit:
         variance = np.einsum("ki,ki,i->", self.values[1:-1], self.values[1:-1], self.weights.ravel())
         self.drift = max(float(np.sqrt(variance / self.weights.size)), LEAST_DRIFT if is_gain else 1)
 
-    def _residual(self) -> tuple[Array, Array]:
+    def residual(self) -> tuple[Array, Array]:
         """Return the residual at each sample, and minus its derivative by the fitted illumination."""
         light = (self.coefficients.astype(np.float32) @ self.values).reshape(self.weights.shape)
         if not self.is_gain:
@@ -96,7 +118,7 @@ class _BeamFit:
 
     def find_subject(self, mask: Array | None) -> None:
         """Update the mask of the empty field, and shift or scale the fit so that its median residual there is 0."""
-        (residual, _), used = self._residual(), self.weights > 0
+        (residual, _), used = self.residual(), self.weights > 0
         # The shot's exposure may differ from the flats', so the residual is measured against its own bright parts.
         bright = max(float(np.percentile(residual[used] + 1, 90)), UNLIT_SHARE) if self.is_gain and used.any() else 1
         if mask is None:
@@ -116,7 +138,7 @@ class _BeamFit:
 
     def step(self) -> None:
         """Take a Gauss-Newton step on the residual of the empty field and the high-passed residual of the subject."""
-        (residual, slope), empty_weights = self._residual(), self.weights * self.empty
+        (residual, slope), empty_weights = self.residual(), self.weights * self.empty
         empty_weights /= np.sum(empty_weights * residual**2) / (empty_weights.sum() + LEAST_DIVISOR) + LEAST_DIVISOR
         detail = _high_pass(residual)
         variance = ndimage.uniform_filter(detail**2, 5).clip(0)

@@ -21,6 +21,8 @@ class Capture:
         The name of the optical filter.
     is_dark_subtracted
         Whether the header says that a bias or a dark has been taken off.
+    is_linear
+        Whether the values grow in step with the exposure time, unlike those of a developed photograph.
     full_scale
         The count that 1 stands for, if the frame was stored as unsigned integers.
     """
@@ -30,7 +32,13 @@ class Capture:
     exposure: float | None = None
     band: str = ""
     is_dark_subtracted: bool = False
+    is_linear: bool = True
     full_scale: int | None = None
+
+    def light_over(self, other: "Capture") -> float:
+        """Return how many times as much light this frame gathered as the other, or 1 if that is not known."""
+        is_linear = self.is_linear and other.is_linear
+        return self.exposure / other.exposure if self.exposure and other.exposure and is_linear else 1
 
 
 UNKNOWN = Capture()

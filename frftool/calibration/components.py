@@ -3,6 +3,8 @@
 The update is that of Ross, Lim, Lin and Yang (2008), "Incremental learning for robust visual tracking".
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -30,6 +32,20 @@ def sampled(plane: Array) -> Array:
 def capacity(samples: int) -> int:
     """Return how many frames or components of this many samples may be held in memory."""
     return int(np.clip(HELD_SAMPLES // samples, FEWEST_HELD, MOST_HELD))
+
+
+def first_count(samples: int) -> int:
+    """Return how many frames of this many samples are held at first, to learn what a usual one looks like."""
+    return max(capacity(samples) // 3, 5)
+
+
+def pixel_median(planes: Sequence[Array]) -> Array:
+    """Return each pixel's median over the planes, ignoring NaN, which sorts last."""
+    ordered = np.stack(planes, -1)
+    ordered.sort()
+    counts = np.count_nonzero(~np.isnan(ordered), -1)[..., None]
+    middles = (np.take_along_axis(ordered, index.clip(0), -1)[..., 0] for index in ((counts - 1) // 2, counts // 2))
+    return np.asarray(sum(middles) / np.float32(2))
 
 
 class Components:

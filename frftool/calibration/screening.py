@@ -1,13 +1,17 @@
 """Checks each flat against the median of the first few: mends holes and spikes, and detects a stray subject."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
+from frftool.calibration.capture import Capture
+from frftool.calibration.components import pixel_median
 from frftool.calibration.dark import Dark
 from frftool.calibration.series import Frame
+from frftool.calibration.units import Scale, flat_factor, is_normalised_flat
 from frftool.errors import FrftoolError, named
 from frftool.pixels.pyramid import pool
 from frftool.pixels.saturation import finite_sample, saturated
@@ -16,40 +20,61 @@ LEAST_LIGHT_SNR = 0.1  # a flat's mean over its standard deviation; less is nois
 DIM_SHARE = 0.05  # of the bright parts' level; dimmer pixels are scaled by this floor, or their noise would dominate
 SPIKE_DEVIATIONS = 12.0  # median absolute deviations of a pixel (8 standard deviations) that mark a spike
 FLATS_FOR_SPIKES = 5  # the fewest flats from which a pixel's deviation can be estimated
+FEW_SPIKE_RATIO = (
+    5.0  # in three or four flats, a spike's least height over the deviation that a twentieth of pixels exceed
+)
 SCREENING_CELLS = 96  # along the frame's shorter side; a subject is sought in their means
 SUBJECT_DEVIATIONS = 8.0  # a subject's least peak, in standard deviations of the rest of its flat
 SUBJECT_PEAK_RATIO = 2.0  # a subject's least peak, over the median of the first flats' peaks
 SUBJECT_CONTRAST = 0.05  # a subject's least peak, as a share of the light
 
 
-def prepared(flat: Frame, dark: Dark | None, is_gain: bool) -> tuple[Array, float]:
-    """Return the flat, less the dark and normalised, and the level that it was normalised by.
+@dataclass(frozen=True, eq=False)
+class Flat:
+    """A flat's `pixels`, less the dark and normalised, with NaN where they are saturated or missing.
 
-    A gain is divided by its mean, and added light has its median subtracted. Saturated and missing pixels become NaN.
+    A gain is divided by its mean, and added light has its median subtracted: that is its `level`. `scale` and
+    `is_normalised` describe the flat as it was stored.
     """
-    name, pixels = flat
-    if pixels.dtype.kind == "c":
-        raise FrftoolError(f"{name}: a flat needs real values")
-    unknown = saturated(pixels) | ~np.isfinite(pixels)
-    if unknown.mean() > 0.5:
-        raise FrftoolError(f"{name}: {unknown.mean():.0%} of it is saturated or missing, so it cannot serve as a flat")
-    with named(name):
-        pixels = (pixels if dark is None else dark.subtracted_from(pixels)).astype(np.float32)
-    pixels[unknown] = np.nan
-    sample = finite_sample(pixels)
-    level = float(sample.mean() if is_gain else np.median(sample))
-    if is_gain and not level > LEAST_LIGHT_SNR * sample.std():
-        above = " above the dark" if dark else ""
-        raise FrftoolError(f"{name}: it has no light{above}, so nothing can be divided by it")
-    return (pixels / np.float32(level) if is_gain else pixels - np.float32(level)), level
 
+    name: str
+    pixels: Array
+    capture: Capture
+    level: float
+    scale: Scale
+    is_normalised: bool
+    warnings: tuple[str, ...]
 
-def _median(planes: Sequence[Array]) -> Array:
-    """Return each pixel's median over the planes, ignoring NaN, which sorts last."""
-    ordered = np.sort(np.stack(planes, -1))
-    counts = np.count_nonzero(~np.isnan(ordered), -1)[..., None]
-    middles = (np.take_along_axis(ordered, index.clip(0), -1)[..., 0] for index in ((counts - 1) // 2, counts // 2))
-    return np.asarray(sum(middles) / np.float32(2))
+    @classmethod
+    def of(cls, frame: Frame, dark: Dark | None, is_gain: bool) -> "Flat":
+        name, pixels, capture = frame
+        if pixels.dtype.kind == "c":
+            raise FrftoolError(f"{name}: a flat needs real values")
+        unknown = saturated(pixels) | ~np.isfinite(pixels)
+        if (share := unknown.mean()) > 0.5:
+            raise FrftoolError(f"{name}: {share:.0%} of it is saturated or missing, so it cannot serve as a flat")
+        scale, warnings = Scale.of(pixels, capture.full_scale), tuple[str, ...]()
+        is_normalised = is_gain and is_normalised_flat(pixels, scale, dark.scale if dark else None)
+        if dark and not (is_normalised or capture.is_dark_subtracted):
+            with named(name):
+                lit = dark.subtracted_from(pixels, capture)
+            pixels, warnings = lit.image, lit.warnings
+        pixels = pixels.astype(np.float32)
+        pixels[unknown] = np.nan
+        sample = finite_sample(pixels)
+        level = float(pixels.mean(dtype=float, where=~unknown) if is_gain else np.median(sample))
+        if is_gain and not level > LEAST_LIGHT_SNR * sample.std():
+            above = " above the dark" if dark else ""
+            raise FrftoolError(f"{name}: it has no light{above}, so nothing can be divided by it")
+        pixels = pixels / np.float32(level) if is_gain else pixels - np.float32(level)
+        return cls(name, pixels, capture, level, scale, is_normalised, warnings)
+
+    def level_beside(self, other: "Flat") -> float:
+        """Return the level in the other flat's unit and for its exposure, or the other's if they cannot be compared."""
+        factor = flat_factor(self.scale, other.scale, self.is_normalised)
+        if factor is None or self.is_normalised != other.is_normalised:
+            return other.level
+        return self.level * factor * other.capture.light_over(self.capture)
 
 
 class Screening:
@@ -60,16 +85,19 @@ class Screening:
     """
 
     def __init__(self, first: Sequence[Array], is_gain: bool) -> None:
-        usual, self.is_gain, self.is_few = _median(first), is_gain, len(first) < 3
+        usual, self.is_gain, self.is_few = pixel_median(first), is_gain, len(first) < 3
         sample = np.r_[finite_sample(usual), 0]
         floor = DIM_SHARE * np.percentile(sample, 99) if is_gain else sample.std()
         self.unit = np.fmax(usual if is_gain else np.zeros_like(usual), np.float32(floor if floor > 0 else 1))
         self.seen, self.usual = ~np.isnan(usual), np.nan_to_num(usual / self.unit)
         self.limit: Array | float = np.inf
         if len(first) >= FLATS_FOR_SPIKES:
-            spread = np.nan_to_num(_median([np.abs(plane / self.unit - self.usual) for plane in first]))
+            spread = np.nan_to_num(pixel_median([np.abs(plane / self.unit - self.usual) for plane in first]))
             if spread.any():
                 self.limit = SPIKE_DEVIATIONS * np.maximum(ndimage.uniform_filter(spread, 5), np.mean(spread))
+        elif not self.is_few:
+            samples = (np.r_[np.abs(finite_sample(plane / self.unit - self.usual)), 0] for plane in first)
+            self.limit = FEW_SPIKE_RATIO * max(float(np.percentile(one, 95)) for one in samples) or np.inf
         deviations = [self._deviation(self.mended(plane)) for plane in first]
         self.usual_peak = 0 if self.is_few else np.median([self._peak(one) for one in deviations])
         plain = [one.ravel() for one in deviations if not (self.is_few or self._stands_out(one))]

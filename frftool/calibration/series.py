@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture, size_in_words
+from frftool.calibration.capture import UNKNOWN, Capture
+from frftool.calibration.units import full_scale_of
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
 
@@ -17,6 +19,18 @@ class Frame(NamedTuple):
 
     name: str
     pixels: Array
+    capture: Capture = UNKNOWN
+
+
+def as_frame(image: Frame | ArrayLike, name: str = "") -> Frame:
+    """Return an array as a frame of floats, which remembers the full scale of the integers that it had."""
+    if isinstance(image, Frame):
+        return image
+    pixels = as_picture(image)
+    sample_type = getattr(image, "dtype", None)
+    if not isinstance(sample_type, np.dtype):
+        sample_type = np.asarray(image).dtype
+    return Frame(name, pixels, Capture(full_scale=full_scale_of(sample_type)))
 
 
 @dataclass(frozen=True)
@@ -32,7 +46,7 @@ class Series:
     def read(self, progress: Progress, task: str, shape: tuple[int, ...] | None = None) -> Iterator[Frame]:
         """Yield each frame as (H, W, C). All must have `shape`, or by default the shape of the first."""
         expected = f"the picture is {size_in_words(shape)}" if shape else ""
-        for index, (name, pixels) in enumerate(self.frames):
+        for index, (name, pixels, capture) in enumerate(self.frames):
             progress(f"{task}, {index + 1}", index / self.count if index < self.count else index / (index + 100))
             pixels = np.atleast_3d(pixels)
             if shape is None:
@@ -40,7 +54,7 @@ class Series:
             if pixels.shape != shape:
                 size = size_in_words(pixels.shape)
                 raise FrftoolError(f"{name}: it is {size}, but {expected}; one filter needs one size")
-            yield Frame(name, pixels)
+            yield Frame(name, pixels, capture)
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,7 @@ class _Numbered:
     noun: str
 
     def __iter__(self) -> Iterator[Frame]:
-        return (Frame(f"{self.noun} {number}", as_picture(one)) for number, one in enumerate(self.arrays, 1))
+        return (as_frame(one, f"{self.noun} {number}") for number, one in enumerate(self.arrays, 1))
 
 
 def as_series(arrays: "Series | ArrayLike | Iterable[ArrayLike]", noun: str, like: tuple[int, ...] = ()) -> Series:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
+from scipy.sparse.linalg import LinearOperator, cg
 
 from frftool.arrays import Array
 from frftool.pixels.content import detail_floor, neighbourhood_sum
@@ -91,19 +92,18 @@ class SlopeMean:
         weights, ridge = self.weights / usual, np.float32((2 * np.pi * SLOWEST_PATTERN) ** 2)
         down, across = (4 * np.sin(np.pi * np.arange(n, dtype=np.float32) / (2 * n)) ** 2 for n in self.pattern.shape)
         response = down[:, None] + across + ridge
-        pattern, residual = self.pattern.copy(), _slopes_adjoint(self.sums / usual) - ridge * self.pattern
-        direction, energy = np.zeros_like(pattern), np.inf
-        for _ in range(INTEGRATION_STEPS):
-            smoothed = fft.idctn(fft.dctn(residual) / response)
-            previous, energy = energy, float(np.vdot(residual, smoothed))
-            if energy <= 0:
-                break
-            direction = smoothed + energy / previous * direction
-            product = _slopes_adjoint(weights * slopes(direction)) + ridge * direction
-            amount = energy / float(np.vdot(direction, product))
-            pattern += amount * direction
-            residual -= amount * product
-        return pattern
+        shape, size = self.pattern.shape, self.pattern.size
+
+        def normal(step: Array) -> Array:
+            return np.asarray(_slopes_adjoint(weights * slopes(step.reshape(shape))).ravel() + ridge * step)
+
+        def smoothed(residual: Array) -> Array:
+            return np.asarray(fft.idctn(fft.dctn(residual.reshape(shape)) / response).ravel())
+
+        system, guide = (LinearOperator((size, size), one, dtype=np.float32) for one in (normal, smoothed))
+        gradient = _slopes_adjoint(self.sums / usual) - ridge * self.pattern
+        step, _ = cg(system, gradient.ravel(), maxiter=INTEGRATION_STEPS, M=guide)
+        return np.asarray(self.pattern + step.reshape(shape))
 
 
 def reweighted(planes: Sequence[Plane], pattern: Array) -> Array:

@@ -16,15 +16,17 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.controls import as_kinds
+from frftool.artefacts.controls import as_centre, as_kinds
 from frftool.artefacts.gain import Gain
 from frftool.artefacts.mosaic import MosaicStep
 from frftool.artefacts.removing import SearchAgain
 from frftool.artefacts.stored import EVERY_CHANNEL, StoredPatterns, StoredWave
 from frftool.calibration.beam import Beam
-from frftool.calibration.dark import Dark
-from frftool.calibration.flats import MODES, FlatField
+from frftool.calibration.capture import Capture
+from frftool.calibration.dark import Dark, MasterDark
+from frftool.calibration.flats import ASSUMED_DRIFT, MODES, FlatField
 from frftool.calibration.learning import SharedPattern
+from frftool.calibration.masters import ByPart
 from frftool.deblurring.blur_model import BlurModel
 from frftool.degradations.psf import as_psf_grid
 from frftool.files.access import FileError, reading, writing
@@ -45,6 +47,7 @@ FILE_KIND = "frftool filter"
 # that older releases open what they can.
 VERSIONS = dict.fromkeys(["fringes", "filters", "deblur"], 1)
 VERSIONS |= dict.fromkeys(["mosaic", "search", "dark", "flats", "shared", "circuit"], 2)
+VERSIONS |= {"parts": 3}
 
 Entry = dict[str, Any]
 
@@ -85,7 +88,7 @@ def save_filter(path: str | os.PathLike[str], learned: LearnedFilter) -> None:
 
     steps = [_step_entry(step) for step in learned.steps]
     recipe = json.dumps({"shape": learned.shape, "method": learned.method, "steps": steps}, default=json_value)
-    version = max((VERSIONS[step["step"]] for step in steps), default=1)
+    version = max(map(_version, steps), default=1)
     with writing(Path(path)) as handle:
         np.savez(handle, kind=FILE_KIND, format_version=version, recipe=recipe, **arrays)
 
@@ -147,6 +150,13 @@ def load_filter(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
             raise FileError(f"{path}: the filter is damaged ({error})") from error
 
 
+def _version(entry: Entry) -> int:
+    """Return the lowest format version that reads this entry rightly. Some kinds of step grew in version 3."""
+    is_colour_psf = entry["step"] == "deblur" and np.ndim(entry["psf"]) == 5
+    has_grown = is_colour_psf or entry.get("mode") == "shading" or entry.get("shorter_darks")
+    return 3 if has_grown else VERSIONS[entry["step"]]
+
+
 def _step_entry(step: Step) -> Entry:
     """Return a step as its entry in the recipe, with its arrays still in place."""
     if isinstance(step, BlurModel):
@@ -161,13 +171,18 @@ def _step_entry(step: Step) -> Entry:
             return {"step": "circuit", "circuit": str(wiring), "filters": filters}
         return {"step": "filters", "arrangement": "parallel" if wiring.joint == "+" else "series", "filters": filters}
     if isinstance(step, SearchAgain):
-        return {"step": "search", "kinds": sorted(step.kinds)}
+        return {"step": "search", "kinds": sorted(step.kinds)} | ({"centre": step.centre} if step.centre else {})
     if isinstance(step, Dark):
-        return {"step": "dark", "level": step.level}
+        return {"step": "dark", **_dark_entry(step, "level")}
     if isinstance(step, FlatField):
         beams = [{"unit": beam.unit, "planes": beam.planes} for beam in step.beams]
-        dark = step.dark and step.dark.level
-        return {"step": "flats", "mode": step.mode, "count": step.count, "beams": beams, "dark": dark}
+        taken = {key: getattr(step.capture, key) for key in ("exposure", "band", "is_linear", "full_scale")}
+        entry = {"step": "flats", "mode": step.mode, "count": step.count, "beams": beams, "capture": taken}
+        entry |= {"is_normalised": step.is_normalised, "drift": step.drift}
+        return entry | (_dark_entry(step.dark, "dark") if step.dark else {"dark": None})
+    if isinstance(step, ByPart):
+        parts = [{"part": part, "shape": one.shape, **_step_entry(one)} for part, one in step.steps.items()]
+        return {"step": "parts", "parts": parts}
     if isinstance(step, SharedPattern):
         return {"step": "shared", **vars(step)}
     if isinstance(step, MosaicStep):
@@ -175,6 +190,18 @@ def _step_entry(step: Step) -> Entry:
     assert isinstance(step, StoredPatterns)
     systems = [{"stage": asdict(stage), "waves": list(map(_wave_entry, waves))} for stage, waves in step.systems]
     return {"step": "fringes", "systems": systems}
+
+
+def _dark_entry(dark: Dark, key: str) -> Entry:
+    """Return the keys of a dark. The level after its longest exposure goes under `key`."""
+    *shorter, last = dark.masters
+    others = [{"level": one.level, "exposure": one.exposure} for one in shorter]
+    return {
+        key: last.level,
+        "dark_exposure": last.exposure,
+        "dark_full_scale": dark.full_scale,
+        "shorter_darks": others,
+    }
 
 
 def _wave_entry(wave: StoredWave) -> Entry:
@@ -190,9 +217,11 @@ def _read_step(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> Step:
     if kind in ("filters", "circuit"):
         return _read_circuit(entry, archive, shape, mixed=kind == "circuit")
     if kind == "search":
-        return SearchAgain(as_kinds(entry["kinds"]))
+        return SearchAgain(as_kinds(entry["kinds"]), as_centre(entry.get("centre")))
     if kind == "dark":
-        return Dark(_floats(archive, entry["level"], shape))
+        return _read_dark(entry, "level", archive, shape)
+    if kind == "parts":
+        return _read_parts(entry, archive)
     if kind == "flats":
         return _read_flat_field(entry, archive, shape)
     if kind == "shared":
@@ -230,8 +259,45 @@ def _read_flat_field(entry: Entry, archive: Archive, shape: tuple[int, ...]) -> 
         Beam(_floats(archive, one["unit"], shape[:2]), _floats(archive, one["planes"], (None, *shape[:2])))
         for one in entry["beams"]
     )
-    dark = Dark(_floats(archive, entry["dark"], shape)) if entry["dark"] else None
-    return FlatField(entry["mode"], beams, int(entry["count"]), dark)
+    dark, taken = _read_dark(entry, "dark", archive, shape) if entry["dark"] else None, entry.get("capture", {})
+    capture = Capture(
+        exposure=_amount(taken.get("exposure")),
+        band=str(taken.get("band", "")),
+        is_linear=bool(taken.get("is_linear", True)),
+        full_scale=_full_scale(taken.get("full_scale")),
+    )
+    is_normalised, (drift,) = bool(entry.get("is_normalised")), _finite([entry.get("drift", ASSUMED_DRIFT)])
+    return FlatField(entry["mode"], beams, int(entry["count"]), dark, capture, is_normalised, drift)
+
+
+def _read_dark(entry: Entry, key: str, archive: Archive, shape: tuple[int, ...]) -> Dark:
+    each = [*entry.get("shorter_darks", ()), {"level": entry[key], "exposure": entry.get("dark_exposure")}]
+    masters = tuple(MasterDark(_floats(archive, one["level"], shape), _amount(one["exposure"])) for one in each)
+    if len(masters) > 1 and not (np.diff(_finite(one["exposure"] for one in each)) > 0).all():
+        raise ValueError("the darks' exposures do not rise")
+    return Dark(masters, _full_scale(entry.get("dark_full_scale")))
+
+
+def _read_parts(entry: Entry, archive: Archive) -> ByPart:
+    steps: dict[str, Dark | FlatField] = {}
+    for one in entry["parts"]:
+        height, width, channels = map(operator.index, one["shape"])
+        if not isinstance(step := _read_step(one, archive, (height, width, channels)), Dark | FlatField):
+            raise ValueError("a part has neither a dark nor flats")
+        steps[str(one["part"])] = step
+    if not steps:
+        raise ValueError("it has no parts")
+    return ByPart(steps)
+
+
+def _amount(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < np.inf:
+        raise ValueError(f"{value} is no exposure time or full scale")
+    return value
+
+
+def _full_scale(value: int | None) -> int | None:
+    return int(_amount(value) or 0) or None
 
 
 def _finite(values: Iterable[float]) -> list[float]:

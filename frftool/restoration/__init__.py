@@ -11,11 +11,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from frftool.arrays import as_picture
 from frftool.artefacts.controls import MAX_COMPONENTS
-from frftool.calibration.dark import Dark
-from frftool.calibration.flats import MODES, learn_flats
-from frftool.calibration.series import Series, as_series
+from frftool.calibration.capture import UNKNOWN, Capture
+from frftool.calibration.flats import MODES
+from frftool.calibration.masters import learn_masters
+from frftool.calibration.series import Frame, Series, as_frame, as_series
 from frftool.errors import OptionError
 from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
@@ -28,7 +28,7 @@ Frames = ArrayLike | Iterable[ArrayLike] | Series
 
 
 def restore(
-    image: ArrayLike,
+    image: ArrayLike | Frame,
     *,
     reference: ArrayLike | None = None,
     blur: str | None = None,
@@ -49,7 +49,7 @@ def restore(
     keep: str | Sequence[str] | None = None,
     centre: tuple[float, float] | None = None,
     flats: Frames | None = None,
-    dark: Frames | None = None,
+    dark: Frames | LearnedFilter | None = None,
     flat_mode: str | None = None,
     progress: Progress = silent,
 ) -> Restoration:
@@ -67,8 +67,9 @@ def restore(
         A clean copy of the same shape, which is used only for averaged statistics.
     blur : str, optional
         The blur to undo, with lengths in pixels, such as "motion:length=9,angle=30". See docs/blur.md.
-    psf : array_like, shape (h, w) or (rows, columns, h, w), optional
-        The blur as a point spread function, or as a grid of them over the frame.
+    psf : array_like, shape (h, w), (h, w, 3) or (rows, columns, h, w), optional
+        The blur as a point spread function, one for each colour, or a grid of them over the frame. A flat background
+        under it is taken off.
     noise : float, optional
         The noise's standard deviation, on the scale of the scaled picture. With a blur it is estimated by default.
     filter : LearnedFilter, optional
@@ -104,10 +105,11 @@ def restore(
     flats : array_like or iterable of array_like, optional
         One or more frames without the subject. The illumination is fitted as a combination of them.
     dark : array_like or iterable of array_like, optional
-        One or more frames without light. Their mean is first subtracted from the picture and the flats.
-    flat_mode : {"divide", "density", "subtract"}, optional
-        "divide", the default, gives the transmission, and "density" minus its natural logarithm. "subtract" is for
-        light that adds.
+        One or more frames without light. Their mean, less cosmic rays, is first subtracted from the picture and the
+        flats. Floats may hold counts beside a picture of integers, and a flat with a mean of 1 keeps its level.
+    flat_mode : {"divide", "shading", "density", "subtract"}, optional
+        "divide", the default, gives the transmission, and "density" minus its natural logarithm. "shading" divides by
+        the flat over its own mean, which keeps the picture's units. "subtract" is for light that adds.
     progress : callable, optional
         Called as `progress(task, done)`, with the present task's name and the share of it that is done.
 
@@ -153,27 +155,28 @@ def restore(
         keep=keep,
         centre=centre,
     )
-    picture = as_picture(image)
+    _, picture, capture = as_frame(image)
     request = Request.of(picture.shape, reference is not None, options)
     blur_model, controls, method = request.blur_model, request.controls, request.method
     clean = None if reference is None else as_reference(reference, picture)
 
     _check_frames(request, filter is not None, flats, dark, flat_mode)
     shape, mode = learning.frame_shape(picture), request.mode if filter is None else "filter"
-    level = None if dark is None else Dark.of(as_series(dark, "dark", picture.shape), progress, shape)
+    masters = _masters(flats, dark, flat_mode, capture, shape, picture.shape, progress)
     if flats is not None:
-        series = as_series(flats, "flat", picture.shape)
-        filter, level = learn_flats(series, level, flat_mode or "divide", progress, shape), None
-    start = Outcome(picture) if level is None else level.apply(picture, progress)
+        filter, masters = masters, None
+    start = (
+        Outcome(picture) if masters is None else learning.apply_filter(masters, picture, controls, progress, capture)
+    )
 
     if filter is not None:
         if not isinstance(filter, LearnedFilter):
             raise OptionError(f"the filter is one that restore, learn_filter or load_filter gave, not {filter!r}")
         if not request.is_free or blur_model.is_given:
             raise OptionError("a saved filter already has its orders, method, blur and noise")
-        if controls.remove or controls.keep:
+        if controls.remove or controls.keep or controls.centre:
             raise OptionError("a saved filter already says what to remove and what to keep")
-        outcome, method = learning.apply_filter(filter, picture, controls, progress), filter.method
+        outcome, method = learning.apply_filter(filter, picture, controls, progress, capture), filter.method
     elif clean is not None:
         outcome = methods.with_reference(start.image, clean, request, progress)
     elif blur_model.is_given:
@@ -187,9 +190,12 @@ def restore(
     else:
         # The caller's own array must not come back as the result.
         restored = controls.confine(picture, outcome.image) if outcome.stages else picture.copy()
-    learned = LearnedFilter(shape, method, outcome.steps, filter.remarks if filter else ())
+    taught = filter or masters
+    learned = LearnedFilter(shape, method, outcome.steps, taught.remarks if taught else ())
     before, after = (None if clean is None else mean_squared_error(one, clean) for one in (picture, restored))
-    return Restoration(restored, outcome.stages, mode, method, learned, before, after, outcome.suspects)
+    given = picture if isinstance(image, Frame) else image
+    facts = outcome.suspects, outcome.warnings, outcome.error_scale
+    return Restoration(restored, outcome.stages, mode, method, learned, before, after, *facts, given)
 
 
 def learn_filter(
@@ -197,7 +203,7 @@ def learn_filter(
     *,
     references: Sequence[ArrayLike] | None = None,
     flats: Frames | None = None,
-    dark: Frames | None = None,
+    dark: Frames | LearnedFilter | None = None,
     flat_mode: str | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -230,25 +236,24 @@ def learn_filter(
     >>> bool(np.allclose(frftool.restore(beam, filter=learned).image, 1))
     True
     """
-    shape: tuple[int, ...] | None = None
     series = as_series(images, "picture")
     if "reference" in options or "filter" in options:
         raise TypeError("learn_filter takes references, and neither a reference nor a filter")
-    # Of restore's other parameters only `image` can get here, and it is no option.
-    keywords = {name: value for name, value in options.items() if name != "image"}
-    if unknown := [name for name in keywords if name not in {one.name for one in fields(Options)}]:
+    if "image" in options:
+        raise TypeError("learn_filter takes images, which is a list of pictures, and no image")
+    if unknown := [name for name in options if name not in {one.name for one in fields(Options)}]:
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
-    given = Options(**keywords)
+    given = Options(**options)
     # The mask and the region are checked later, when the pictures' size is known.
     unmasked = Request.of((1, 1), references is not None, replace(given, mask=None, region=None))
     _check_frames(unmasked, False, flats, dark, flat_mode)
-    if flats is not None:
-        shape = next((frame.pixels.shape for frame in series.read(silent, "")), None)
-    level = None if dark is None else Dark.of(as_series(dark, "dark", shape or ()), progress, shape)
-    if flats is not None:
-        return learn_flats(as_series(flats, "flat", shape or ()), level, flat_mode or "divide", progress, shape)
+    first = None if flats is None else next(series.read(silent, ""), None)
+    shape, capture = (first.pixels.shape, first.capture) if first else (None, UNKNOWN)
+    masters = _masters(flats, dark, flat_mode, capture, shape, shape or (), progress)
+    if flats is not None and masters is not None:
+        return masters
     if references is None:
-        return learning.from_series(series, level, given, progress)
+        return learning.from_series(series, masters, given, progress)
     pictures = [learning.as_given(frame.pixels) for frame in series.read(silent, "")]
     if not pictures or len(references) != len(pictures):
         raise OptionError("a filter is learned from one or more pictures, each with its reference if any has one")
@@ -260,6 +265,31 @@ def learn_filter(
     return LearnedFilter(learning.frame_shape(pictures[0]), request.method, steps)
 
 
+def _masters(
+    flats: Frames | None,
+    dark: Frames | LearnedFilter | None,
+    mode: str | None,
+    capture: Capture,
+    shape: tuple[int, ...] | None,
+    like: tuple[int, ...],
+    progress: Progress,
+) -> LearnedFilter | None:
+    """Learn the filter of the flats and the dark, if there are any. An array of the shape `like` is one frame.
+
+    A batch combines its darks once, and passes their filter as the `dark`.
+    """
+    if isinstance(dark, LearnedFilter):
+        if flats is not None:
+            raise OptionError("beside flats, the dark is one or more frames")
+        return dark
+    if flats is None and dark is None:
+        return None
+    darks = None if dark is None else as_series(dark, "dark", like)
+    return learn_masters(
+        None if flats is None else as_series(flats, "flat", like), darks, mode, capture, shape, progress
+    )
+
+
 def _check_frames(request: Request, has_filter: bool, flats: object, dark: object, flat_mode: str | None) -> None:
     """Refuse flats, a dark or a flat mode that conflict with the other options."""
     if flat_mode is not None and (flats is None or flat_mode not in MODES):
@@ -267,5 +297,8 @@ def _check_frames(request: Request, has_filter: bool, flats: object, dark: objec
     if (has_filter or request.has_reference) and not (flats is None and dark is None):
         raise OptionError("flats and a dark go with neither a saved filter nor a reference")
     controls = request.controls
-    if flats is not None and (request.blur_model.is_given or not request.is_free or controls.remove or controls.keep):
-        raise OptionError("flats say all that is to be removed, so they take no blur, noise, order, method or kinds")
+    has_kinds = controls.remove or controls.keep or controls.centre
+    if flats is not None and (request.blur_model.is_given or not request.is_free or has_kinds):
+        raise OptionError(
+            "flats say all that is to be removed, so they take no blur, noise, order, method, kinds or centre"
+        )

@@ -7,10 +7,13 @@ from itertools import starmap
 import numpy as np
 
 from frftool.arrays import Array, size_in_words
-from frftool.artefacts import Controls, remove_artefacts
+from frftool.artefacts import DEFAULTS, Controls, remove_artefacts
 from frftool.artefacts.removing import SearchAgain
+from frftool.calibration.capture import UNKNOWN, Capture
 from frftool.calibration.dark import Dark
+from frftool.calibration.flats import FlatField
 from frftool.calibration.learning import Sample, learn_shared
+from frftool.calibration.masters import ByPart
 from frftool.calibration.series import Series
 from frftool.errors import FrftoolError, named
 from frftool.filters.references import pooled
@@ -18,27 +21,30 @@ from frftool.filters.statistics import mean_squared_error
 from frftool.progress import Progress, silent
 from frftool.restoration import methods
 from frftool.restoration.request import Options, Request
-from frftool.result import LearnedFilter, Outcome, Step, SubjectStep
+from frftool.result import LearnedFilter, Outcome, Step
 
 
 def frame_shape(picture: Array) -> tuple[int, ...]:
     return np.atleast_3d(picture).shape
 
 
-def apply_filter(learned: LearnedFilter, picture: Array, controls: Controls, progress: Progress) -> Outcome:
-    if frame_shape(picture) != learned.shape:
+def apply_filter(
+    learned: LearnedFilter, picture: Array, controls: Controls, progress: Progress, capture: Capture = UNKNOWN
+) -> Outcome:
+    if frame_shape(picture) != learned.shape and not all(isinstance(step, ByPart) for step in learned.steps or [None]):
         sizes = size_in_words(picture.shape), size_in_words(learned.shape)
         raise FrftoolError(f"it is {sizes[0]}, but the filter is for {sizes[1]}")
     outcome = Outcome(picture)
     for step in learned.steps:
-        if isinstance(step, SubjectStep):
-            outcome = outcome.then(step.apply_around(outcome.image, controls.mask, progress))
+        # Only calibration is told where the subject is. For other steps the mask just confines the result.
+        if isinstance(step, Dark | FlatField | ByPart):
+            outcome = outcome.then(step.calibrate(outcome.image, capture, controls.mask, progress))
         else:
             outcome = outcome.then(step.apply(outcome.image, progress))
     return replace(outcome, steps=learned.steps)
 
 
-def from_series(series: Series, dark: Dark | None, options: Options, progress: Progress) -> LearnedFilter:
+def from_series(series: Series, dark: LearnedFilter | None, options: Options, progress: Progress) -> LearnedFilter:
     """Learn a filter from pictures without references.
 
     Regular fringes are fitted by their phase model, which is more exact. Whatever else the frames share is then learned
@@ -46,9 +52,9 @@ def from_series(series: Series, dark: Dark | None, options: Options, progress: P
     """
 
     def frames(task: str) -> Iterator[Array]:
-        for name, pixels in series.read(progress, task, dark.level.shape if dark else None):
+        for name, pixels, capture in series.read(progress, task, dark.shape if dark else None):
             with named(name):
-                lit = pixels if dark is None else dark.subtracted_from(pixels)
+                lit = pixels if dark is None else apply_filter(dark, pixels, DEFAULTS, silent, capture).image
             yield lit
 
     sample = Sample.of(frames("reading the frames"))
@@ -72,7 +78,9 @@ def from_series(series: Series, dark: Dark | None, options: Options, progress: P
         shared, remarks = learn_shared(sample.frames, sample.count, others, progress)
         if shared is not None:
             steps = (*stored, shared, *(step for step in steps if step not in stored))
-    return LearnedFilter(frame_shape(first), request.method, (dark, *steps) if dark else steps, tuple(remarks))
+    if dark is not None:
+        steps, remarks = (*dark.steps, *steps), [*dark.remarks, *remarks]
+    return LearnedFilter(frame_shape(first), request.method, steps, tuple(remarks))
 
 
 def as_given(frame: Array) -> Array:

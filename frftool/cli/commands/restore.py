@@ -33,9 +33,15 @@ Examples:
     "--remove",
     metavar="KIND,...",
     multiple=True,
-    help="Remove these kinds without proof, and look for no others. KIND is fringes, stripes or halftone.",
+    help="Remove these kinds without proof, and look for no others. KIND is fringes, stripes or halftone; "
+    "moire, banding, print and rings work too.",
 )
-@click.option("--keep", metavar="KIND,...", multiple=True, help="Do not look for these kinds.")
+@click.option(
+    "--keep",
+    metavar="KIND,...",
+    multiple=True,
+    help="Leave these kinds as they are, also where another kind could take them.",
+)
 @click.option(
     "--centre",
     type=options.parse_pair,
@@ -68,12 +74,18 @@ Examples:
     multiple=True,
     help="Frames without the subject: a file, a stack or a folder. --mask may mark the subject. May be repeated.",
 )
-@options.file_option("--dark", metavar="PATH", help="Frames without light, whose mean is taken off first.")
+@options.file_option(
+    "--dark",
+    metavar="PATH",
+    multiple=True,
+    help="Frames without light, which are taken off first. With bias frames too, they are scaled to each exposure. "
+    "May be repeated.",
+)
 @click.option(
     "--flat-mode",
-    type=click.Choice(["divide", "subtract", "density"]),
+    type=click.Choice(["divide", "shading", "subtract", "density"]),
     help="With --flats: divide, the default, gives the transmission, and density gives -ln of that. "
-    "subtract is for fringes that add light.",
+    "shading evens out the light and keeps the picture's units. subtract is for fringes that add light.",
 )
 @options.blur_options
 @click.option("--noise", type=float, metavar="SIGMA", help="The noise's standard deviation. Alone, it denoises.")
@@ -113,7 +125,7 @@ def restore(
     search: bool,
     mask: Path | None,
     flats: tuple[Path, ...],
-    dark: Path | None,
+    dark: tuple[Path, ...],
     psf: Path | None,
     psf_grid: tuple[int, int] | None,
     reference: Path | None,
@@ -134,9 +146,7 @@ def restore(
         raise click.UsageError("--search, --order and --filter each say where to filter; use one of them")
     page = report if report is not None and report.suffix.lower() == ".html" else None
     extras = {"grid": grid, "report": None if page else report, "pattern": save_pattern}
-    flat_files, dark_files = (
-        [Path(name) for path in paths if path for name in listed(str(path))] for paths in (flats, [dark])
-    )
+    flat_files, dark_files = ([Path(name) for path in paths for name in listed(str(path))] for paths in (flats, dark))
     also_read = [mask, psf, saved, *flat_files, *dark_files]
     tasks = destination.plan(sources, reference, extras, also_read, save_filter, page)
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from frftool.cli.terminal import Record
-from frftool.deblurring.blur_model import BlurModel
 from frftool.result import Restoration, Stage
 
 # By the key under which a stage of flats counts such values.
@@ -22,7 +21,8 @@ def without_pixels(result: Restoration, resolution: tuple[float, float] | None) 
     """The result without its picture and filter steps, since a stack may have thousands of pages."""
     stages = tuple(_with_rulings(stage, resolution) for stage in result.stages)
     blank = np.broadcast_to(np.float32(0), result.image.shape)
-    return replace(result, image=blank, stages=stages, filter=replace(result.filter, steps=()))
+    learned = replace(result.filter, steps=())
+    return replace(result, image=blank, stages=stages, filter=learned, error_scale=None, _input=None)
 
 
 def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage:
@@ -42,18 +42,10 @@ def _with_rulings(stage: Stage, resolution: tuple[float, float] | None) -> Stage
 
 
 def warnings_of(name: str, result: Restoration) -> list[str]:
-    """Warnings about an uncertain blur, and about values that the flats could not correct."""
-    guesses = (step.blur for step in result.filter.steps if isinstance(step, BlurModel) and step.sure is False)
-    remarks = [
-        "unsure of the blur; none was undone"
-        if not any(stage.kind == "deblur" for stage in result.stages)
-        else f"unsure of the blur; {guess} was used, but others fit nearly as well"
-        for guess in guesses
-    ]
+    """The result's own warnings, and those about values that the flats could not correct."""
+    remarks = list(result.warnings)
     for found in (stage.found for stage in result.stages if stage.kind == "flats"):
         remarks += [f"{found[key]} values {meaning}" for key, meaning in FLAT_WARNINGS.items() if found[key]]
-        if not found["empty"] and found["flat_mode"] != "subtract":
-            remarks.append("no empty field was found, so the light is taken to be as bright as in the flats")
     return [f"{name}: {remark}" for remark in remarks]
 
 

@@ -1,14 +1,23 @@
-"""Reading the files that options name: a clean copy, a mask, a PSF."""
+"""Reading the files that options name: a clean copy, a mask, a PSF; and a page as the engine's frame."""
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from frftool.arrays import Array, size_in_words
-from frftool.degradations.psf import as_psf_grid, split_mosaic
+from frftool.calibration.series import Frame
+from frftool.calibration.units import full_scale_of
+from frftool.cli.terminal import complain
+from frftool.degradations.psf import as_psf_grid, split_mosaic, without_pedestal
 from frftool.errors import FrftoolError
 from frftool.files import FileError, Picture, read_pages, read_picture, stream_pages
 from frftool.files.picture import read_values
+
+EXIF_DIRECTORY, EXPOSURE_TIME = 34665, 33434  # tags
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,36 @@ class InputPage:
 
     picture: Picture
     clean: Array | None
+
+
+def hidden_pixels(picture: Picture) -> Array | None:
+    """Return a mask of the fully transparent pixels, or None if there are none. An alpha that is all 0 is unused."""
+    if picture.alpha is None or picture.alpha.all() or not picture.alpha.any():
+        return None
+    return np.asarray(picture.alpha == 0)
+
+
+def frame_of(name: str, picture: Picture) -> Frame:
+    """Return a page's colours, with NaN where they are hidden, and what its file says about how it was taken."""
+    pixels = picture.colours
+    if (hidden := hidden_pixels(picture)) is not None:
+        pixels = pixels.copy()
+        pixels[hidden] = np.nan
+    capture = replace(picture.metadata.capture, full_scale=full_scale_of(picture.sample_type))
+    if picture.metadata.exif and (exposure := _exif_exposure(picture.metadata.exif)):
+        capture = replace(capture, exposure=exposure, is_linear=False)
+    return Frame(name, pixels, capture)
+
+
+def _exif_exposure(exif: bytes) -> float | None:
+    from PIL import Image
+
+    # Damaged EXIF data fails with errors of every type, and the picture does not depend on it.
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        (tags := Image.Exif()).load(exif)
+        seconds = float(tags.get_ifd(EXIF_DIRECTORY)[EXPOSURE_TIME])
+        return seconds if 0 < seconds < np.inf else None
+    return None
 
 
 def read_with_reference(
@@ -52,9 +91,13 @@ def read_psf(path: Path | None, layout: tuple[int, int] | None, max_pixels: int)
         return None
     values = read_values(path, max_pixels)
     try:
-        return as_psf_grid(values if layout is None or values.ndim == 4 else split_mosaic(values, *layout))
+        values = values if layout is None or values.ndim >= 4 else split_mosaic(values, *layout)
+        grid, remarks = without_pedestal(as_psf_grid(values))
     except FrftoolError as error:
         raise FileError(f"{path}: {error}") from error
+    for remark in remarks:
+        complain("warning", f"{path}: {remark}")
+    return grid
 
 
 def read_mask(path: Path | None, max_pixels: int) -> Array | None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from frftool.calibration.dark import Dark
+from frftool.calibration.capture import UNKNOWN
+from frftool.calibration.masters import learn_masters
 from frftool.calibration.series import Frame, Series
 from frftool.cli.batch.outputs import Location
 from frftool.cli.batch.planning import Task
-from frftool.cli.jobs.inputs import read_with_reference
+from frftool.cli.jobs.inputs import frame_of, read_with_reference
 from frftool.errors import FrftoolError
 from frftool.files import FileError, stream_pages
 from frftool.files.formats import NPY
@@ -25,7 +26,8 @@ from frftool.result import LearnedFilter
 class _FileFrames:
     """Every page of some files as frames, read anew on each pass.
 
-    `like` is the shape of the inputs' frames. A `.npy` array of (N, H, W) is a stack if (H, W) matches it.
+    `like` is the shape of the inputs' frames. A `.npy` array of (N, H, W) is a stack if (H, W) matches it, and so is
+    a FITS cube of three planes if the inputs are grey.
     """
 
     paths: Sequence[Location]
@@ -35,23 +37,27 @@ class _FileFrames:
     def __iter__(self) -> Iterator[Frame]:
         for path in self.paths:
             for number, page in enumerate(stream_pages(path, max_pixels=self.max_pixels), 1):
-                shape = page.pixels.shape
+                frame, shape = frame_of(f"{path}, page {number}" if number > 1 else str(path), page), page.pixels.shape
                 if page.format is NPY and shape[1:] == self.like[:2] and shape != self.like:
-                    yield from (Frame(f"{path}, plane {n}", plane) for n, plane in enumerate(page.pixels, 1))
+                    planes = frame.pixels
+                elif page.metadata.origin == "FITS" and self.like[2:] == (1,) and len(shape) == 3:
+                    planes = np.moveaxis(frame.pixels, 2, 0)
                 else:
-                    yield Frame(f"{path}, page {number}" if number > 1 else str(path), page.colours)
+                    yield frame
+                    continue
+                yield from (Frame(f"{frame.name}, plane {n}", one, frame.capture) for n, one in enumerate(planes, 1))
 
     @property
     def series(self) -> Series:
         return Series(self, len(self.paths) if len(self.paths) > 1 else 0)
 
 
-def _frame_shape(tasks: Sequence[Task], max_pixels: int) -> tuple[int, ...]:
-    """The (H, W, C) of the first input that opens, or (). Those that do not open are reported later."""
+def _first_frame(tasks: Sequence[Task], max_pixels: int) -> Frame | None:
+    """The first page of the first input that opens. Those that do not open are reported later."""
     for task in tasks:
         with suppress(FileError):
-            return np.atleast_3d(next(iter(_FileFrames([task.source], max_pixels))).pixels).shape
-    return ()
+            return next(iter(_FileFrames([task.source], max_pixels)))
+    return None
 
 
 def from_frames(
@@ -61,18 +67,15 @@ def from_frames(
     tasks: Sequence[Task],
     max_pixels: int,
     progress: Progress,
-) -> dict[str, Any]:
-    """Learn from flats and darks, and return the keywords of `frftool.restore` that stand for them."""
-    like = _frame_shape(tasks, max_pixels)
+) -> LearnedFilter:
+    """Learn the masters of these flats and darks, for the channels or chips that the first input has."""
+    first = _first_frame(tasks, max_pixels)
+    like, capture = (np.atleast_3d(first.pixels).shape, first.capture) if first else ((), UNKNOWN)
+    del first
     # In a batch it may be the first input that has the wrong size.
     shape = like if like and len(tasks) == 1 else None
-    # A list of one frame, since a bare array of (H, W, 1) would be taken for a stack of H frames.
-    dark = [Dark.of(_FileFrames(darks, max_pixels, like).series, progress, shape).level] if darks else None
-    if not flats:
-        return {"dark": dark}
-    first = [np.broadcast_to(np.float32(0), shape)] if shape else []
-    series = _FileFrames(flats, max_pixels, like).series
-    return {"filter": learn_filter(first, flats=series, dark=dark, flat_mode=mode, progress=progress)}
+    flat_frames, dark_frames = (_FileFrames(one, max_pixels, like).series if one else None for one in (flats, darks))
+    return learn_masters(flat_frames, dark_frames, mode, capture, shape, progress)
 
 
 def from_inputs(
@@ -87,7 +90,7 @@ def from_inputs(
     for task in tasks:
         try:
             for page in read_with_reference(task.source, task.reference, max_pixels):
-                frames.append(Frame(task.name, page.picture.colours))
+                frames.append(frame_of(task.name, page.picture))
                 cleans.append(np.asarray(page.clean))
         except FileError:
             raise

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frftool.arrays import Array
+from frftool.calibration.capture import Rescaling
+from frftool.calibration.flats import RATIO_MODES
+from frftool.calibration.units import full_scale_of
 from frftool.cli.batch.job import Report, release_memory
 from frftool.cli.batch.outputs import Inputs, check_folders
 from frftool.cli.batch.planning import Task, files_read
 from frftool.cli.jobs import learning
 from frftool.cli.jobs.findings import record_of, warnings_of, without_pixels
-from frftool.cli.jobs.inputs import InputPage, stream_with_reference
+from frftool.cli.jobs.inputs import InputPage, frame_of, hidden_pixels, stream_with_reference
 from frftool.cli.terminal import complain
 from frftool.cli.wording import describe_pages
 from frftool.files import Picture, write_pages
@@ -67,7 +70,11 @@ class RestoreJob:
         """The job with what these flats and darks show. They are read once for the whole batch."""
         mode = self.settings.get("flat_mode")
         found = learning.from_frames(flats, darks, mode, tasks, self.max_pixels, progress)
-        return self._warn_and_use(found["filter"]) if flats else replace(self, settings={**self.settings, **found})
+        if flats:
+            return self._warn_and_use(found)
+        for remark in found.remarks:
+            complain("warning", remark)
+        return replace(self, settings={**self.settings, "dark": replace(found, remarks=())})
 
     def saving_filter(
         self, tasks: Sequence[Task], path: Path | None, also_read: Sequence[Path | None], progress: Progress
@@ -133,9 +140,12 @@ class _FileRun:
             if (saved := self.job.settings.get("filter")) and saved.shape[2:] == page.picture.pixels.shape[2:]:
                 # The filter was learned on every channel, so spare ones such as infrared are restored too.
                 page = replace(page, picture=replace(page.picture, spare=0))
-            result = restore(page.picture.colours, reference=page.clean, progress=self._advance, **self.job.settings)
+            frame = frame_of(self.task.name, page.picture)
+            result = restore(frame, reference=page.clean, progress=self._advance, **self.job.settings)
             if not self.results:
-                self._write_extras(page, result)
+                self._write_extras(frame.pixels, page.clean, result)
+            if (hidden := hidden_pixels(page.picture)) is not None:
+                result.image[hidden] = page.picture.colours[hidden]
             if self.reviewer:
                 self.reviewer.add_page(len(self.results) + 1, page.picture, result)
             if "pattern" in self.task.extras:
@@ -156,23 +166,30 @@ class _FileRun:
         if not result.changed:
             return picture
         picture = picture.with_colours(result.image)
-        is_ratio = any(stage.found.get("flat_mode") in ("divide", "density") for stage in result.stages)
-        if not is_ratio or picture.sample_type.name in ("float32", "float64"):
-            return picture
+        is_ratio = any(stage.found.get("flat_mode") in RATIO_MODES for stage in result.stages)
         assert self.task.output is not None
-        if "float32" in target_of(self.task.output, picture).sample_types:
-            return replace(picture, sample_type=np.dtype(np.float32))
-        self.warnings.append(f"{self.task.output}: its integers end at 0 and 1; to measure, write .tif, .fits or .npy")
-        return picture
+        sample_type = picture.sample_type
+        if is_ratio and sample_type.name not in ("float32", "float64"):
+            if "float32" in target_of(self.task.output, picture).sample_types:
+                picture = replace(picture, sample_type=np.dtype(np.float32))
+            else:
+                advice = "its integers end at 0 and 1; to measure, write .tif, .fits or .npy"
+                self.warnings.append(f"{self.task.output}: {advice}")
+        if result.error_scale is None or picture.metadata.origin != "FITS":
+            return picture
+        # Error planes are in the unit of the stored values, which changes when integers become floats.
+        unit = (full_scale_of(picture.sample_type) or 1) / (full_scale_of(sample_type) or 1)
+        rescaling = Rescaling(result.error_scale * np.float32(unit), is_ratio)
+        return replace(picture, metadata=replace(picture.metadata, rescaling=rescaling))
 
-    def _write_extras(self, page: InputPage, result: Restoration) -> None:
+    def _write_extras(self, pixels: Array, clean: Array | None, result: Restoration) -> None:
         """Write the filter, the error grid and the figure, if asked for. They are all of the first page."""
-        pixels, extras = page.picture.colours, self.task.extras
+        extras = self.task.extras
         if self.job.filter_file is not None:
             save_filter(self.job.filter_file, result.filter)
         if path := extras.get("grid"):
             model: dict[str, Any] = {key: self.job.settings.get(key) for key in ("blur", "psf", "noise")}
-            write_grid(path, error_grid(pixels, reference=page.clean, progress=self.progress, **model))
+            write_grid(path, error_grid(pixels, reference=clean, progress=self.progress, **model))
         if path := extras.get("report"):
             from frftool.plots import report_figure, save_figure
 

@@ -2,12 +2,12 @@
 
 import gzip
 import math
-import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, BinaryIO, cast
 
 import numpy as np
@@ -17,6 +17,8 @@ from frftool.arrays import Array
 from frftool.errors import FrftoolError
 from frftool.files.budget import Budget
 from frftool.files.codecs.companions import is_companion
+from frftool.files.codecs.fits.capture import captures_of
+from frftool.files.codecs.fits.unpacking import unpack
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import with_missing
 
@@ -45,9 +47,7 @@ class Hdu:
 
     @property
     def channels(self) -> int:
-        """Three planes are red, green and blue, unless the header gives their axis another meaning."""
-        is_three = self.unit.shape[-3:-2] == (3,) and len(self.unit.shape) <= 4
-        return 3 if is_three and str(self.unit.header.get("CTYPE3", "")).strip().upper() in COLOUR_AXES else 1
+        return _channels(self.unit.shape, self.unit.header)
 
     @property
     def pages(self) -> int:
@@ -70,23 +70,23 @@ class Hdu:
 
 
 @contextmanager
-def opened(handle: BinaryIO, max_bytes: float = math.inf) -> Iterator[tuple[BinaryIO, list[Hdu]]]:
-    """Yield the file without any gzip around it, and its HDUs. Raise if it unpacks to more than `max_bytes`."""
+def opened(handle: BinaryIO, budget: Budget | None = None) -> Iterator[tuple[BinaryIO, list[Hdu]]]:
+    """Yield the file without any gzip around it, and its HDUs. Unpacking stays within the `budget`."""
     with ExitStack() as stack:
         handle.seek(0)
         if handle.read(2) == b"\x1f\x8b":
             handle.seek(0)
             packed = gzip.GzipFile(fileobj=handle)
             handle = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile()))
-            while content := packed.read(shutil.COPY_BUFSIZE):  # type: ignore[attr-defined]
-                if handle.write(content) and handle.tell() > max_bytes:
-                    raise FrftoolError("it unpacks to more than its pixels may take; see --max-pixels")
+            max_bytes = MAX_BYTES_PER_PIXEL * budget.max_pixels + HEADER_ALLOWANCE if budget else math.inf
+            # The pages are counted against a copy, since `decode` counts them again.
+            unpack(cast(BinaryIO, packed), handle, max_bytes, partial(_admit_claim, budget and replace(budget)))
         handle.seek(0)
         with warnings.catch_warnings(action="ignore"):
             file = fits.open(_Borrowed(handle), memmap=False, do_not_scale_image_data=True, lazy_load_hdus=False)
             places = [unit.fileinfo() for unit in file]
             images = [unit for unit in file if unit.is_image and len(unit.shape) > 1 and 0 not in unit.shape]
-        pictures = [unit for unit in images if not _is_companion(unit)] or images[:1]
+        pictures = [unit for unit in images if not _is_companion(unit.header)] or images[:1]
         units = [
             Hdu(unit, at["hdrLoc"], at["datLoc"], at["datLoc"] + at["datSpan"], any(unit is one for one in pictures))
             for unit, at in zip(file, places, strict=True)
@@ -104,22 +104,42 @@ class _Borrowed:
         self.read, self.seek, self.tell = handle.read, handle.seek, handle.tell
 
 
-def _is_companion(unit: Any) -> bool:
-    names = (str(unit.header.get(key, "")) for key in ("EXTNAME", "HDUCLAS2", "EXTTYPE"))
+def _admit(budget: Budget, shape: tuple[int, ...], channels: int, is_compressed: bool) -> None:
+    """Count an image's pages. Those of a compressed one count together, since it is unpacked as a whole."""
+    pages = math.prod(shape[:-2]) // channels
+    for _ in range(1 if is_compressed else pages):
+        budget.admit(shape[-2], shape[-1], channels, pages if is_compressed else 1)
+
+
+def _admit_claim(budget: Budget | None, header: Any) -> None:
+    """Count the pages that a header claims, before its data are unpacked."""
+    shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
+    is_image = str(header.get("XTENSION", "IMAGE")).strip() == "IMAGE" and len(shape) > 1 and 0 not in shape
+    if budget and is_image and not _is_companion(header):
+        _admit(budget, shape, _channels(shape, header), False)
+
+
+def _channels(shape: tuple[int, ...], header: Any) -> int:
+    """Three planes are red, green and blue, unless the header gives their axis another meaning."""
+    is_three = shape[-3:-2] == (3,) and len(shape) <= 4
+    return 3 if is_three and str(header.get("CTYPE3", "")).strip().upper() in COLOUR_AXES else 1
+
+
+def _is_companion(header: Any) -> bool:
+    names = (str(header.get(key, "")) for key in ("EXTNAME", "HDUCLAS2", "EXTTYPE"))
     return any(map(is_companion, names))
 
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
-    with opened(handle, MAX_BYTES_PER_PIXEL * budget.max_pixels + HEADER_ALLOWANCE) as (plain, units):
+    with opened(handle, budget) as (plain, units):
         pictures = [one for one in units if one.is_picture]
         for one in pictures:
-            # A compressed unit is unpacked as a whole.
-            for count in [one.pages] if one.is_compressed else [1] * one.pages:
-                budget.admit(one.unit.shape[-2], one.unit.shape[-1], one.channels, count)
+            _admit(budget, one.unit.shape, one.channels, one.is_compressed)
         others = [one.unit for one in units if not one.is_picture and one.end > one.data]
         labels = "FITS headers", *(f"extension {unit.name or 'without a name'}" for unit in others)
-        metadata = Metadata(origin="FITS", labels=labels)
-        for one in pictures:
+        captures = captures_of([one.unit.header for one in pictures], units[0].unit.header)
+        for one, capture in zip(pictures, captures, strict=True):
+            metadata = Metadata(origin="FITS", labels=labels, capture=capture)
             for planes in one.stored(plain):
                 stored, header = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, 2), one.unit.header
                 missing = stored == header["BLANK"] if "BLANK" in header and stored.dtype.kind != "f" else None

@@ -14,13 +14,15 @@ import numpy as np
 from astropy.io import fits
 
 from frftool.arrays import Array
+from frftool.files.codecs.fits.error_planes import ErrorPlanes
 from frftool.files.codecs.fits.images import BITPIX_TYPES, Hdu, as_stored, opened, physical
+from frftool.files.codecs.fits.unpacking import CARD_BYTES, RECORD_BYTES
 from frftool.files.formats import FITS_GZIP, FITS_TILED, OutputNames
 from frftool.files.raster import Raster
 
-RECORD_BYTES, CARD_BYTES = 2880, 80
 LOSSLESS_FOR_INTEGERS = "RICE_1", "GZIP_1", "GZIP_2", "PLIO_1", "NOCOMPRESS"
 GZIP_LEVEL = 4  # higher levels take several times as long, and gain little on noisy samples
+SPOOL_MEMORY = 1 << 24  # bytes of the flats' factors beyond which they wait in a temporary file
 SCALING_KEYS = "BSCALE", "BZERO", "BLANK"
 
 
@@ -41,15 +43,22 @@ def rewrite(
     original: BinaryIO, handle: BinaryIO, pages: Iterator[Raster | None], name: str, names: OutputNames
 ) -> list[str]:
     remarks: list[str] = []
-    with opened(original) as (source, units), _packed(handle, name) as copy:
+    with (
+        opened(original) as (source, units),
+        _packed(handle, name) as copy,
+        tempfile.SpooledTemporaryFile(SPOOL_MEMORY) as factors,
+    ):
+        errors = ErrorPlanes(units, factors)
         for one in units:
-            own = islice(pages, one.pages if one.is_picture else 0)
+            is_error = errors.is_due(one)
+            own: Iterator[Raster | None] = errors.noting(one, islice(pages, one.pages if one.is_picture else 0))
+            own = errors.rescaled(one, source) if is_error else own
             if one.is_compressed or (one.is_picture and name == FITS_TILED.name):
                 if any(rasters := list(own)) or not one.is_compressed:
-                    copy.write(_compressed(one, source, rasters, remarks))
+                    copy.write(_compressed(one, source, rasters, errors, remarks))
                     continue
-            elif one.is_picture:
-                _rewrite_planes(one, source, own, copy)
+            elif one.is_picture or is_error:
+                _rewrite_planes(one, source, own, errors, copy)
                 continue
             _copy(source, copy, one.start, one.end - one.start)
         # FITS allows any records after the last unit.
@@ -57,7 +66,7 @@ def rewrite(
         shutil.copyfileobj(source, copy)
         if list(pages):
             raise ValueError("there are more pages than the input has")
-    return remarks
+    return remarks + errors.remarks()
 
 
 def _copy(source: BinaryIO, copy: BinaryIO, start: int, size: int) -> None:
@@ -79,7 +88,9 @@ def _header_for(one: Hdu, first: Raster | None) -> Any:
     return header
 
 
-def _rewrite_planes(one: Hdu, source: BinaryIO, rasters: Iterator[Raster | None], copy: BinaryIO) -> None:
+def _rewrite_planes(
+    one: Hdu, source: BinaryIO, rasters: Iterator[Raster | None], errors: ErrorPlanes, copy: BinaryIO
+) -> None:
     """Write an uncompressed HDU with new planes. Only the cards that they make false change in its header."""
     first, start = next(rasters), copy.tell()
     header, is_changed = _header_for(one, first), False
@@ -97,6 +108,8 @@ def _rewrite_planes(one: Hdu, source: BinaryIO, rasters: Iterator[Raster | None]
     end, values = copy.tell(), dict[str, Any]()
     if header is not one.unit.header:
         values |= {"BITPIX": header["BITPIX"], **dict.fromkeys(SCALING_KEYS)}
+    if errors.has_lost_unit(one):
+        values["BUNIT"] = None
     if extremes:
         values |= {"DATAMIN": min(extremes), "DATAMAX": max(extremes)}
     if "CHECKSUM" in header or "DATASUM" in header:
@@ -151,9 +164,13 @@ def _as_letters(checksum: int) -> str:
     return bytes(np.roll(np.array(columns, np.uint8).T.ravel(), 1)).decode()
 
 
-def _compressed(one: Hdu, source: BinaryIO, rasters: Sequence[Raster | None], remarks: list[str]) -> bytes:
+def _compressed(
+    one: Hdu, source: BinaryIO, rasters: Sequence[Raster | None], errors: ErrorPlanes, remarks: list[str]
+) -> bytes:
     """Return the HDU as a tile-compressed extension. A primary HDU leaves an empty one in its place."""
     header = _header_for(one, rasters[0]).copy()
+    if errors.has_lost_unit(one):
+        header.remove("BUNIT", ignore_missing=True)
     pairs = zip(rasters, one.stored(source), strict=True)
     stored = np.reshape([old if new is None else as_stored(new, header) for new, old in pairs], one.unit.shape)
     if extremes := _extremes(stored, header):
@@ -164,13 +181,17 @@ def _compressed(one: Hdu, source: BinaryIO, rasters: Sequence[Raster | None], re
     unit = _tiled(stored, header, old, one.unit.tile_shape if one.is_compressed else None)
     if old not in (None, unit.compression_type):
         remarks.append(f"changed images were compressed without loss, as {unit.compression_type} in place of {old}")
-    buffer = io.BytesIO()
+    # astropy shows a compressed image's own header, but the checksums are in that of the table which holds it.
+    source.seek(one.start)
+    cards, buffer = source.read(one.data - one.start), io.BytesIO()
+    keys = {cards[start : start + 8].strip() for start in range(0, len(cards), CARD_BYTES)}
+    sums = b"CHECKSUM" in keys or (b"DATASUM" in keys and "datasum")
     with warnings.catch_warnings(action="ignore"):
         # astropy drops the scaling of data that it is handed, and puts the name in capitals.
         unit.header.update({key: header[key] for key in (*SCALING_KEYS, "EXTNAME") if key in header})
         for key in "CHECKSUM", "DATASUM":
             unit.header.remove(key, ignore_missing=True)
-        fits.HDUList([fits.PrimaryHDU(), unit]).writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in header)
+        fits.HDUList([fits.PrimaryHDU(), unit]).writeto(buffer, output_verify="ignore", checksum=sums)
     return buffer.getvalue()[RECORD_BYTES if one.start else 0 :]
 
 
