@@ -1,7 +1,7 @@
 """The HTML file: the contents of `assets/`, and one line of JSON for each picture.
 
 Names and messages are only ever data. The scripts show them as text, and the content security policy lets nothing else
-run or load.
+run, and only images load from beside the page.
 """
 
 import base64
@@ -16,11 +16,12 @@ from typing import Any
 from frftool.artefacts.controls import KINDS
 from frftool.files.access import reading, writing
 
-SCRIPTS = "boxes.js", "viewer.js", "remedy.js", "page.js"  # joined in this order, into one scope
+# They are joined in this order, into one scope.
+SCRIPTS = "boxes.js", "viewer.js", "decisions.js", "remedy.js", "script.js", "list.js", "page.js"
 # What the menu of kinds adds to a name that does not explain itself.
 KIND_HINTS = {"fringes": ": rings and moiré", "halftone": ": printed dots"}
 # The number rises when an entry's fields change, so that an older page's entries are not taken over.
-ENTRY_START, ENTRY_END = b'<script type="application/json" data-entry="2">', b"</script>\n"
+ENTRY_START, ENTRY_END = b'<script type="application/json" data-entry="3">', b"</script>\n"
 
 
 def entry_line(entry: Mapping[str, Any]) -> bytes:
@@ -42,7 +43,7 @@ def write_document(path: Path, lines: Iterable[bytes]) -> None:
     """Write the page, with these results of `entry_line` in the order of its list."""
     style, script = _asset("page.css"), "\n".join(['"use strict";', *map(_asset, SCRIPTS)])
     policy = (
-        f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}; "
+        f"default-src 'none'; img-src data: file: 'self'; style-src {_digest(style)}; script-src {_digest(script)}; "
         "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
     )
     kinds = "".join(f'<option value="{kind}">{kind}{KIND_HINTS.get(kind, "")}</option>' for kind in KINDS)

@@ -21,9 +21,13 @@ def as_image(levels: Array) -> Image.Image:
     return Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
 
 
-def lossless_url(image: Image.Image) -> str:
-    # More effort than this takes several times as long, to save a few percent.
-    return _data_url(image, "webp", lossless=True, method=1, quality=30)
+def lossless(image: Image.Image) -> bytes:
+    """The image as a WebP file. More effort than this takes several times as long, to save a few percent."""
+    return _encoded(image, "webp", lossless=True, method=1, quality=0)
+
+
+def data_url(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def jpeg_urls(images: Sequence[Image.Image], side: int, budget: int) -> list[str]:
@@ -35,7 +39,7 @@ def jpeg_urls(images: Sequence[Image.Image], side: int, budget: int) -> list[str
         smaller = [_within(image, side) for image in images]
         side = max(smaller[0].size)
         for quality in JPEG_QUALITIES:
-            urls = [_data_url(image, "jpeg", quality=quality, optimize=True) for image in smaller]
+            urls = [data_url(_encoded(image, "jpeg", quality=quality, optimize=True), "jpeg") for image in smaller]
             if sum(map(len, urls)) <= budget or side <= MIN_JPEG_SIDE:
                 return urls
         side = int(side * SHRINK_FACTOR)
@@ -47,6 +51,6 @@ def _within(image: Image.Image, side: int) -> Image.Image:
     return image.resize((width, height), Image.Resampling.LANCZOS)
 
 
-def _data_url(image: Image.Image, kind: str, **options: Any) -> str:
+def _encoded(image: Image.Image, kind: str, **options: Any) -> bytes:
     image.save(encoded := io.BytesIO(), kind, **options)
-    return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
+    return encoded.getvalue()

@@ -1,17 +1,21 @@
 """One file's entry on the page: what was done to it, how far to trust that, and why."""
 
+import json
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote_to_bytes
 
 from frftool.files import Picture
 from frftool.result import Restoration
 from frftool.review.views import picture_views
 from frftool.review.wording import describe_doubts, describe_removal, headline, printable
+from frftool.review.zooms import digest
 
-STATUSES = "failed", "doubtful", "restored", "unchanged", "skipped"  # in the order of the page's list
+STATUSES = "failed", "revised", "doubtful", "restored", "unchanged", "skipped"  # in the order of the page's list
 # Limits on a message and on a list of them, in UTF-8, since a stack of a thousand pages must fit in 1 MB too.
 MAX_LINE_BYTES, MAX_LIST_BYTES = 2_000, 16_000
 MEMORY_ADDRESS = re.compile(r" at 0x[0-9a-f]+(?=>)")  # a decoder's message may hold one, which differs in each run
@@ -30,7 +34,10 @@ class Reviewer:
     def add_page(self, number: int, picture: Picture, result: Restoration) -> None:
         priority = 2 if describe_doubts(result) else int(result.changed)
         if priority > self.priority:
-            self.priority, self.views = priority, picture_views(picture, result) | {"page": number}
+            after = result.image if result.changed else None
+            is_rescaled = any(stage.kind in ("flats", "dark") for stage in result.stages)
+            views = picture_views(picture, after, result.stages, result.suspects, is_rescaled=is_rescaled)
+            self.priority, self.views = priority, views | {"page": number}
 
     def review(self, results: Sequence[Restoration]) -> dict[str, Any]:
         """The file's sentences and images, as plain data that can pass between processes."""
@@ -59,12 +66,21 @@ class ReviewedFile:
     warnings: Sequence[str]
     minor_warnings: Sequence[str]
 
+    @property
+    def original(self) -> Path | None:
+        """The input, unless it is a stream or a pipe, which cannot be read again."""
+        return (
+            self.source if isinstance(self.source, Path) and (self.source.is_file() or self.source.is_dir()) else None
+        )
+
 
 def entry_of(file: ReviewedFile) -> dict[str, Any]:
     """The fields that the page's scripts read. After a change to them, raise the number in `document.ENTRY_START`."""
     entry = {
         "name": printable(file.name) if isinstance(file.source, Path) else "standard input",
         "output": printable(str(file.output)) if isinstance(file.output, Path) else "standard output",
+        # JSON cannot hold every byte that a file's name may have.
+        "paths": [quote(os.fsencode(one)) if isinstance(one, Path) else None for one in (file.original, file.output)],
         "findings": [],
         "reasons": [],
         "minorWarnings": _lines(file, file.minor_warnings),
@@ -84,7 +100,33 @@ def entry_of(file: ReviewedFile) -> dict[str, Any]:
         "reasons": reasons,
         "isSuspect": bool(review["reasons"]),
         "picture": review["picture"],
+        "id": _identity(entry["paths"], review["picture"]),
     }
+
+
+def revised_entry(earlier: Mapping[str, Any], picture: Mapping[str, Any]) -> dict[str, Any]:
+    """The entry of a result that was changed after the `earlier` entry was made."""
+    words = "Its result was changed after the first review" if picture["isChanged"] else "It has the original's pixels"
+    return {
+        **earlier,
+        **{key: [] for key in ("findings", "reasons", "minorWarnings")},
+        "status": "revised",
+        "headline": words,
+        "isSuspect": False,
+        "isEarlier": False,
+        "picture": picture,
+        "id": _identity(earlier["id"], picture),
+    }
+
+
+def paths_of(entry: Mapping[str, Any]) -> list[Path | None]:
+    """The entry's input and output. None stands for a standard stream."""
+    return [None if path is None else Path(os.fsdecode(unquote_to_bytes(path))) for path in entry["paths"]]
+
+
+def _identity(origin: object, picture: Mapping[str, Any]) -> str:
+    """The name under which a browser keeps the decisions about this very result."""
+    return digest(json.dumps([origin, picture["tiles"]]).encode())
 
 
 def rank_of(entry: Mapping[str, Any]) -> tuple[int, bool]:

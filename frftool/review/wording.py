@@ -10,10 +10,18 @@ if TYPE_CHECKING:
 
 # Under this confidence a removal is doubtful: more than one such removal in seven is expected to be a mistake.
 TRUSTED_CONFIDENCE = 0.85
+MOST_LEFT = 0.5  # share of a pattern's height that may be measured again in a result which is not doubtful
+FRINGE_SHAPES = "rings", "saddle", "line chirp", "plane wave", "periodic pattern", "curved fringes", "irregular fringes"
 KINDS_WITHOUT_DOMAIN = "deblur", "denoise", "dark", "flats", "shared pattern"  # of stages
 # By the restoration's mode. With a reference it is plainly the error.
 ERROR_NAMES = {"model": "predicted error", "blind": "estimated error", "filter": "error when learned"}
 STRIPE_DIRECTIONS = {0: "along the rows", 90: "down the columns"}  # by degrees
+STRIPE_FORMS = {
+    "rings": "running around that centre",
+    "bands": "in even bands {way}",
+    "scars": "{count} scan-line scar{s} {way}",
+    "amplifiers": "offsets between {count} amplifiers",
+}
 EVERYDAY_NAMES = {
     "saddle": "curved fringes",
     "line chirp": "straight fringes",
@@ -78,11 +86,14 @@ def _flats(found: Mapping[str, Any]) -> str:
 
 
 def _stripes(found: Mapping[str, Any]) -> list[str]:
-    runs, dead = found["runs"], found["dead_lines"]
-    facts = [f"running {STRIPE_DIRECTIONS.get(runs, f'at {runs:.1f} degrees')}"]
-    if found["length"]:
+    runs, count, dead = found.get("runs"), found.get("count"), found.get("dead_lines")
+    way = "" if runs is None else STRIPE_DIRECTIONS.get(runs, f"at {runs:.1f} degrees")
+    if form := found.get("form"):
+        return [STRIPE_FORMS.get(form, "{form} {way}").format(form=form, way=way, count=count, s="s" * (count != 1))]
+    facts = [f"running {way}"] if way else []
+    if found.get("length"):
         facts.append(f"about {found['length']:.0f} px long")
-    if found["gain"]:
+    if found.get("gain"):
         facts.append(f"gain varying by {found['gain']:.1%}")
     if dead:
         facts.append(f"{dead} dead line{'s' if dead > 1 else ''} filled in")
@@ -105,6 +116,22 @@ def _everyday_name(kind: str) -> str:
     return EVERYDAY_NAMES.get(kind, kind)
 
 
+def artefact_of(stage: Stage) -> str | None:
+    """The kind, as --remove names it, of the pattern that the stage removed, or None if it removed none.
+
+    Fringes are named by their shape. A pattern of a kind that is not known here is taken for a form of stripes.
+    """
+    if stage.kind in FRINGE_SHAPES:
+        return "fringes"
+    if stage.kind in (*KINDS_WITHOUT_DOMAIN, "filter"):
+        return None
+    return "halftone" if stage.kind == "halftone" else "stripes"
+
+
+def _is_mostly_left(stage: Stage) -> bool:
+    return bool((stage.found.get("left") or 0) > MOST_LEFT)
+
+
 def _is_unsure(stage: Stage) -> bool:
     return bool(stage.found.get("confidence", 1) < TRUSTED_CONFIDENCE)
 
@@ -117,16 +144,19 @@ def describe_removal(stage: Stage, result: Restoration) -> str:
         + describe_stage(stage, result).removeprefix(stage.kind)
     )
     confidence = f"; confidence {percent(stage.found['confidence'])}" if "confidence" in stage.found else ""
-    return f"{words[0].upper()}{words[1:]}{confidence}."
+    left = "" if stage.found.get("left") is None else f"; {stage.found['left']:.0%} of it is left"
+    return f"{words[0].upper()}{words[1:]}{confidence}{left}."
 
 
 def describe_doubts(result: Restoration) -> list[str]:
-    """A sentence for each suspect that was left, and one for all the removals of low confidence."""
+    """A sentence for each suspect that was left, one for patterns that mostly stayed, and one for unsure removals."""
     left = [
         f"Perhaps {_everyday_name(suspect.kind)} in the region {','.join(map(str, suspect.region))}, left alone "
         f"at a confidence of {percent(suspect.confidence)}."
         for suspect in result.suspects
     ]
+    if stayed := _listed([stage.kind for stage in result.stages if _is_mostly_left(stage)]):
+        left.append(f"Removed {stayed} only in part: over {MOST_LEFT:.0%} of the pattern's height is still there.")
     if not (unsure := list(filter(_is_unsure, result.stages))):
         return left
     names, least = _listed([stage.kind for stage in unsure]), min(stage.found["confidence"] for stage in unsure)
@@ -143,6 +173,8 @@ def headline(results: Sequence[Restoration]) -> str:
         words += f" from {sum(result.changed for result in results)} of {len(results)} pages"
     if any(map(_is_unsure, stages)):
         words += ", not all with confidence" if len(stages) > 1 else ", with low confidence"
+    if any(map(_is_mostly_left, stages)):
+        words += "; much is left"
     return f"{words}; may still have {suspected}" if suspected else words
 
 

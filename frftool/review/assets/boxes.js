@@ -23,6 +23,17 @@ function middleHalf([x, y, width, height], size) {
   return boxInside([x + width / 4, y + height / 4, width / 2, height / 2], size);
 }
 
+function centreOf([x, y, width, height]) {
+  return [x + width / 2, y + height / 2];
+}
+
+// A box of these sides around the centre, moved and if need be trimmed to lie inside a picture of this size.
+function boxAround(centre, sides, size) {
+  const [width, height] = sides.map((side, axis) => clamp(Math.floor(side), 1, size[axis]));
+  const [left, top] = [width, height].map((side, axis) => clamp(Math.round(centre[axis] - side / 2), 0, size[axis] - side));
+  return [left, top, width, height];
+}
+
 function contains([x, y, width, height], point) {
   return point[0] >= x && point[0] <= x + width && point[1] >= y && point[1] <= y + height;
 }

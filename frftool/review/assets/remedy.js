@@ -1,81 +1,88 @@
-// The box, and the command that removes a pattern inside it. File names arrive quoted for the shell.
+// The boxes on the chosen picture, each around a pattern that the script is to remove.
 
-const STARTS = { result: "the result so far", original: "the original", stream: "standard input" };
-
-// `isKindChosen` keeps the user's own choice of kind while the box moves.
-const remedy = { entry: null, box: null, isKindChosen: false };
+// `box` is the one of the picture's boxes that keys and fields act on, and `usualKind` was found most in the batch.
+const remedy = { entry: null, box: null, usualKind: null };
 const numberFields = [...byId("numbers").querySelectorAll("input")];
+const boxesOn = (entry) => (entry.id ? decisionOn(entry).boxes : []);
 
 function offerRemedy(entry) {
-  remedy.entry = entry;
-  if (!entry.picture) return setBox(null);
-  const buttons = entry.picture.suspects.map(({ kind }, index) =>
+  Object.assign(remedy, { entry, box: boxesOn(entry).at(-1) ?? null });
+  const buttons = (entry.picture?.suspects ?? []).map(({ kind }, index) =>
     element("button", { onclick: () => chooseSuspect(index) }, `Suspect ${index + 1}: ${kind}`),
   );
   byId("suspects").replaceChildren(...buttons);
-  byId("start").replaceChildren(...entry.starts.map(({ start }) => element("option", { value: start }, STARTS[start])));
-  byId("starting").hidden = entry.starts.length < 2;
-  setBox(null);
+  if (remedy.box) aimZoom("box", centreOf(remedy.box.region));
+  if (remedy.box && viewer.view === "zoom") showView("zoom");
+  drawBoxes();
+}
+
+// The kind of the suspect or the removal that is most like the region in place and size.
+// Where there is none, it is the first kind that was found in this picture, or else the batch's usual one.
+function kindAt(region) {
+  const { suspects, found } = viewer.picture;
+  const area = (box) => box[2] * box[3];
+  const likeness = (one) => sharedArea(region, one.region) / Math.max(area(region), area(one.region));
+  const [nearest] = [...found, ...suspects].sort((one, other) => likeness(other) - likeness(one));
+  return nearest?.kind ?? remedy.usualKind ?? byId("kind").options[0].value;
+}
+
+// Add a box, unless the picture has this one. Without a `kind`, the box takes the one that was found where it lies.
+function addBox(region, kind) {
+  const boxes = boxesOn(remedy.entry);
+  remedy.box = boxes.find((box) => String(box.region) === String(region) && (!kind || box.kind === kind));
+  if (!remedy.box) boxes.push((remedy.box = { kind, isKindChosen: Boolean(kind) }));
+  moveBox(region);
+}
+
+function moveBox(region) {
+  remedy.box.region = region;
+  if (!remedy.box.isKindChosen) remedy.box.kind = kindAt(region);
+  followBox();
+  recordDecision();
+}
+
+function selectBox(box) {
+  remedy.box = box;
+  followBox();
+  drawBoxes();
+}
+
+function dropBox() {
+  const boxes = boxesOn(remedy.entry);
+  boxes.splice(boxes.indexOf(remedy.box), 1);
+  remedy.box = boxes.at(-1) ?? null;
+  recordDecision();
 }
 
 function chooseSuspect(index) {
   const { kind, region } = viewer.picture.suspects[index];
-  remedy.isKindChosen = false;
-  setBox(boxInside(region, viewer.picture.size), kind);
+  addBox(boxInside(region, viewer.picture.size), kind);
 }
 
-// The kind of the suspect that is most like the box in place and size, or else the menu's first kind.
-function kindAt(box) {
-  const likeness = ({ region }) => sharedArea(box, region) / Math.max(box[2] * box[3], region[2] * region[3]);
-  const [nearest] = viewer.picture.suspects.filter(likeness).sort((one, other) => likeness(other) - likeness(one));
-  return nearest?.kind ?? byId("kind").options[0].value;
+// Keep the real pixels at the box. While they are on screen, they move only once the box's middle has left them.
+function followBox() {
+  const centre = centreOf(remedy.box.region);
+  if (viewer.view === "zoom" && contains(viewer.shown, centre)) return;
+  aimZoom("box", centre);
+  if (viewer.view === "zoom") showView("zoom");
 }
 
-// Draw the box and write its command. A box of null hides both.
-function setBox(box, kind) {
-  remedy.box = box;
-  byId("box").hidden = byId("command-form").hidden = !box;
-  byId("invitation").hidden = Boolean(box);
-  byId("copied").textContent = byId("command").textContent = "";
-  if (!box) {
-    remedy.isKindChosen = false;
-    return;
-  }
-  if (!remedy.isKindChosen) byId("kind").value = kind ?? kindAt(box);
-  placeOnFrame(byId("box"), box);
+function drawBoxes() {
+  const { entry, box: chosenBox } = remedy;
+  const boxes = boxesOn(entry);
+  const drawn = boxes.map((box) => placeOnFrame(element("div", { className: box === chosenBox ? "box chosen" : "box" }), box.region));
+  const buttons = boxes.map((box, index) =>
+    element("button", { ariaPressed: box === chosenBox, onclick: () => selectBox(box) }, `Box ${index + 1}: ${box.kind}`),
+  );
+  byId("boxes").replaceChildren(...drawn);
+  byId("box-list").replaceChildren(...buttons);
+  byId("box-form").hidden = !chosenBox;
+  byId("places").lastChild?.toggleAttribute("disabled", !chosenBox);
+  byId("invitation").hidden = Boolean(chosenBox);
+  if (!chosenBox) return;
+  byId("kind").value = chosenBox.kind;
   numberFields.forEach((field, index) => {
     // A number that is being typed must not be corrected halfway.
-    if (field !== document.activeElement) field.value = box[index];
+    if (field !== document.activeElement) field.value = chosenBox.region[index];
   });
-  writeCommand();
-}
-
-function writeCommand() {
-  const { entry, box } = remedy;
-  const { start, input, head, tail } = entry.starts[byId("start").selectedIndex];
-  const kind = byId("kind").value;
-  const name = `${head}${kind}-${box[0]}-${box[1]}-${box[2]}x${box[3]}${tail}`;
-  const line = `frftool restore ${input} --remove ${kind} --region ${box.join(",")}${name}`;
-  // Each word is a block, so that no line ends in the middle of an option.
-  const parts = line.split(/( +)/).map((part) => (part.trim() ? element("span", {}, part) : part));
-  byId("command").replaceChildren(...parts);
-  const remarks = [
-    `Run it in ${entry.folder}. It writes a new file.`,
-    entry.picture.isChanged && (start === "result" ? "Earlier removals are kept." : "Earlier removals are not in it."),
-    start === "stream" && "Pipe the picture into it again.",
-    entry.picture.pages > 1 && "It acts on every page.",
-  ];
-  byId("where").textContent = remarks.filter(Boolean).join(" ");
-}
-
-// A browser may refuse the clipboard to a page opened from a file. The command is then selected and copied as text.
-async function copyCommand() {
-  let isCopied = true;
-  try {
-    await navigator.clipboard.writeText(byId("command").textContent);
-  } catch {
-    getSelection().selectAllChildren(byId("command"));
-    isCopied = document.execCommand("copy");
-  }
-  byId("copied").textContent = isCopied ? "Copied." : "Selected. Press Ctrl+C or ⌘C.";
 }

@@ -1,15 +1,20 @@
-// Draws the four views of a picture, with the slider, the suspects' outlines and the box.
+// Draws the four views of a picture, with the slider and the suspects' outlines.
 
 const FRAME_HEIGHT_SHARE = 0.68; // of the window, which leaves room for the name above and the slider below
 const MIN_FRAME_SIDE = 64; // screen pixels; a thinner picture is stretched, or no box could be drawn on it
 const PIXELATED_SCALE = 3; // from this magnification on, smoothing would only look like blur
 const LABEL_HEIGHT_SHARE = 0.1; // of the frame's height, which is room for a label even on a phone
-const ZOOM_PLACES = { removed: "Where most was removed", suspect: "At the likeliest suspect", middle: "In the middle" };
+const ZOOM_PLACES = {
+  box: "At the box",
+  removed: "Where most was removed",
+  suspect: "At the likeliest suspect",
+  middle: "In the middle",
+};
 
 const byId = (id) => document.getElementById(id);
 
-// What is on screen. `zoom` is an index into the picture's zooms, and `shown` is the box that fills the frame.
-const viewer = { picture: null, view: "compare", zoom: 0, shown: null };
+// What is on screen. `zoom` is where real pixels are shown, and `shown` is the box that fills the frame.
+const viewer = { picture: null, view: "compare", zoom: null, shown: null, lacksTiles: false };
 
 // Make an element. Strings among the children become text, never markup.
 function element(tag, properties, ...children) {
@@ -23,44 +28,69 @@ function capitalised(text) {
 }
 
 function showView(view) {
-  const { picture } = viewer;
-  const zoom = picture.zooms[viewer.zoom];
-  viewer.view = view;
-  viewer.shown = view === "zoom" ? zoom.window : [0, 0, ...picture.size];
+  const { picture, zoom } = viewer;
+  Object.assign(viewer, { view, shown: view === "zoom" ? zoom.window : [0, 0, ...picture.size], lacksTiles: false });
   for (const tab of byId("tabs").children) {
     const isChosen = tab.dataset.view === view;
     tab.setAttribute("aria-selected", isChosen);
     tab.tabIndex = isChosen ? 0 : -1;
   }
   byId("view").setAttribute("aria-labelledby", `tab-${view}`);
-  byId("stage").hidden = view === "domain" || (view === "removed" && !picture.removed);
+  byId("stage").hidden = view === "domain";
   byId("domains").hidden = view !== "domain";
-  byId("places").hidden = view !== "zoom" || picture.zooms.length < 2;
-  [...byId("places").children].forEach((button, index) => button.setAttribute("aria-pressed", index === viewer.zoom));
+  byId("places").hidden = view !== "zoom";
+  for (const button of byId("places").children) button.setAttribute("aria-pressed", button.value === zoom.place);
 
-  const { before, after } = view === "zoom" ? zoom : picture;
-  const layer = view === "removed" && picture.removed?.image;
-  byId("under").src = layer || after || before;
-  byId("under").alt = layer ? "The removed layer" : after ? "After" : "The unchanged picture";
-  byId("over").src = before;
-  for (const id of ["over", "divider", "sides", "slider"]) byId(id).hidden = Boolean(layer) || !after;
+  const layer = view === "removed" && (picture.removed?.image ?? picture.amplified);
+  const whole = { window: viewer.shown, before: picture.before, after: layer || picture.after };
+  const patches = view !== "zoom" ? [whole] : zoom.before ? [zoom] : picture.tiles;
+  const inView = patches.filter(({ window }) => sharedArea(window, viewer.shown));
+  const [layerName, pictureName] = picture.after ? ["The removed layer", "After"] : ["The amplified picture", "The picture"];
+  const isSplit = Boolean(picture.after) && !layer;
+  byId("under").replaceChildren(...inView.map((one) => patch(one, one.after ?? one.before, layer ? layerName : pictureName)));
+  byId("over").replaceChildren(...(isSplit ? inView : []).map((one) => patch(one, one.before, "Before")));
+  for (const id of ["divider", "sides", "slider"]) byId(id).hidden = !isSplit;
   byId("outlines").replaceChildren(...picture.suspects.map(outline));
   fitFrame();
 }
 
+// An image of one window of the picture. Its source is a data URL, or the name of a tile beside the page.
+function patch({ window }, source, alt) {
+  const src = source.startsWith("data:") ? source : `./${viewer.picture.folder}/${source}`;
+  const image = element("img", { src, alt, draggable: false });
+  image.onerror = () => {
+    viewer.lacksTiles ||= image.isConnected;
+    image.remove();
+    fitFrame();
+  };
+  return placeOnFrame(image, window);
+}
+
 function showPicture(picture) {
-  Object.assign(viewer, { picture, zoom: 0 });
+  Object.assign(viewer, { picture, zoom: picture?.zooms[0] });
   if (!picture) return;
+  byId("tab-removed").textContent = picture.after ? "Removed layer" : "Amplified";
   byId("domains").replaceChildren(...picture.domains.map(domainFigure));
-  byId("places").replaceChildren(...picture.zooms.map(({ place }) => element("button", {}, ZOOM_PLACES[place])));
+  const places = [...picture.zooms.map(({ place }) => place), "box"];
+  byId("places").replaceChildren(...places.map((value) => element("button", { value }, ZOOM_PLACES[value])));
   showView(viewer.view);
+}
+
+// The width and height, in screen pixels, that the frame may take.
+function frameRoom() {
+  return [byId("view").clientWidth, FRAME_HEIGHT_SHARE * innerHeight];
+}
+
+// Aim the view of real pixels at this point, with as many around it as there is room for.
+function aimZoom(place, centre) {
+  viewer.zoom = { place, window: boxAround(centre, frameRoom(), viewer.picture.size) };
 }
 
 // Size the frame to the window. A zoom is magnified by a whole number, so that all its pixels have one size.
 function fitFrame() {
   if (!viewer.picture) return;
   const [, , width, height] = viewer.shown;
-  const room = Math.min(byId("view").clientWidth / width, (FRAME_HEIGHT_SHARE * innerHeight) / height);
+  const room = Math.min(frameRoom()[0] / width, frameRoom()[1] / height);
   const scale = viewer.view === "zoom" && room >= 1 ? Math.floor(room) : room;
   const sides = [width, height].map((side) => Math.max(side * scale, MIN_FRAME_SIDE));
   byId("stage").style.setProperty("--width", `${sides[0]}px`);
@@ -78,7 +108,7 @@ function caption(scale) {
       : "No pattern was brought to a focus, so this is the original's ordinary Fourier transform.";
   }
   if (view === "removed") {
-    if (!picture.removed) return "Nothing was removed.";
+    if (!picture.removed) return "Nothing was removed. Faint detail is amplified here, so that a missed pattern shows.";
     const { limit, isTooFine } = picture.removed;
     return isTooFine
       ? `The pattern is too fine for this size, so this shows its strength: black is none, and white is ${limit}.`
@@ -89,9 +119,10 @@ function caption(scale) {
     const outlined = picture.suspects.length ? ["Dashed outlines mark what was suspected and left."] : [];
     return [...unchanged, ...outlined, ...picture.notes].join(" ");
   }
+  if (viewer.lacksTiles) return "The real pixels of this part are in a folder that belongs beside this page, and is missing.";
   const [x, y, width, height] = viewer.shown;
   const size = scale >= 1 ? `at ${100 * scale}%` : "reduced to fit this window";
-  const place = ZOOM_PLACES[picture.zooms[viewer.zoom].place];
+  const place = ZOOM_PLACES[viewer.zoom.place];
   return [`${place}: ${width} × ${height} pixels from x=${x} y=${y}, ${size}.`, ...unchanged].join(" ");
 }
 
