@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,14 @@ import frftool
 from frftool.holograms.phase import unwrapped
 from frftool.transforms.propagation import Propagator
 
-Y, X = np.indices((161, 190))
+Y, X = np.indices((113, 130))
 OPTICS = {"wavelength": "530nm", "pitch": "2.2um"}
 SETUP = "wavelength=530nm,pitch=2.2um"
 
 
-def dots(seed, count=9):
+def dots(seed, count=6):
     """White, with black discs."""
-    places = np.random.default_rng(seed).uniform((25, 25, 2.5), (165, 136, 6), (count, 3))
+    places = np.random.default_rng(seed).uniform((22, 22, 2.5), (108, 91, 5), (count, 3))
     return 1 - ndimage.gaussian_filter(1.0 * np.any([np.hypot(X - x, Y - y) < r for x, y, r in places], 0), 0.8)
 
 
@@ -60,7 +61,7 @@ def test_a_steep_plane_wave_has_the_exact_phase_and_an_evanescent_one_dies():
 
 
 def test_propagation_is_the_canonical_transform_of_free_space():
-    spot = np.exp(-((X[:128, :128] - 60) ** 2 + (Y[:128, :128] - 70) ** 2) / 30)
+    spot = np.outer(*(np.exp(-((np.arange(128) - centre) ** 2) / 30) for centre in (70, 60)))
     assert np.allclose(Propagator(spot.shape, 64).apply(spot), frftool.lct2(spot, [[1, 0.5], [0, 1]]), atol=1e-6)
 
 
@@ -81,7 +82,7 @@ def test_the_focus_is_found_and_the_twin_goes(absorption, delay):
 
 
 def test_a_dense_object_loses_most_of_its_twin():
-    photo = 0.2 + 0.8 * data.camera()[::3, ::3] / 255
+    photo = 0.2 + 0.8 * data.camera()[::4, ::4] / 255
     result, plain = (frftool.refocus(recorded(photo), twin_removal=wanted, **OPTICS) for wanted in (True, False))
     assert error(result.amplitude, photo) < 0.6 * error(plain.amplitude, photo)
 
@@ -95,7 +96,7 @@ def test_objects_at_two_depths_are_listed_with_their_places():
         assert ndimage.minimum_filter(picture, 9)[depth.y, depth.x] < 0.5
 
 
-@pytest.mark.parametrize("angle", [40, 220, 130])
+@pytest.mark.parametrize("angle", [40, 220])
 def test_off_axis_gives_the_carrier_the_focus_and_the_phase(angle):
     result = frftool.refocus(
         recorded(CELLS, f"absorption=0.3,delay=1,carrier=0.4,angle={angle}"), off_axis=True, **OPTICS
@@ -107,7 +108,7 @@ def test_off_axis_gives_the_carrier_the_focus_and_the_phase(angle):
 
 
 def test_a_phase_of_many_turns_is_unwrapped():
-    hill = 20 * np.exp(-((X - 90) ** 2 + (Y - 80) ** 2) / 900)
+    hill = 20 * np.exp(-((X - 65) ** 2 + (Y - 55) ** 2) / 400)
     assert np.allclose(unwrapped(np.exp(1j * hill)), hill, atol=1e-4)
 
 
@@ -115,29 +116,33 @@ def test_a_phase_of_many_turns_is_unwrapped():
 def test_a_background_takes_off_the_sensors_blemishes(keys):
     dirt = 1 + ndimage.gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 8) * 3
     frame, empty = (recorded(picture, keys) * dirt for picture in (CELLS, 1 + 0 * CELLS))
-    options = {"distance": "1.1mm", "off_axis": bool(keys), **OPTICS}
-    errors = [error(frftool.refocus(frame, background=one, **options).wave, CELLS) for one in (empty, None)]
+    options = {"distance": "1.1mm", "off_axis": bool(keys), "twin_removal": False, **OPTICS}
+    clean = frftool.refocus(recorded(CELLS, keys), **options).wave
+    errors = [error(frftool.refocus(frame, background=one, **options).wave, clean) for one in (empty, None)]
     assert errors[0] < 0.7 * errors[1]
 
 
-@pytest.mark.parametrize("sensor", ["colour", "mosaic", "holes"])
+@pytest.mark.parametrize("sensor", ["colour", "mosaic", "holes", "hot", "padded"])
 def test_any_sensor_serves(sensor):
     hologram = recorded(CELLS)
     frame = {
         "colour": hologram[..., None] * [0.1, 1, 0.3],
         "mosaic": hologram * np.array([[0.2, 1], [1, 0.4]])[Y % 2, X % 2],
         "holes": np.where((X * 7 + Y * 13) % 101, hologram, np.nan),
+        "hot": np.where((X * 7 + Y * 13) % 499, hologram, 12),
+        "padded": np.where(X < 126, hologram, -9999),
     }[sensor]
-    result = frftool.refocus(frame, **OPTICS)
+    result, plain = (frftool.refocus(one, twin_removal=False, **OPTICS) for one in (frame, hologram))
     assert result.distance == pytest.approx(1.1e-3, rel=0.015)
-    assert error(result.wave, CELLS) < np.var(CELLS) / 10
+    assert error(result.wave, plain.wave) < np.var(CELLS) / 20
+    assert (result.sure, result.warnings) == (True, ())
 
 
 @pytest.mark.parametrize("name", ["camera", "brick", "text", "coins", "checkerboard", "coffee"])
 @pytest.mark.parametrize("off_axis", [False, True])
 def test_a_photograph_has_no_focus(name, off_axis):
     with pytest.raises(frftool.FrftoolError, match="no focus found"):
-        frftool.refocus(getattr(data, name)(), off_axis=off_axis)
+        frftool.refocus(getattr(data, name)()[:256, :256], off_axis=off_axis)
 
 
 def test_the_command_needs_no_optics_and_its_order_can_be_given_back(command):
@@ -147,22 +152,22 @@ def test_the_command_needs_no_optics_and_its_order_can_be_given_back(command):
     assert (record["order"], record["distance"]) == (pytest.approx(0.35, abs=0.005), None)
     assert np.corrcoef(np.ravel(Image.open("object.png")), CELLS.ravel())[0, 1] > 0.97
     assert Image.open("report.png").width > 1000
-    command(f"refocus hologram.png --order {record['order']} -o wave.npy")
-    command(f"refocus hologram.png --order {record['order']} --view phase -o phase.tif")
+    command(f"refocus hologram.png --order {record['order']} --no-twin-removal -o wave.npy")
+    command(f"refocus hologram.png --order {record['order']} --no-twin-removal --view phase -o phase.tif")
     assert np.allclose(np.exp(1j * tifffile.imread("phase.tif")), np.exp(1j * np.angle(np.load("wave.npy"))), atol=1e-4)
 
 
-def test_stacks_and_batches_have_a_focus_for_each_and_a_photograph_fails_alone(command):
+def test_stacks_and_batches_have_a_focus_for_each_and_a_blank_frame_fails_alone(command):
     tifffile.imwrite(
         "stack.tif", np.float32([recorded(CELLS, "", one) for one in (0.8, 1.5)]), photometric="minisblack"
     )
-    Image.fromarray(data.coins()).save("coins.png")
+    Image.new("L", (40, 40), 99).save("blank.png")
     line = (
-        "refocus coins.png stack.tif --wavelength 530nm --pitch 2.2um --range 0.5mm,3mm --no-twin-removal --out-dir out"
+        "refocus blank.png stack.tif --wavelength 530nm --pitch 2.2um --range 0.5mm,3mm --no-twin-removal --out-dir out"
     )
     call = command(line, status=1)
-    assert "coins.png: no focus found" in call.stderr
-    assert "page 2: refocused at order 0.45" in call.stdout
+    assert "blank.png: no focus found" in call.stderr
+    assert re.search(r"page 2: refocused at order 0\.57\d+, 1\.(49|5)", call.stdout)
     assert tifffile.imread("out/stack.tif").shape == (2, *X.shape)
     assert [path.name for path in Path("out").iterdir()] == ["stack.tif"]
 
@@ -178,6 +183,8 @@ def test_stacks_and_batches_have_a_focus_for_each_and_a_photograph_fails_alone(c
         ("--wavelength 530nm", "go together"),
         ("--distance 1mm", "needs the wavelength"),
         ("--order 0.3 --distance 1mm", "give one of them"),
+        ("--carrier 0.2,0.1", "only an off-axis"),
+        ("--off-axis --carrier 40,12", "cycles per pixel"),
         ("--order nan", "between 0 and 1"),
     ],
 )

@@ -37,6 +37,11 @@ class Optics:
     def order(self, spread: float) -> float:
         return order_of(spread, self.width)
 
+    def in_words(self, spread: float) -> str:
+        """Return the spread as a distance in millimetres or, without the optics, as an order."""
+        distance = self.distance(spread)
+        return f"order {self.order(spread):.3g}" if distance is None else f"{1e3 * distance:.3g} mm"
+
     def _spread(self, length: object, name: str) -> float:
         metres = as_metres(length, name, may_be_zero=True)
         if self.pitch is None:

@@ -1,24 +1,19 @@
 """From a hologram to the wave at its object."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from frftool.arrays import Array, as_picture, size_in_words
 from frftool.errors import FrftoolError, named
-from frftool.holograms import focus, illumination, sideband
+from frftool.holograms import illumination, reconstruction, sideband
 from frftool.holograms.optics import Optics
-from frftool.holograms.phase import levelled, unwrapped
-from frftool.holograms.twin import back_propagated, without_twin
-from frftool.pixels.noise import white_noise
+from frftool.holograms.phase import unwrapped
 from frftool.progress import Progress, silent
 
 SMALLEST_HOLOGRAM = 32  # pixels
-CURVATURE_SIGMA = 16.0  # pixels of smoothing, which leave only the beams' curvature of an off-axis background
 Length = float | str
 
 
@@ -67,6 +62,10 @@ class Refocusing:
         The frequency (fx, fy) of an off-axis hologram's sideband, in cycles per pixel.
     curve : ndarray, shape (N, 2)
         After a search, rows of (order, focus score).
+    sure : bool or None
+        After a search, whether the focus is clear.
+    warnings : tuple of str
+        A line for each reason to doubt the distance, the amplitude or the phase.
 
     Examples
     --------
@@ -82,6 +81,8 @@ class Refocusing:
     depths: tuple[Depth, ...] = ()
     carrier: tuple[float, float] | None = None
     curve: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
+    sure: bool | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def amplitude(self) -> Array:
@@ -104,6 +105,7 @@ def refocus(
     distance_range: tuple[Length, Length] | str | None = None,
     background: ArrayLike | None = None,
     off_axis: bool = False,
+    carrier: tuple[float, float] | None = None,
     twin_removal: bool = True,
     progress: Progress = silent,
 ) -> Refocusing:
@@ -129,6 +131,9 @@ def refocus(
         A frame of the same size without the object.
     off_axis : bool
         Whether the reference beam is tilted.
+    carrier : (float, float), optional
+        Off axis, roughly the frequency (fx, fy) of the sideband to take, which sets the phase's sign. Pass the first
+        result's `carrier` to keep that sign through a series. By default the sideband is the one that comes to a focus.
     twin_removal : bool
         If False, the wave is only propagated back.
     progress : callable, optional
@@ -142,7 +147,7 @@ def refocus(
     Raises
     ------
     FrftoolError
-        If no focus is found, as in a picture that is no hologram.
+        If no focus is found, as in a picture that is no hologram. With the optics, the best one is returned.
 
     Examples
     --------
@@ -156,74 +161,23 @@ def refocus(
     """
     picture = as_picture(hologram)
     optics = Optics.of(wavelength, pitch, picture.shape[1])
-    (spread, bounds), fineness = optics.given(distance, order, distance_range), optics.fineness
+    spread, bounds = optics.given(distance, order, distance_range)
+    wanted = sideband.as_carrier(carrier, off_axis)
     if min(picture.shape[:2]) < SMALLEST_HOLOGRAM:
         size = size_in_words(picture.shape)
         raise FrftoolError(f"no focus found: it is {size}, and a hologram needs {SMALLEST_HOLOGRAM} a side")
     plane, empty = illumination.intensity(picture), _background(background, picture)
     progress("finding the focus", 0)
-    method = _off_axis if off_axis else _in_line
-    wave, spread, scan, carrier = method(plane, empty, _Settings(spread, bounds, fineness, twin_removal, progress))
-    wave = np.ascontiguousarray(wave)
-    if scan is None:
-        return Refocusing(wave, optics.order(spread), optics.distance(spread), carrier=carrier)
+    method = reconstruction.off_axis if off_axis else reconstruction.in_line
+    found = method(plane, empty, reconstruction.Settings(optics, spread, bounds, wanted, twin_removal, progress))
+    where, warnings = (optics.order(found.spread), optics.distance(found.spread)), tuple(found.warnings)
+    result = Refocusing(np.ascontiguousarray(found.wave), *where, carrier=found.carrier, warnings=warnings)
+    if (scan := found.scan) is None:
+        return result
     depths = tuple(Depth(optics.order(abs(one)), optics.distance(abs(one)), *place) for one, place in scan.foci)
     side = -1 if scan.foci[0][0] < 0 else 1
     curve = np.array([[optics.order(side * one) for one in scan.spreads], scan.scores]).T[::side]
-    return Refocusing(wave, optics.order(spread), optics.distance(spread), depths, carrier, curve)
-
-
-class _Settings(NamedTuple):
-    """The `spread` to focus at, or None to search for it within `bounds`, and the other options of `refocus`."""
-
-    spread: float | None
-    bounds: tuple[float, float] | None
-    fineness: float
-    twin_removal: bool
-    progress: Progress
-
-
-_Reconstruction = tuple[Array, float, focus.FocusScan | None, sideband.Carrier | None]
-"""The wave at the object, its spread, the scan if the focus was searched for, and the carrier if there is one."""
-
-
-def _in_line(plane: Array, empty: Array | None, settings: _Settings) -> _Reconstruction:
-    plane = plane if empty is None else illumination.over_background(plane, empty)
-    known, plane = ~np.isnan(plane), illumination.filled(plane)
-    amplitude, spread, scan = np.sqrt((plane / illumination.beam(plane)).clip(0)), settings.spread, None
-    if spread is None:
-        if not (scan := focus.in_line(amplitude, settings.fineness, settings.bounds)).foci:
-            raise FrftoolError("no focus found; if it is a hologram, give its distance or order, or say it is off axis")
-        spread = scan.foci[0][0]
-    if not (settings.twin_removal and spread):
-        return back_propagated(amplitude, spread, settings.fineness), spread, scan, None
-    noise, holes = 1.48 * float(np.median(np.abs(white_noise(amplitude)))), None if known.all() else known
-    return without_twin(amplitude, holes, spread, settings.fineness, noise, settings.progress), spread, scan, None
-
-
-def _off_axis(plane: Array, empty: Array | None, settings: _Settings) -> _Reconstruction:
-    plane, fineness, scan = illumination.filled(plane), settings.fineness, None
-    carrier = sideband.find_carrier(plane)
-    waves = [sideband.demodulated(illumination.filled(one), carrier) for one in (plane, empty) if one is not None]
-    if settings.spread is None:
-        if not (scan := focus.off_axis(waves[0], fineness, settings.bounds)).foci:
-            raise FrftoolError("no focus found; if it is a hologram, give its distance or order")
-        signed = scan.foci[0][0]
-    else:
-        signed = focus.facing(waves[0], settings.spread, fineness)
-    if signed < 0:
-        waves, carrier = [wave.conj() for wave in waves], (-carrier[0], -carrier[1])
-    spread = abs(signed)
-    if empty is not None:
-        # The beams' curvature is on the sensor, and the speckle of the illumination is on the object.
-        curvature = ndimage.gaussian_filter(waves[1], CURVATURE_SIGMA)
-        waves = [back_propagated(levelled(sideband.over(wave, curvature)), spread, fineness) for wave in waves]
-        return levelled(sideband.over(*waves)), spread, scan, carrier
-    if settings.twin_removal and spread:
-        wave = without_twin(levelled(waves[0]), None, spread, fineness, 0, settings.progress)
-    else:
-        wave = back_propagated(levelled(waves[0]), spread, fineness)
-    return levelled(wave), spread, scan, carrier
+    return replace(result, depths=depths, curve=curve, sure=scan.doubt is None)
 
 
 def _background(background: ArrayLike | None, picture: Array) -> Array | None:

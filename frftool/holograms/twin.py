@@ -90,7 +90,7 @@ def without_twin(
 
 def _sparseness(measured: Array, spread: float) -> float:
     """Return a factor from 0 to 1 on the sparsity prior, which would flatten an object that fills the frame."""
-    cell = max(int(np.sqrt(spread) / 2), 1)
+    cell = max(int(np.sqrt(abs(spread)) / 2), 1)
     means = pool(np.abs(measured) ** 2, cell) / pool(np.ones(measured.shape), cell)
     share = np.mean(np.abs(ndimage.gaussian_filter(means, 1) - 1) < EMPTY_TOLERANCE)
     return float(np.clip((share - DENSE_SHARE) / (SPARSE_SHARE - DENSE_SHARE), 0, 1))

@@ -29,6 +29,12 @@ Examples:
 @click.option("--range", "distance_range", metavar="L,L", help="Search only between these distances.")
 @options.file_option("--background", help="A frame without the object.")
 @click.option("--off-axis", is_flag=True, help="The reference beam is tilted. Its carrier is found.")
+@click.option(
+    "--carrier",
+    type=options.parse_pair,
+    metavar="FX,FY",
+    help="Off axis, take the sideband near this frequency in cycles per pixel. It sets the phase's sign.",
+)
 @click.option("--twin-removal/--no-twin-removal", default=True, help="Without it, only propagate back, which is quick.")
 @click.option(
     "--view",
@@ -54,6 +60,6 @@ def refocus(
 
     job = RefocusJob(settings, view, max_pixels)
     tasks = destination.plan(sources, extras={"report": report}, inputs=[background])
-    job = job.with_background(background)
+    job = job.with_background(background).for_series(tasks)
     destination.make_folders(tasks)
     runner.run(job, tasks, [background])

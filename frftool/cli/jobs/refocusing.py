@@ -1,6 +1,7 @@
 """The work of `frftool refocus` on one file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.cli.batch import Report, Task
-from frftool.cli.batch.outputs import Location
-from frftool.errors import named
+from frftool.cli.batch.outputs import STREAM, Location
+from frftool.errors import FrftoolError, named
 from frftool.files import Picture, stream_pages, write_pages
 from frftool.files.formats import NPY
 from frftool.files.raster import Metadata
@@ -18,6 +19,7 @@ from frftool.files.saving import is_streamed, target_of
 from frftool.holograms import Refocusing, refocus
 from frftool.holograms.illumination import intensity
 from frftool.holograms.optics import Optics
+from frftool.holograms.sideband import as_carrier
 from frftool.progress import Progress
 from frftool.transforms import view
 
@@ -36,6 +38,7 @@ class RefocusJob:
         """Check the optics, so that a wrong call shows before anything is written."""
         optics = Optics.of(self.settings["wavelength"], self.settings["pitch"], 1)
         optics.given(self.settings["distance"], self.settings["order"], self.settings["distance_range"])
+        as_carrier(self.settings["carrier"], self.settings["off_axis"])
 
     def with_background(self, background: Path | None) -> "RefocusJob":
         """The job with this file as its background. A stack is averaged."""
@@ -49,29 +52,43 @@ class RefocusJob:
                 total, count = total + plane, count + 1
         return replace(self, settings={**self.settings, "background": total / count})
 
+    def for_series(self, tasks: Sequence[Task]) -> "RefocusJob":
+        """The job that takes the first hologram's sideband in all of them, so that the phase keeps its sign."""
+        if len(tasks) < 2 or not self.settings["off_axis"] or self.settings["carrier"] is not None:
+            return self
+        for task in (task for task in tasks if task.source != STREAM):
+            # A file that fails here fails again in its turn, and is named then.
+            with suppress(FrftoolError, MemoryError):
+                for page in stream_pages(task.source, max_pixels=self.max_pixels):
+                    first = refocus(page.colours, **{**self.settings, "twin_removal": False})
+                    return replace(self, settings={**self.settings, "carrier": first.carrier})
+        return self
+
     def __call__(self, task: Task, progress: Progress) -> Report:
-        output, records = task.output, list[dict[str, Any]]()
+        output, records, warnings = task.output, list[dict[str, Any]](), list[list[str]]()
         assert output is not None
 
         def pictures() -> Iterator[Picture]:
+            settings = dict(self.settings)
             for page in stream_pages(task.source, max_pixels=self.max_pixels, kept=not is_streamed(output)):
                 with named(f"page {len(records) + 1}" if records else ""):
-                    result = refocus(page.colours, progress=progress, **self.settings)
+                    result = refocus(page.colours, progress=progress, **settings)
+                # Each page takes the sideband of the one before, so that the phase keeps its sign.
+                settings["carrier"] = result.carrier
                 if not records and (path := task.extras.get("report")):
                     from frftool.plots import hologram_figure, save_figure
 
                     save_figure(path, hologram_figure(page.colours, result))
-                depths = list(map(asdict, result.depths))
-                records.append(
-                    {"order": result.order, "distance": result.distance, "depths": depths, "carrier": result.carrier}
-                )
+                records.append(_record(result))
+                warnings.append(list(result.warnings))
                 yield self._output_picture(result, page, output)
 
         losses = write_pages(output, pictures())
+        said = [*(f"{task.name}: {line}" for line in _by_page(warnings)), *losses]
         if len(records) == 1:
-            return Report(records[0], _in_words(records[0]), losses)
+            return Report(records[0], _in_words(records[0]), said)
         lines = [f"  page {number}: {_in_words(record)[0]}" for number, record in enumerate(records, 1)]
-        return Report(records[0] | {"pages": records}, [f"{len(records)} pages refocused", *lines], losses)
+        return Report(records[0] | {"pages": records}, [f"{len(records)} pages refocused", *lines], said)
 
     def _output_picture(self, result: Refocusing, page: Picture, output: Location) -> Picture:
         """The picture to write for one page.
@@ -90,6 +107,19 @@ class RefocusJob:
         stored = values.dtype if has_floats else np.dtype(np.uint16 if is_deep else np.uint8)
         resolution = page.metadata.resolution if target.can_hold("resolution") else None
         return Picture(values, stored, target, metadata=Metadata(resolution=resolution))
+
+
+def _record(result: Refocusing) -> dict[str, Any]:
+    """What --json prints of one page."""
+    found = {"order": result.order, "distance": result.distance, "sure": result.sure}
+    return found | {"depths": list(map(asdict, result.depths)), "carrier": result.carrier}
+
+
+def _by_page(warnings: Sequence[Sequence[str]]) -> list[str]:
+    """Each page's warnings under its number. One that holds for every page is said once."""
+    shared = [line for line in warnings[0] if all(line in page for page in warnings)]
+    own = [f"page {number}: {line}" for number, page in enumerate(warnings, 1) for line in page if line not in shared]
+    return shared + own
 
 
 def _quantity(result: Refocusing, name: str | None) -> Array:
