@@ -41,6 +41,9 @@ class Blur:
     The frame is a crop of a scene that is wider by `margins`, as ((top, bottom), (left, right)). `look` blurs a scene
     into a frame. `apply` blurs a frame, whose edge pixels stand in for the scene beyond it. `kernel(index)` is the
     image of a point that lies the top margin above its last row, and the left margin before its last column.
+
+    If the colours are blurred differently, `channels` holds the blur of each, and `kernel` is their mean. Arrays with
+    that many channels are then blurred channel by channel, and others by the mean.
     """
 
     def __init__(
@@ -49,9 +52,10 @@ class Blur:
         margins: tuple[tuple[int, int], tuple[int, int]],
         kernel: Callable[[int], Array],
         blend: Blend,
+        channels: tuple["Blur", ...] = (),
     ) -> None:
         self.shape, self.margins, self.kernel = (shape[0], shape[1]), margins, lru_cache(CACHED_KERNELS)(kernel)
-        self._blend = blend
+        self._blend, self.channels = blend, channels
         self._extra = [sum(pair) for pair in margins]
         self.scene_shape = shape[0] + self._extra[0], shape[1] + self._extra[1]
         self.frame = tuple(slice(pair[0], pair[0] + n) for pair, n in zip(margins, shape, strict=False))
@@ -114,7 +118,8 @@ class Blur:
 
     def part(self, top: int, left: int, shape: tuple[int, int]) -> "Blur":
         """Return the blur of a rectangle of the frame."""
-        return Blur(shape, self.margins, self.kernel, lambda y, x: self._blend(y + top, x + left))
+        channels = tuple(one.part(top, left, shape) for one in self.channels)
+        return Blur(shape, self.margins, self.kernel, lambda y, x: self._blend(y + top, x + left), channels)
 
     def extend(self, image: Array) -> Array:
         """Return the scene that continues a frame by repeating its edge pixels."""
@@ -135,6 +140,8 @@ class Blur:
     def look(self, scene: Array) -> Array:
         if self.is_identity:
             return scene.copy()
+        if scene.shape[2:] == (len(self.channels),):
+            return np.dstack([one.look(scene[..., index]) for index, one in enumerate(self.channels)])
         frame = np.zeros(self.shape + scene.shape[2:], scene.dtype)
         for source, target in zip(real_planes(scene), real_planes(frame), strict=True):
             for tile, part in self._over_tiles(self._look_tile, source):
@@ -144,6 +151,8 @@ class Blur:
     def look_adjoint(self, frame: Array) -> Array:
         if self.is_identity:
             return frame.copy()
+        if frame.shape[2:] == (len(self.channels),):
+            return np.dstack([one.look_adjoint(frame[..., index]) for index, one in enumerate(self.channels)])
         scene = np.zeros(self.scene_shape + frame.shape[2:], frame.dtype)
         for source, target in zip(real_planes(frame), real_planes(scene), strict=True):
             for tile, part in self._over_tiles(self._adjoint_tile, source):
