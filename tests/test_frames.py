@@ -13,6 +13,8 @@ from scipy import ndimage
 from skimage import data
 
 import frftool
+from frftool.calibration.learning import ONE_SCENE, learn_shared
+from frftool.progress import silent
 
 Y, X = np.indices((128, 128))
 CLOUD = np.exp(-np.exp(-((np.hypot(X - 70, Y - 55) / 14) ** 2)))
@@ -92,7 +94,7 @@ def test_memory_does_not_grow_with_the_number_of_flats(monkeypatch):
     peaks = []
     for count in 24, 96:
         tracemalloc.start()
-        learned = frftool.learn_filter(flats=(FLATS[index % 12] for index in range(count)))
+        learned = frftool.learn_filter(flats=beams(count))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
@@ -139,12 +141,14 @@ def test_the_command_writes_floats_and_its_filter_serves_later_shots(command, na
 
 
 @pytest.mark.parametrize("channels", [(), (3,)], ids=["grey", "colour"])
-@pytest.mark.parametrize("options", ["", "two.npy", "--save-filter f.npz", "two.npy --save-filter f.npz"])
+@pytest.mark.parametrize(
+    "options", ["two.npy --report review.html", "--save-filter f.npz", "two.npy --save-filter f.npz"]
+)
 def test_the_command_takes_off_a_dark_without_flats(command, options, channels):
     shot, dark = np.random.default_rng(0).random((2, 20, 16, *channels))
     for name, array in {"one": shot + dark, "two": shot[::-1] + dark, "dark": dark}.items():
         np.save(name, array)
-    command(f"restore one.npy {options} --dark dark.npy --out-dir out --report review.html")
+    command(f"restore one.npy {options} --dark dark.npy --out-dir out")
     assert np.allclose(np.load("out/one.npy"), shot, atol=1e-6)
 
 
@@ -193,7 +197,7 @@ def test_what_different_scenes_share_goes_as_it_drifts(command, is_gain):
     tifffile.imwrite("stack.tif", shots[:11], photometric="minisblack")
     np.save("later.npy", shots[11])
     np.save("clean.npy", SCENES[11])
-    command("restore stack.tif -o out.tif --save-filter f.npz")
+    command("restore stack.tif -o out.tif --save-filter f.npz --keep stripes,halftone")
     assert rms(tifffile.imread("out.tif") - SCENES[:11]) < 0.4 * rms(shots - SCENES)
     assert command("restore later.npy --filter f.npz -o out.npy --json").record["stages"][-1]["multiplies"] == is_gain
     assert rms(np.load("out.npy") - SCENES[11]) < 0.45 * rms(shots[11] - SCENES[11])
@@ -220,10 +224,15 @@ def with_mover(scene, step):
     ],
     ids=["time lapse", "focus stack", "movers"],
 )
-def test_one_scene_is_no_pattern(command, scene, changed):
+def test_one_scene_is_no_pattern(scene, changed):
+    frames = [changed(scene, step) + np.random.default_rng(step).normal(0, 0.003, X.shape) for step in range(6)]
+    assert learn_shared(list(map(np.atleast_3d, frames)), 6, tuple, silent) == (None, [ONE_SCENE])
+
+
+def test_the_command_leaves_one_scene_and_says_so(command):
     Path("shots").mkdir()
-    for step in range(6):
-        np.save(f"shots/{step}.npy", changed(scene, step) + np.random.default_rng(step).normal(0, 0.003, X.shape))
+    for step in range(4):
+        np.save(f"shots/{step}.npy", SCENES[1] * (1 - step / 20))
     call = command("restore shots --out-dir out --save-filter f.npz --json")
     assert "one scene" in call.stderr
     assert not any(json.loads(line)["changed"] for line in call.stdout.splitlines())

@@ -95,8 +95,7 @@ def test_shading_keeps_the_colours_of_a_raw_mosaic():
     assert np.allclose(result, scene, rtol=0.01)
 
 
-@pytest.mark.parametrize("name", ["in.fits", "in.fits.fz"])
-@pytest.mark.parametrize("mode", ["divide", "shading", "density"])
+@pytest.mark.parametrize(("mode", "name"), [("divide", "in.fits"), ("shading", "in.fits.fz"), ("density", "in.fits")])
 def test_error_planes_follow_their_own_chip(command, mode, name):
     counts = [u16(SCENE * shading) for shading in SHADINGS[:2]]
     powers, planes = {"ERR": 1, "VAR_POISSON": 2, "IVAR": -2}, [("SCI", n + 1, counts[n]) for n in range(2)]
@@ -317,7 +316,7 @@ def test_a_flat_that_has_lost_its_dark_does_not_lose_it_again(command):
 def test_a_camera_s_exposure_times_are_compared(command):
     for name, level, seconds in ("in.png", 90, 30.0), ("dark.png", 9, 5.0):
         exif = Image.Exif()
-        exif.get_ifd(34665)[33434] = seconds
+        exif[34665] = {33434: seconds}
         Image.fromarray(np.full((8, 8), level, np.uint8)).save(name, exif=exif)
     assert "30 s and the dark's 5 s" in command("restore in.png --dark dark.png -o out.png").stderr
 

@@ -4,9 +4,13 @@ The update is that of Ross, Lim, Lin and Yang (2008), "Incremental learning for 
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
+from threadpoolctl import ThreadpoolController
 
 from frftool.arrays import Array
 from frftool.pixels.noise import stride_of, white_noise
@@ -18,6 +22,16 @@ HELD_SAMPLES = 1 << 26  # in all of those together
 ROTATED_PIXELS = 1 << 14  # at a time, so that the components need no second copy
 WIENER_WINDOW = 7  # frequency bins a side over which a component's power is averaged
 ROUNDING_VARIANCE = 1e-9  # share of the first component's variance that rounding alone can give
+
+
+# Finding the libraries takes longer than fitting a small frame, so it is done once.
+_controller = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep linear algebra on one thread within a block, which makes its sums repeatable."""
+    limiter: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limiter
 
 
 def sampled(plane: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Dark:
     def shape(self) -> tuple[int, ...]:
         return self.masters[0].level.shape
 
-    @property
+    @cached_property
     def scale(self) -> Scale:
         return Scale.of(self.masters[-1].level, self.full_scale)
 

@@ -6,12 +6,11 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array, size_in_words
 from frftool.calibration.beam import UNLIT_SHARE, Beam, FittedBeam
 from frftool.calibration.capture import UNKNOWN, Capture
-from frftool.calibration.components import Components, capacity, first_count, sampled
+from frftool.calibration.components import Components, capacity, first_count, one_thread, sampled
 from frftool.calibration.dark import Dark
 from frftool.calibration.evidence import judge_field
 from frftool.calibration.screening import Flat, Screening
@@ -115,8 +114,7 @@ class FlatField:
         known = known & np.isfinite(shot)
 
         def fits(seeks_field: bool) -> list[FittedBeam]:
-            # One thread makes the sums repeatable.
-            with threadpool_limits(1, "blas"):
+            with one_thread():
                 return [
                     beam.fitted(shot[..., index], known[..., index], mask, is_gain, seeks_field=seeks_field)
                     for index, beam in enumerate(self.beams)
@@ -176,11 +174,19 @@ def _residual_and_noise(plane: Array, empty: Array) -> tuple[float, float]:
 
 
 def learn_flats(
-    flats: Series, dark: Dark | None, mode: str, progress: Progress, shape: tuple[int, ...] | None
+    flats: Series,
+    dark: Dark | None,
+    mode: str,
+    progress: Progress,
+    shape: tuple[int, ...] | None,
+    full_scale: int | None,
 ) -> tuple[FlatField, list[str]]:
-    """Read each flat once, and return their step, with remarks such as for a flat that was left out."""
+    """Read each flat once, and return their step, with remarks such as for a flat that was left out.
+
+    `shape` and `full_scale` are those of the shots, if they are known.
+    """
     is_gain, shape = mode != "subtract", shape or (dark.shape if dark else None)
-    ready = (Flat.of(frame, dark, is_gain) for frame in flats.read(progress, "reading flats", shape))
+    ready = (Flat.of(frame, dark, is_gain, full_scale) for frame in flats.read(progress, "reading flats", shape))
     if not (first := list(islice(ready, 1))):
         raise FrftoolError("there are no flats")
     size, channels = first[0].pixels.size, range(first[0].pixels.shape[2])

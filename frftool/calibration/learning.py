@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.calibration.components import capacity
+from frftool.calibration.components import capacity, one_thread
 from frftool.calibration.drift import adapted_pattern
 from frftool.calibration.scene import is_one_scene
 from frftool.calibration.shared import Plane, SlopeMean, agreement, denoised_pattern, halves, reweighted
@@ -65,8 +64,7 @@ class SharedPattern:
         for index in range(result.shape[2] * (image.dtype.kind != "c")):
             channel = result[..., index]
             plane = Plane.of(channel, self.is_gain)
-            # One thread makes the sums repeatable.
-            with threadpool_limits(1, "blas"):
+            with one_thread():
                 layer = adapted_pattern(np.ascontiguousarray(self.pattern[..., index]), plane)
             if layer is not None:
                 layer = layer if plane.known is None else layer * plane.known
@@ -90,7 +88,7 @@ def learn_shared(
     height, width, channels = sample[0].shape
     if len(sample) < 2 or sample[0].dtype.kind == "c" or min(height, width) < SMALLEST_LEVEL:
         return None, []
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         is_gain, lead = _is_gain(sample), channels // 2
         parts = {}
         for done, index in enumerate(sorted(range(channels), key=lambda index: index != lead)):

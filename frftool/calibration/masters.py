@@ -72,7 +72,8 @@ def learn_masters(
                 )
                 assert not isinstance(dark, FlatField)
                 own_shape = shape if part in ("", like.part) else None
-                steps[part], found = learn_flats(groups.get(part, flats), dark, mode or "divide", progress, own_shape)
+                series = groups.get(part, flats)
+                steps[part], found = learn_flats(series, dark, mode or "divide", progress, own_shape, like.full_scale)
                 remarks += found
     step = steps.get("") or ByPart(steps)
     return LearnedFilter(step.shape, "auto", (step,), tuple(dict.fromkeys(remarks)))

@@ -1,7 +1,7 @@
 """Checks each flat against the median of the first few: mends holes and spikes, and detects a stray subject."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -46,13 +46,16 @@ class Flat:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, frame: Frame, dark: Dark | None, is_gain: bool) -> "Flat":
+    def of(cls, frame: Frame, dark: Dark | None, is_gain: bool, full_scale: int | None) -> "Flat":
+        """Prepare a frame. `full_scale` is the shots', which relates a flat in counts to a dark from 0 to 1."""
         name, pixels, capture = frame
         if pixels.dtype.kind == "c":
             raise FrftoolError(f"{name}: a flat needs real values")
         unknown = saturated(pixels) | ~np.isfinite(pixels)
         if (share := unknown.mean()) > 0.5:
             raise FrftoolError(f"{name}: {share:.0%} of it is saturated or missing, so it cannot serve as a flat")
+        if full_scale and dark and dark.scale.is_fraction and Scale.of(pixels, capture.full_scale).is_counts:
+            pixels, capture = pixels / full_scale, replace(capture, full_scale=full_scale)
         scale, warnings = Scale.of(pixels, capture.full_scale), tuple[str, ...]()
         is_normalised = is_gain and is_normalised_flat(pixels, scale, dark.scale if dark else None)
         if dark and not (is_normalised or capture.is_dark_subtracted):

@@ -109,10 +109,10 @@ class Draft:
 class Collector:
     """Takes a batch's files in the order of the inputs, and writes a page when the last of its files has come.
 
-    `pages` names the page of each input, and `outputs` are all the other files that the batch writes.
+    `pages` names the page of each input.
     """
 
-    def __init__(self, pages: Iterable[Path | None], outputs: Iterable[str | Path | None], max_pixels: int) -> None:
+    def __init__(self, pages: Iterable[Path | None], max_pixels: int) -> None:
         self._max_pixels = max_pixels
         self._awaited = Counter(pages)
         self._drafts: dict[Path, Draft] = {}

@@ -179,7 +179,7 @@ def _run_with_review(
     from frftool.review.collector import Collector
     from frftool.review.entries import ReviewedFile
 
-    collector = Collector((task.page for task in tasks), (path for task in tasks for path in task.files), max_pixels)
+    collector = Collector((task.page for task in tasks), max_pixels)
 
     def collect(task: Task, report: Report) -> None:
         assert task.page is not None
