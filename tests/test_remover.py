@@ -10,7 +10,7 @@ import frftool
 from frftool.artefacts import Controls
 from frftool.artefacts.fringes.learned import estimate, pyramid
 from frftool.artefacts.fringes.learned.edges import halved_without_edges
-from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.fringes.learned.search import MoireSearch
 from frftool.artefacts.loop import run_loop
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import limit_threads
@@ -23,7 +23,7 @@ Y, X = np.indices((128, 128), np.float32)
 def removed(picture, **controls):
     """What the remover alone takes, and the stages that it would report."""
     working = WorkingCopy(picture, None)
-    removals, _ = run_loop(working, Controls(**controls), kinds={"fringes": [RegionSearch]})
+    removals, _ = run_loop(working, Controls(**controls), kinds={"fringes": [MoireSearch]})
     stages = [removal.describe(working) for removal in removals]
     layers = [(one.channel, one.box, one.pixels) for removal in removals for one in removal.layers]
     return picture - working.without(layers), stages

@@ -8,7 +8,7 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS, Controls
 from frftool.artefacts.candidate import Evidence, Search
-from frftool.artefacts.fringes.learned.search import RegionCandidate
+from frftool.artefacts.fringes.learned.search import MoireCandidate
 from frftool.artefacts.fringes.tracks.search import CombCandidate, TrackCandidate
 from frftool.artefacts.judge import HOPELESS, probability
 from frftool.artefacts.loop import run_loop
@@ -50,7 +50,7 @@ def cases_of(recipe: Recipe, pair: Pair, search: type[Search]) -> list[Case]:
             area += np.sum(weights[box.slices][np.abs(layer) > 0.1 * layer.std()])
         return bool(true >= GENUINE * claimed and claimed / area > FAINTEST**2)
 
-    def oracle(candidate: TrackCandidate | CombCandidate | RegionCandidate, _: float) -> float:
+    def oracle(candidate: TrackCandidate | CombCandidate | MoireCandidate, _: float) -> float:
         gathered = []
         for evidence in candidate.evidence():
             gathered.append(evidence)

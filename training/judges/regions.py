@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from frftool.artefacts.fringes.learned.network import FILE
-from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.fringes.learned.search import MoireSearch
 from frftool.artefacts.weights import read_model
 from training.data.examples import Recipe
 from training.data.mixture import made
@@ -23,7 +23,7 @@ EXAMPLES = 1000
 
 
 def cases_of(recipe: Recipe) -> list[Case]:
-    return fringes.cases_of(recipe, made(recipe), RegionSearch)
+    return fringes.cases_of(recipe, made(recipe), MoireSearch)
 
 
 def train(job: Job) -> None:

@@ -70,6 +70,7 @@ class Crops(NamedTuple):
     layer: Tensor
     weight: Tensor
     corners: list[list[int]]
+    is_moire: Tensor  # for each example, 1 if its fringes are those of a real screen
 
 
 def _nested_crops(levels: list[Level], rng: Generator) -> list[tuple[Level, list[int]]]:
@@ -112,12 +113,13 @@ class Batches:
     renewal: int
     seed: int
     recent: int = RECENT
-    kept: dict[int, list[Level]] = field(default_factory=dict)
+    kept: dict[int, tuple[list[Level], bool]] = field(default_factory=dict)
 
-    def _example(self, index: int) -> list[Level]:
+    def _example(self, index: int) -> tuple[list[Level], bool]:
         if index not in self.kept:
             rng = np.random.default_rng([self.seed, self.side, index])
-            self.kept[index] = pyramid_of(made(self.material.draw(self.shares, self.side, rng)))
+            recipe = self.material.draw(self.shares, self.side, rng)
+            self.kept[index] = pyramid_of(made(recipe)), recipe.fringes in (PHOTOGRAPHED, LIFTED)
             for old in [old for old in self.kept if old < index - self.recent // self.renewal - 1]:
                 del self.kept[old]
         return self.kept[index]
@@ -126,9 +128,10 @@ class Batches:
         """From the coarsest level."""
         rng = np.random.default_rng([self.seed, step, self.side, 0])
         indices = (step + rng.integers(self.recent, size=self.count)) // self.renewal
+        pyramids, is_moire = zip(*map(self._example, indices.tolist()), strict=True)
         batch = []
-        for level in zip(*(_nested_crops(self._example(index), rng) for index in indices.tolist()), strict=True):
+        for level in zip(*(_nested_crops(pyramid, rng) for pyramid in pyramids), strict=True):
             crops, corners = zip(*level, strict=True)
             planes = (torch.from_numpy(np.ascontiguousarray(np.stack(each))) for each in zip(*crops, strict=True))
-            batch.append(Crops(*planes, list(corners)))
+            batch.append(Crops(*planes, list(corners), torch.tensor(is_moire).float()))
         return batch

@@ -22,6 +22,8 @@ DETAIL_WEIGHT, DETAIL_WINDOW = 4.0, 16  # of the error that follows the detail, 
 VISIBLE = 0.004  # local RMS from which fringes count as present
 STRONG = 0.015  # local RMS of an estimate that would be seen, where a wrong verdict costs most
 VERDICT_WEIGHT = 0.6
+KIND_WEIGHT = 0.3  # of the surprise at whether the fringes are moiré
+KIND_WITHOUT_FRINGES = 0.15  # weight of that where there are none, which counts as no moiré
 
 
 def _local_size(layer: Tensor) -> Tensor:
@@ -61,13 +63,13 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
     floor = torch.where(power > 0, SHARE_LEFT * power + FLOOR**2, CLEAN_FLOOR**2)
     count, _, side, _ = batch[0].picture.shape
     layer, state = torch.zeros(count, 3, side // 2, side // 2), torch.zeros(count, STATE, side // 4, side // 4)
-    errors, surprises = [], []
+    errors, surprises, confusions = [], [], []
     for crops, weight in zip(batch, weights, strict=True):
         side = crops.picture.shape[-1]
         # Each level answers for its own error, so only the state carries gradients to the coarser ones.
         layer = _doubled(_inside(layer.detach(), crops.corners, side // 2, 1))
         state, inputs = _inside(state, crops.corners, side // 4, 2), (crops.picture, crops.edgeless, crops.lost_detail)
-        layer, state, log_odds = network(*inputs, layer, state)
+        layer, state, log_odds, moire_odds = network(*inputs, layer, state)
         error = left = (weight * (layer - crops.layer).square()).mean((1, 2, 3))
         if crops is batch[-1]:
             error = left + DETAIL_WEIGHT * _detail_lost(layer - crops.layer, crops.picture - crops.layer).mean(
@@ -78,10 +80,15 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
         stakes = 0.25 + torch.tanh(_local_size(layer.detach()) / STRONG)
         surprise = functional.binary_cross_entropy_with_logits(log_odds, is_present, stakes, reduction="none")
         surprises.append(surprise.mean((1, 2, 3)))
-    error, surprise = (torch.cat(each).mean() for each in (errors, surprises))
+        is_moire = crops.is_moire[:, None, None, None].expand_as(moire_odds)
+        stakes = is_present + KIND_WITHOUT_FRINGES * (1 - is_moire) * (1 - is_present)
+        confusion = functional.binary_cross_entropy_with_logits(moire_odds, is_moire, stakes, reduction="none")
+        confusions.append(confusion.mean((1, 2, 3)))
+    error, surprise, confusion = (torch.cat(each).mean() for each in (errors, surprises, confusions))
     gain = (10 * torch.log10((powers[-1] + FLOOR**2) / (left + FLOOR**2)) * (power > 0)).sum() / (
         power > 0
     ).sum().clamp(1)
     size = batch[0].picture.shape[-1] << (len(batch) - 1)
-    figures = {f"dB at {size} px": gain.item(), f"surprise at {size} px": surprise.item()}
-    return error + VERDICT_WEIGHT * surprise, figures
+    figures = {"dB": gain, "surprise": surprise, "confusion": confusion}
+    named = {f"{name} at {size} px": value.item() for name, value in figures.items()}
+    return error + VERDICT_WEIGHT * surprise + KIND_WEIGHT * confusion, named

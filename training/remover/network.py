@@ -68,15 +68,18 @@ class Remover(nn.Module):
         self.after = nn.Sequential(Block(width, few), Block(width, few))
         self.head = nn.Conv2d(width, 30, 1)
         self.hand_on = nn.Conv2d(width, STATE, 1)
-        self.presence = nn.Sequential(nn.Conv2d(inner, width, 1), nn.ReLU(), nn.Conv2d(width, 1, 1))
+        self.presence, self.moire = (
+            nn.Sequential(nn.Conv2d(inner, width, 1), nn.ReLU(), nn.Conv2d(width, 1, 1)) for _ in range(2)
+        )
         # It starts as "remove nothing".
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
     def forward(
         self, picture: Tensor, edgeless: Tensor, lost_detail: Tensor, inherited: Tensor, coarser_state: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """The fringes' layer, the state for the next finer level, and the log odds that there are fringes.
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The fringes' layer, the state for the next finer level, and two maps of log odds: that there are fringes,
+        and that any fringes are a camera's moiré.
 
         The picture's sides are multiples of 16, and `edgeless` is the same without the edges that finer levels show.
         `inherited` is the estimate so far, from the coarser level. The lost detail and the state
@@ -120,4 +123,4 @@ class Remover(nn.Module):
         of_change, of_known = outputs[:, 24:27, None], outputs[:, 27:, None]
         folded = (0.5 * direct + of_left * left + (1 + of_change) * change + of_known * known) * scale[:, :, None]
         layer = inherited + functional.pixel_shuffle(folded.flatten(1, 2), 2)
-        return layer, torch.tanh(self.hand_on(outer)), self.presence(middle)
+        return layer, torch.tanh(self.hand_on(outer)), self.presence(middle), self.moire(middle)

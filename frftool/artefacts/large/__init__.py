@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from functools import partial
 
 from frftool.arrays import Array
-from frftool.artefacts.candidate import Removal, Search
+from frftool.artefacts.candidate import Removal
 from frftool.artefacts.controls import Controls
-from frftool.artefacts.fringes.learned.search import RegionSearch
+from frftool.artefacts.fringes.learned.search import MoireSearch, has_moire
 from frftool.artefacts.fringes.local.search import LocalSearch, restart_if_finer
 from frftool.artefacts.fringes.tracks.search import TrackSearch
 from frftool.artefacts.large import resolution
@@ -30,33 +30,26 @@ def run_reduced(
     What was removed there comes last, as layers of full size.
     """
     loop = partial(run_loop, controls=controls, progress=progress)
-    others = {kind: searches for kind, searches in SEARCHES.items() if kind != "fringes"}
-    earlier, suspects = loop(working, kinds=others, progress=silent)
+    # The remover goes down to the levels that it needs by itself, so it is given the whole picture.
+    earlier, suspects = loop(working, kinds={**SEARCHES, "fringes": [MoireSearch]}, progress=silent)
+    if has_moire(earlier):
+        return earlier, suspects, ()
+    fitted = {"fringes": [TrackSearch, LocalSearch]}
     step = resolution.first_step(working)
     while step > 1:
-        removals, left = loop(
-            reduced := working.reduced(step), kinds={"fringes": [TrackSearch, LocalSearch]}, earlier=earlier
-        )
+        removals, left = loop(reduced := working.reduced(step), kinds=fitted, earlier=earlier)
         step = min([step, *(one.needed_step(step, working.shape) for one in removals[len(earlier) :])])
         if step == reduced.step:
             break
     else:
-        removals, left = loop(working, kinds={"fringes": SEARCHES["fringes"]}, earlier=earlier)
+        removals, left = loop(working, kinds=fitted, earlier=earlier)
         return removals, suspects + left, ()
-    # The remover and the local filter can each go down to finer levels by itself, if it is given the whole picture.
-    finer: list[type[Search]] = []
-    if resolution.remover_needs_finer(working, step):
-        finer = [RegionSearch]
-    elif restart_if_finer(working, reduced, removals[len(earlier) :]):
-        finer = [LocalSearch]
-    else:
-        removals, more = loop(reduced, kinds={"fringes": [RegionSearch]}, earlier=removals)
-        left += more
+    is_finer = restart_if_finer(working, reduced, removals[len(earlier) :])
     suspects += [enlarged_suspect(suspect, step, working) for suspect in left]
     enlarged = [Enlarged.of(removal, reduced, working) for removal in removals[len(earlier) :] if removal.layers]
     removals, layers = [*earlier, *enlarged], subtract_enlarged(enlarged, working)
-    if finer:
+    if is_finer:
         layers = iter(list(layers))
-        removals, left = loop(working, kinds={"fringes": finer}, earlier=removals)
+        removals, left = loop(working, kinds={"fringes": [LocalSearch]}, earlier=removals)
         suspects += left
     return removals, worth_naming(suspects, [working.region_of(one.box) for one in removals if one.layers]), layers

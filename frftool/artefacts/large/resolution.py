@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
-from frftool.artefacts.fringes.learned.search import is_in_colour
 from frftool.artefacts.fringes.tracks.search import MixSearch, TrackCandidate, channel_mixes
 from frftool.artefacts.fringes.tracks.seeds import Seed, find_seeds, find_small_rings
 from frftool.artefacts.fringes.tracks.settling import Accepted
@@ -45,8 +43,3 @@ def _step_for_seeds(seeds: Sequence[Seed], search: MixSearch, step: int) -> int:
                 highest = (candidate.track or sighting).highest_frequency
                 step = min(step, coarsest_step(highest, HIGHEST_BENT, search.working.shape))
     return step
-
-
-def remover_needs_finer(working: WorkingCopy, step: int) -> bool:
-    """Whether samples of the levels under `step` show the remover fringes."""
-    return is_in_colour(working) and Estimate(working).needed_step() < step

@@ -1,5 +1,6 @@
 """The remover's estimate of a picture's fringes, from the coarsest level of its pyramid to the finest that has any."""
 
+from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
@@ -20,7 +21,7 @@ HALO = 32  # samples around a block. The network reaches further, but too faintl
 PROBE = 128  # samples a side
 QUARTERS = (0.3, 0.3), (0.3, 0.7), (0.7, 0.3), (0.7, 0.7)  # places that sample a whole frame
 LIKELIEST, APART = 2, 0.16  # further places that are sampled, and the share of the picture's side between them
-NOTICEABLE = 0.003  # RMS of a probe's likely fringes over the picture's range, from which its level is worth running
+NOTICEABLE = 0.003  # RMS of a probe's likely moiré over the picture's range, from which its level is worth running
 
 
 def _padded(length: int) -> int:
@@ -50,6 +51,10 @@ def _moved(box: Box, down: int, across: int) -> Box:
     return Box(box.top + down, box.bottom + down, box.left + across, box.right + across)
 
 
+def _moire_chance(log_odds: Array, moire_odds: Array) -> Array:
+    return np.asarray(special.expit(log_odds) * special.expit(moire_odds))
+
+
 def _cuts(length: int) -> list[tuple[int, int]]:
     """Nearly equal stretches of a padded side."""
     count = -(-length // BLOCK)
@@ -63,15 +68,15 @@ class Estimate:
     It begins as a first look, on the levels that are small enough to be cheap.
     """
 
-    def __init__(self, working: WorkingCopy) -> None:
-        self.working, self.channels = working, range(len(working.channels))
+    def __init__(self, working: WorkingCopy, channels: Sequence[int]) -> None:
+        self.working, self.channels = working, channels
         self.stretch = working.stretch()
         self.low = 0 if self.stretch == 1 else min(np.percentile(one[::4, ::4], 1) for one in working.channels)
         self.edgeless = self._edgeless_levels()
         self.step = 1 << level_count(working.shape)
         rows, columns = (_padded(n) // 2 for n in self._shape(self.step // 2))
         nothing = np.zeros((STATE, rows, columns), np.float32)
-        self.answer = Answer(nothing[:3], nothing[:, ::2, ::2], nothing[:1, ::4, ::4])
+        self.answer = Answer(nothing[:3], nothing[:, ::2, ::2], *nothing[:2, None, ::4, ::4])
         self.descend(overview_step(working.shape))
 
     def descend(self, step: int) -> None:
@@ -84,13 +89,13 @@ class Estimate:
         rows, columns = self._shape(self.step)
         return np.asarray(as_channels(self.answer.layer[:, :rows, :columns], len(self.channels)) / self.stretch)
 
-    def log_odds(self) -> Array:
-        """That there are fringes, for each 4 x 4 samples of the current level."""
+    def log_odds(self) -> tuple[Array, Array]:
+        """That there are fringes, and that any are moiré, for each 4 x 4 samples of the current level."""
         rows, columns = self._shape(4 * self.step)
-        return self.answer.log_odds[0, :rows, :columns]
+        return self.answer.log_odds[0, :rows, :columns], self.answer.moire_odds[0, :rows, :columns]
 
     def needed_step(self) -> int:
-        """That of the finest level on which samples of the picture show fringes, or else the current one."""
+        """That of the finest level on which samples of the picture show moiré, or else the current one."""
         if self.step == 1:
             return 1
         self._prepare(1)
@@ -130,14 +135,15 @@ class Estimate:
     def _level(self, step: int) -> Answer:
         rows, columns = (_padded(n) for n in self._shape(step))
         # Nothing reads the state of the finest level, which would be most of the memory.
-        depths = 3, STATE * (step > 1), 1
-        whole = Answer(*(np.empty((n, rows >> i, columns >> i), np.float32) for i, n in enumerate(depths)))
+        depths, pitches = (3, STATE * (step > 1), 1, 1), (1, 2, 4, 4)
+        shapes = ((depth, rows // pitch, columns // pitch) for depth, pitch in zip(depths, pitches, strict=True))
+        whole = Answer(*(np.empty(shape, np.float32) for shape in shapes))
 
         def run(block: Box) -> None:
             top, left = max(block.top - HALO, 0), max(block.left - HALO, 0)
             around = Box(top, min(block.bottom + HALO, rows), left, min(block.right + HALO, columns))
             parts, inner = self._answer(step, around, self.answer, around), _moved(block, -top, -left)
-            for target, part, every in zip(whole, parts, (1, 2, 4), strict=True):
+            for target, part, every in zip(whole, parts, pitches, strict=True):
                 _part(target, block, every)[...] = _part(part[: len(target)], inner, every)
 
         self._prepare(step)
@@ -147,7 +153,7 @@ class Estimate:
 
     def _likeliest_places(self) -> list[tuple[float, float]]:
         """As shares of the height and width."""
-        chance, places = ndimage.gaussian_filter(special.expit(self.log_odds()), 3), []
+        chance, places = ndimage.gaussian_filter(_moire_chance(*self.log_odds()), 3), []
         y, x = np.indices(chance.shape)
         for _ in range(LIKELIEST):
             row, column = np.unravel_index(chance.argmax(), chance.shape)
@@ -156,7 +162,7 @@ class Estimate:
         return places
 
     def _probe(self, place: tuple[float, float]) -> int:
-        """The finest level that adds fringes to the estimate, in a square around this place on each finer level."""
+        """The finest level that adds moiré to the estimate, in a square around this place on each finer level."""
         needed, step, coarser = self.step, self.step, self.answer
         covered = Box(0, coarser.layer.shape[1], 0, coarser.layer.shape[2])
         while step > 1:
@@ -170,7 +176,7 @@ class Estimate:
             within = _moved(box, -2 * covered.top, -2 * covered.left)
             answer = self._answer(step, box, coarser, within)
             added = answer.layer - _doubled(coarser, within)
-            chance = special.expit(answer.log_odds).repeat(4, 1).repeat(4, 2)
+            chance = _moire_chance(answer.log_odds, answer.moire_odds).repeat(4, 1).repeat(4, 2)
             if np.mean((added * chance)[:, 4:-4, 4:-4] ** 2) > NOTICEABLE**2:
                 needed = step
             covered, coarser = box, answer

@@ -13,17 +13,22 @@ if TYPE_CHECKING:
 
 FILE = "remover.onnx"
 INPUTS = "picture", "edgeless", "lost_detail", "inherited", "coarser_state"
-OUTPUTS = "layer", "state", "log_odds"
+OUTPUTS = "layer", "state", "log_odds", "moire_odds"
 STATE = 16  # channels that one level hands to the next
 MULTIPLE = 16  # samples; every side is a whole number of hops between the network's tiles
 
 
 class Answer(NamedTuple):
-    """The fringes' `layer`, a `state` at half its size for the next finer level, and their `log_odds` at a quarter."""
+    """The fringes' `layer`, and a `state` at half its size for the next finer level.
+
+    At a quarter of the size come the `log_odds` that there are fringes, and the `moire_odds`, also a logarithm, that
+    any fringes are the moiré of a photographed screen.
+    """
 
     layer: Array
     state: Array
     log_odds: Array
+    moire_odds: Array
 
 
 def load(model: bytes) -> "InferenceSession":

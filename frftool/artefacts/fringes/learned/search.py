@@ -1,4 +1,8 @@
-"""Offers the regions where the remover finds fringes, and subtracts its estimate there."""
+"""Offers the regions where the remover finds a screen's moiré, and subtracts its estimate there.
+
+Other fringes are left to the phase model and the local filter, which take them more exactly. On moiré those two are ten
+times as slow as the remover, and what they fit of it spoils the remover's estimate of the rest.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,12 +24,11 @@ from frftool.result import Stage
 MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
 LEAST_MARGIN = 4  # cells
 SPARED, FULLY = 0.3, 0.6  # chances of fringes between which a cell goes from staying as it is to being restored
-WORTH_JUDGING = 2.5  # log odds of a region's strongest cells; most regions under it are a clean picture's
 PRESENT = 0.1  # share of a layer's power from which an octave counts toward the spacing that is reported
 
 
 @dataclass(eq=False, kw_only=True)
-class Irregular(Removal):
+class Moire(Removal):
     """What the remover took from a picture. `octaves` are the coarsest levels that hold its fringes."""
 
     octaves: list[int]
@@ -45,9 +48,9 @@ class Irregular(Removal):
         return Stage(1.0, 1.0, kind="irregular fringes", found=unknown | {"spacing": spacing})
 
 
-def is_in_colour(working: WorkingCopy) -> bool:
-    """The remover is used only then. In grey it adds little to the local filter, and can be sure of mere shading."""
-    return len(working.channels) == 3
+def has_moire(removals: Sequence[Removal]) -> bool:
+    """Whether the remover has restored the picture, so that the other searches for fringes have nothing to add."""
+    return any(isinstance(removal, Moire) for removal in removals)
 
 
 def _octave_shares(plane: Array) -> Array:
@@ -63,7 +66,7 @@ class Findings:
     """An estimate on the finest level that it needs, and its survey. `covered` is how fully each cell is restored."""
 
     def __init__(self, working: WorkingCopy) -> None:
-        estimate = Estimate(working)
+        estimate = Estimate(working, range(len(working.channels)))
         estimate.descend(estimate.needed_step())
         self.working, self.step, self.stretch = working, estimate.step, estimate.stretch
         self.layers = estimate.layers()
@@ -92,13 +95,13 @@ class Findings:
 
 
 @dataclass(eq=False)
-class RegionCandidate:
+class MoireCandidate:
     """Some cells of a survey."""
 
     findings: Findings
     region: Array
     is_forced: bool = False
-    removal: Irregular | None = None
+    removal: Moire | None = None
 
     @property
     def box(self) -> Box:
@@ -127,7 +130,7 @@ class RegionCandidate:
         return [(mix, box, enlarge(layer, findings.step, box.shape)) for mix, layer in zip(mixes, layers, strict=True)]
 
     def remove(self) -> Removal:
-        findings, self.removal = self.findings, Irregular(octaves=[])
+        findings, self.removal = self.findings, Moire(octaves=[])
         if self.weights.any():
             box, layers = findings.weighted_layers(self.weights)
             for index, layer in enumerate(layers):
@@ -141,25 +144,27 @@ class RegionCandidate:
         return self.removal
 
 
-class RegionSearch:
+class MoireSearch:
     def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
         self.working, self.forced = working, forced
 
-    def propose(self) -> Iterator[RegionCandidate]:
-        if not is_in_colour(self.working):
+    def propose(self) -> Iterator[MoireCandidate]:
+        # A grey picture is seldom a photograph of a screen, so only the user's word makes one worth the look.
+        if len(self.working.channels) not in ((1, 3) if self.forced else (3,)):
             return
-        findings, taken = Findings(self.working), list[Irregular]()
+        findings, taken = Findings(self.working), list[Moire]()
+        if not findings.survey.shows_moire:
+            return
         for region in findings.survey.regions():
             yield from self._offer(findings, region, taken)
         if taken:
             # Fringes that are too scattered to make a region may still be there.
             yield from self._offer(findings, findings.survey.likely, taken)
 
-    def _offer(self, findings: Findings, cells: Array, taken: list[Irregular]) -> Iterator[RegionCandidate]:
+    def _offer(self, findings: Findings, cells: Array, taken: list[Moire]) -> Iterator[MoireCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
-        candidate = RegionCandidate(findings, cells & (findings.covered < 0.9), self.forced)
-        region, survey = candidate.region, findings.survey
-        if region.sum() >= LEAST_CELLS and np.average(survey.log_odds[region], 0, survey.power[region]) > WORTH_JUDGING:
+        candidate = MoireCandidate(findings, cells & (findings.covered < 0.9), self.forced)
+        if candidate.region.sum() >= LEAST_CELLS:
             yield candidate
         if (removal := candidate.removal) and removal.layers:
             findings.covered += candidate.weights

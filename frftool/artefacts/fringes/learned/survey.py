@@ -40,11 +40,11 @@ class Survey:
 
     pitch: int
     log_odds: Array  # the network's, that there are fringes
+    moire_odds: Array  # the same, that any fringes are moiré
     power: Array  # of the estimate
     colour_power: Array  # the part of it that is no brightness
     slope_power: Array  # of the estimate's gradient
     busyness: Array  # the same of the picture without it
-    in_colour: bool
 
     @classmethod
     def of(cls, estimate: Estimate, layers: Array) -> "Survey":
@@ -55,12 +55,12 @@ class Survey:
         slopes, busyness = (
             unit * np.sum([_cell_means(_squared_slope(one), size) for one in each], 0) for each in (layers, left)
         )
-        log_odds = _cell_means(estimate.log_odds(), size // 4)
+        log_odds, moire_odds = (_cell_means(one, size // 4) for one in estimate.log_odds())
         if working.known is not None:
             known = _cell_means(working.known[:: estimate.step, :: estimate.step].astype(np.float32), size)
             powers = [power * known for power in powers]
         total = np.sum(powers, 0)
-        return cls(pitch, log_odds, total, total - powers[0], slopes, busyness, len(layers) == 3)
+        return cls(pitch, log_odds, moire_odds, total, total - powers[0], slopes, busyness)
 
     @property
     def chance(self) -> Array:
@@ -74,6 +74,12 @@ class Survey:
     @property
     def likely(self) -> Array:
         return np.asarray((self.chance > LIKELY) & (self.power > VISIBLE**2))
+
+    @property
+    def shows_moire(self) -> bool:
+        """Whether the fringes that are plainest to see are a screen's moiré, more likely than not."""
+        weights = self.snr * self.likely
+        return bool(weights.any() and np.average(special.expit(self.moire_odds), weights=weights) > 0.5)
 
     def regions(self) -> list[Array]:
         """Masks of cells, the clearest first. Likely cells that are a few apart belong together."""
@@ -97,6 +103,7 @@ class Survey:
             "log odds of its best cells": np.percentile(self.log_odds[region], 95),
             "log odds of all cells": mean(self.log_odds, np.sqrt(snr)),
             "log odds of the whole estimate": mean(self.log_odds, strength + TINY),
+            "in colour": True,
             "log weight of its cells": np.log(np.sum(weights * self.chance**2) + 0.01),
             "log share of the frame": np.log(region.mean()),
             "log share of the estimate": np.log(np.sum(strength * region) / strength.sum()),
@@ -105,6 +112,5 @@ class Survey:
             "log clarity": mean(np.log(snr + 1e-3), region),
             "log busyness": mean(np.log(self.busyness + NOISE_FLOOR**2)),
             "log fineness": np.log(mean(self.slope_power, region) / power + 1e-3),
-            "in colour": self.in_colour,
             "share in colour": mean(self.colour_power, region) / power,
         }

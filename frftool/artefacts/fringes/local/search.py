@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
+from frftool.artefacts.fringes.learned.search import has_moire
 from frftool.artefacts.fringes.local.bands import CENTRE
 from frftool.artefacts.fringes.local.detail import QUARTERS, clearest_places, probe, shows_fringes
 from frftool.artefacts.fringes.local.overview import FilterOverview
@@ -133,6 +134,8 @@ class LocalSearch:
         self.taken: list[Filtered] = []
 
     def propose(self) -> Iterator[FilterCandidate]:
+        if has_moire(self.modelled):
+            return
         indices = list(range(len(self.working.channels)))
         is_colour = len(indices) == 3
         for channels in [indices] if is_colour else [[index] for index in indices]:

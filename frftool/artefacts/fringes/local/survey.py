@@ -25,7 +25,7 @@ VISIBLE = 0.05  # signal-to-noise ratio from which a cell can belong to a region
 LIKELY = 0.6  # ...if it has this chance of showing fringes
 LEAST_CELLS = 10
 MOST_REGIONS = 5
-MEAFAMILIARD_SIDE = 448  # samples
+MEASURED_SIDE = 448  # samples
 # What a region shows and its single cells cannot.
 SUMMED = "smoothing", "log edges crossed", "log power at edges", "follows busyness", "unevenness", "turn", "upright"
 
@@ -156,7 +156,7 @@ class FilterSurvey:
         inside = resampled(region, level.shape) > 0.4
         inside |= not inside.any()
         y, x = np.nonzero(inside)
-        where = central(Box.around(y, x, 2 * CELL, level.shape), MEAFAMILIARD_SIDE).slices
+        where = central(Box.around(y, x, 2 * CELL, level.shape), MEASURED_SIDE).slices
         (layer, residual), inside = (planes[:, *where] for planes in self._on(level)), inside[where]
         weights = np.log1p(clearest) * region + TINY
 

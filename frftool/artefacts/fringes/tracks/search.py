@@ -7,6 +7,7 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Measurements, Removal
+from frftool.artefacts.fringes.learned.search import has_moire
 from frftool.artefacts.fringes.model.comb import Peaks, find_peaks
 from frftool.artefacts.fringes.model.fitting import Fit
 from frftool.artefacts.fringes.model.pattern import Pattern
@@ -32,8 +33,8 @@ MANY_PEAKS = 8  # from here on, peaks are fitted together and not followed one b
 MOST_PEAK_SEARCHES = 4  # each shows the peaks that the stronger ones hid
 
 
-def _is_for_the_remover(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
-    """A bent piece of a large pattern is slow to fit, and the rest of that pattern needs the remover anyway."""
+def _is_for_the_local_filter(track: Track, pattern: Pattern, working: WorkingCopy) -> bool:
+    """A bent piece of a large pattern is slow to fit, and the rest of that pattern needs the local filter anyway."""
     samples = len(pattern.patch.y) * len(pattern.patch.x)
     is_piece = track.phase.prior_variance >= BENT and track.area < WHOLE * working.lit_area
     return is_piece and samples > SLOW_TO_FIT and not track.closed_fringes(working.shape)
@@ -64,14 +65,14 @@ class TrackCandidate:
         }
         view = search.whitened.current(self.sighting.patch.box)
         yield Evidence("fringe seed", measure_track(self.sighting, view) | context, final=False)
-        self.track = track = follow(self.sighting, view, search.left_to_remover)
+        self.track = track = follow(self.sighting, view, search.left_to_filter)
         if track is None or any(map(track.repeats, search.followed)):
             return
         measurements = measure_track(track, search.whitened.current(track.patch.box)) | context
         yield Evidence("fringe track", measurements, final=False)
         pattern = outline(track, working.shape, working.area)
-        if _is_for_the_remover(track, pattern, working):
-            search.left_to_remover.append(track)
+        if _is_for_the_local_filter(track, pattern, working):
+            search.left_to_filter.append(track)
             return
         if proof := self._fit(track, pattern, measurements):
             self.proof = proof
@@ -148,14 +149,14 @@ def channel_mixes(working: WorkingCopy) -> list[Array]:
 class MixSearch:
     """The search in one mix of channels.
 
-    `followed` are the tracks that it has tried, and `left_to_remover` those of any mix that are not worth fitting.
+    `followed` are the tracks that it has tried, and `left_to_filter` those of any mix that are not worth fitting.
     """
 
-    def __init__(self, accepted: Accepted, mix: Array, left_to_remover: list[Track]) -> None:
+    def __init__(self, accepted: Accepted, mix: Array, left_to_filter: list[Track]) -> None:
         self.accepted, self.working, self.mix = accepted, accepted.working, mix
         self.whitened = WhitenedCache(accepted.working, mix)
         self.followed: list[Track] = []
-        self.left_to_remover = left_to_remover
+        self.left_to_filter = left_to_filter
         self.proof_of_waves: Evidence | None = None
 
     def rounds(self) -> Iterator[TrackCandidate | CombCandidate]:
@@ -173,7 +174,7 @@ class MixSearch:
         for seed in seeds[:MOST_SEEDS]:
             if refused >= PATIENCE or self.accepted.is_full:
                 return
-            if any(track.explains(seed) for track in self.followed + self.left_to_remover):
+            if any(track.explains(seed) for track in self.followed + self.left_to_filter):
                 continue
             sighting = first_sighting(seed, self.whitened.current(seed.box(self.working.shape)))
             if sighting is None:
@@ -200,7 +201,7 @@ class MixSearch:
     def _keep(self, system: System) -> None:
         self.whitened.note_changes(layer.box for layer in system.layers)
         # What was refused with this system in the way gets another hearing.
-        for tracks in self.followed, self.left_to_remover:
+        for tracks in self.followed, self.left_to_filter:
             tracks[:] = [track for track in tracks if not track.patch.box.overlaps(system.box)]
         self.accepted.add(system)
 
@@ -217,13 +218,15 @@ class MixSearch:
 
 class TrackSearch:
     def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
-        self.accepted = Accepted(working)
+        self.accepted, self.is_needed = Accepted(working), not has_moire(removals)
 
     def propose(self) -> Iterator[TrackCandidate | CombCandidate]:
-        left_to_remover: list[Track] = []
+        if not self.is_needed:
+            return
+        left_to_filter: list[Track] = []
         for mix in channel_mixes(self.accepted.working):
             self.accepted.settle_new()
-            search = MixSearch(self.accepted, mix, left_to_remover)
+            search = MixSearch(self.accepted, mix, left_to_filter)
             yield from search.rounds()
             if mix.min() >= 0:
                 yield from search.comb(1)
