@@ -52,7 +52,7 @@ def test_a_bad_file_is_named_and_results_do_not_depend_on_jobs(command):
     Path("scans/01.png").write_bytes(Path("scans/01.png").read_bytes()[:99])
     Path("scans/notes.txt").write_text("not a picture")
     for jobs in 1, 2:
-        call = command(f"restore scans --remove stripes --out-dir {jobs} --jobs {jobs} --json", status=1)
+        call = command(f"restore scans --noise 0.05 --method linear --out-dir {jobs} --jobs {jobs} --json", status=1)
         assert [line.get("changed") for line in map(json.loads, call.stdout.splitlines())] == [True, None, True]
         assert "scans/01.png" in call.stderr
     assert contents("1") == contents("2")

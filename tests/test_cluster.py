@@ -19,8 +19,9 @@ from frftool.cli.batch import cluster_task, cluster_watch
 # The first file kills its worker just before it would take its name.
 KILLER = """
 import os, pathlib
-replace = pathlib.Path.replace
-pathlib.Path.replace = lambda old, new: os._exit(1) if pathlib.Path(new).name == "0.npy" else replace(old, new)
+def replace(old, new):
+    os._exit(1) if pathlib.Path(new).name == "0.npy" else os.replace(old, new)
+pathlib.Path.replace = replace
 """
 # A cluster in another process, where `{prelude}` changes what is installed.
 FOREIGN = """
@@ -117,7 +118,6 @@ def test_the_files_of_a_worker_that_pauses_go_to_another(command, monkeypatch):
 
     paused = []
     monkeypatch.setattr("frftool.degradations.degrade", degrade)
-    monkeypatch.setattr(cluster_watch, "_is_busy", lambda _: bool(first.state.executing))
     settings = {"distributed.scheduler.work-stealing": False, "distributed.scheduler.worker-saturation": float("inf")}
     for index in range(4, 12):
         np.save(f"scans/{index}.npy", np.zeros((4, 4)))
@@ -125,6 +125,21 @@ def test_the_files_of_a_worker_that_pauses_go_to_another(command, monkeypatch):
         first = cluster.workers[0]
         command(line(cluster.scheduler_address))
     assert (len(paused), len(written())) == (1, 12)
+
+
+def test_a_paused_worker_may_finish_the_file_that_it_has_begun(command, monkeypatch):
+    def degrade(pixels, **_):
+        if np.size(pixels) > 1:
+            worker = cluster.workers[0]
+            wait_for(lambda: cluster.scheduler.workers[worker.address].metrics["task_counts"].get("executing"))
+            pause(cluster, worker)
+            time.sleep(0.3)
+        return pixels
+
+    monkeypatch.setattr("frftool.degradations.degrade", degrade)
+    with local_cluster(1) as cluster:
+        command(f"degrade scans/0.npy --noise 0 --out-dir out --scheduler {cluster.scheduler_address} --worker-wait 0")
+    assert written() == ["0.npy"]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -181,6 +182,12 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal, wanted):
     assert ("%" in sys.stderr.getvalue()) == (is_terminal and wanted)
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932"])
+def test_help_prints_in_an_encoding_without_accents(encoding):
+    line = [sys.executable, "-m", "frftool", "--help"]
+    assert b"moire" in subprocess.check_output(line, env=os.environ | {"PYTHONIOENCODING": encoding})
+
+
 def test_the_examples_in_the_help_work(command):
     Image.open("photo.png").resize((24, 20)).save("photo.png")
     for name in "transform", "degrade", "search", "restore", "inspect":
@@ -193,7 +200,11 @@ def test_the_examples_in_the_help_work(command):
 
 def test_the_demo_restores_all_of_its_gallery(tmp_path):
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(["sh", ROOT / "examples/demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
+    # The demo runs on the part of each photograph that holds its rings, since the searches cost by the pixel.
+    examples = shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for name, box in ("launch.jpg", (0, 0, 336, 256)), ("photo.png", (100, 60, 292, 220)):
+        Image.open(ROOT / "examples" / name).crop(box).save(examples / name, quality=98)
+    subprocess.run(["sh", examples / "demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
     # The grain stays, so it is smoothed out of the errors. A print's dots are the error itself.
     for name, source, grain in (
         ("film", "launch.jpg", 2),
@@ -201,7 +212,7 @@ def test_the_demo_restores_all_of_its_gallery(tmp_path):
         ("stripes", "photo.png", 0),
         ("print", "photo.png", 0),
     ):
-        paths = ROOT / "examples" / source, tmp_path / f"before/{name}.png", tmp_path / f"after/{name}.png"
+        paths = examples / source, tmp_path / f"before/{name}.png", tmp_path / f"after/{name}.png"
         clean, *pictures = (np.asarray(Image.open(path), float) for path in paths)
         before, after = (np.mean(gaussian_filter(one - clean, (grain, grain, 0)) ** 2) for one in pictures)
         assert after < 0.25 * before, name

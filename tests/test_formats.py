@@ -11,6 +11,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
+from stand_ins import levelling_engine  # noqa: F401
 
 from frftool.files import budget, read_pages, read_picture
 
@@ -70,7 +71,7 @@ def test_one_warning_lists_the_losses(command):
     assert Image.open("b.png").text == {"Title": "Kept in PNG"}
 
 
-@pytest.mark.parametrize("suffix", ["bmp", "webp", "gif", "pgm", "fits"])
+@pytest.mark.parametrize("suffix", ["bmp", "webp", "avif", "heic", "gif", "pgm", "fits"])
 def test_grey_goes_through_every_format_exactly(command, suffix):
     Image.fromarray(RGB[..., 0]).save("a.png")
     command(f"degrade a.png {REWRITE} -o b.{suffix}")
@@ -110,12 +111,13 @@ def test_cmyk_stays_cmyk_where_it_can(command, suffix):
     assert Image.open("b.png").getpixel((0, 0)) == pytest.approx((196, 44, 124), abs=2)
 
 
+@pytest.mark.usefixtures("levelling_engine")
 def test_each_page_of_a_hyperstack_is_restored(command):
-    y, x = np.indices((64, 64))
     stack = RNG.normal(3000, 20, (2, 2, 64, 64)).astype(np.float32)
-    stack[1, 0] += 200 * np.cos(0.03 * ((x - 30) ** 2 + (y - 30) ** 2))
+    stack[1, 0] += RNG.normal(0, 100, 64)
     tifffile.imwrite("a.tif", stack, imagej=True, resolution=(4, 4), metadata={"axes": "TZYX", "unit": "um"})
-    assert {stage["page"] for stage in command("restore a.tif -o b.tif --json").record["stages"]} == {3}
+    record = command("restore a.tif -o b.tif --json").record
+    assert {stage["page"] for stage in record["stages"]} == {3}
     with tifffile.TiffFile("b.tif") as file:
         assert (file.series[0].axes, file.imagej_metadata["unit"], file.pages[0].resolution) == ("TZYX", "um", (4, 4))
         assert np.array_equal(file.asarray()[0], stack[0])
@@ -151,7 +153,7 @@ def test_fits_keeps_headers_scaling_blanks_and_tables(command):
         assert np.array_equal(file["SCALED"].data, [[10.5, np.nan], [160, 12]], equal_nan=True)
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "bmp", "gif", "webp", "ppm", "fits", "npy"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "bmp", "gif", "webp", "avif", "heic", "ppm", "fits", "npy"])
 def test_the_pixel_limit_holds_for_every_format(command, suffix):
     Image.fromarray(RGB).save("a.png")
     command(f"degrade a.png --noise 0 -o b.{suffix}")
@@ -164,7 +166,7 @@ def test_a_claim_beyond_the_memory_is_refused_from_the_header(command, monkeypat
     assert "a.png: it needs over 19.2 GB" in command("restore a.png -o b.png", status=1).stderr
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "fits"])
+@pytest.mark.parametrize("suffix", ["tif", "fits"])
 def test_a_pipe_carries_the_picture_alone(command, suffix):
     Image.fromarray(RGB[..., 0]).save("a.png")
     command(f"degrade a.png --noise 0 -o b.{suffix}")

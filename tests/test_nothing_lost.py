@@ -13,13 +13,14 @@ import tifffile
 from astropy.io import fits
 from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 from PIL.TiffImagePlugin import AppendingTiffWriter
+from stand_ins import STRIPES, levelling_engine  # noqa: F401
 
 from frftool.files import read_picture
 
 RNG = np.random.default_rng(0)
 Y, X = np.indices((48, 56))
-RINGS = 0.1 * np.cos(0.035 * ((X - 26) ** 2 + (Y - 22) ** 2))
-GREY = 0.5 + RINGS + RNG.normal(0, 0.004, X.shape)
+pytestmark = pytest.mark.usefixtures("levelling_engine")
+GREY = 0.5 + STRIPES + RNG.normal(0, 0.004, X.shape)
 RGB = GREY[..., None] * [1, 0.9, 0.8]
 CAPTION = b"\x1c\x02\x78\x00\x08Harbour."
 REWRITE = "--noise 1e-7"
@@ -88,7 +89,7 @@ def test_camera_raw_must_be_developed_first(command):
 
 @pytest.mark.parametrize("maker", ["MetaMorph", "ImageJ", "tifffile"])
 def test_planes_without_directories_are_all_restored(command, maker):
-    stack = np.stack([u16(GREY), u16(GREY - RINGS), u16(GREY[::-1])])
+    stack = np.stack([u16(GREY), u16(GREY - STRIPES), u16(GREY[::-1])])
     if maker == "MetaMorph":
         tags = [(33628, "I", 2, (0, 0), True), (33629, "2I", 9, (1, 1, 2451545, 0, 2451545, 0) * 3, True)]
         tifffile.imwrite("a.tif", stack[0], metadata=None, extratags=tags)
@@ -186,7 +187,7 @@ def test_ome_files_refer_to_their_new_names(command):
         f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1"><UUID FileName="z{z}.ome.tif">{ids[z]}</UUID></TiffData>'
         for z in (0, 1)
     )
-    for z, values in enumerate([GREY, GREY - RINGS]):
+    for z, values in enumerate([GREY, GREY - STRIPES]):
         xml = (
             f'<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{ids[z]}">'
             '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="56" SizeY="48" '
@@ -280,7 +281,22 @@ def shell(line):
 
 def test_no_encoder_hides_a_full_disk(command):
     Image.fromarray(RNG.integers(0, 255, (99, 99), np.uint8)).save("a.png")
-    suffixes = "jpg", "png", "tif", "webp", "gif", "bmp", "pgm", "jp2", "fits", "fits.gz", "fits.fz", "npy"
+    suffixes = (
+        "jpg",
+        "png",
+        "tif",
+        "webp",
+        "avif",
+        "heic",
+        "gif",
+        "bmp",
+        "pgm",
+        "jp2",
+        "fits",
+        "fits.gz",
+        "fits.fz",
+        "npy",
+    )
     calls = [["degrade", "a.png", "--noise", "0.1", "-o", f"b.{suffix}"] for suffix in suffixes]
     Path("calls.py").write_text(f"from frftool.cli import _status\nprint([_status(call) for call in {calls}])")
     done = subprocess.run(["bash", "-c", f"ulimit -f 4; {sys.executable} -B calls.py"], capture_output=True, text=True)

@@ -10,24 +10,26 @@ import tifffile
 from astropy.io import fits
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
+from stand_ins import STRIPES, levelling_engine  # noqa: F401
 
-Y, X = np.indices((48, 56))
-RINGS = 0.12 * np.cos(0.035 * ((X - 26) ** 2 + (Y - 22) ** 2))
+pytestmark = pytest.mark.usefixtures("levelling_engine")
 STORAGE = {273, 279, 324, 325}
 structures = settings(
     max_examples=20, phases=[Phase.generate], suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
 
 
-def picture(kind, channels=1, ringed=False, seed=0):
-    values = 0.5 + np.random.default_rng(seed).normal(0, 0.004, (*X.shape, channels)) + ringed * RINGS[..., None]
+def picture(kind, channels=1, striped=False, seed=0):
+    values = (
+        0.5 + np.random.default_rng(seed).normal(0, 0.004, (*STRIPES.shape, channels)) + striped * STRIPES[..., None]
+    )
     scale = 1 if np.dtype(kind).kind == "f" else np.iinfo(kind).max
     return (values * scale).astype(kind)[..., 0 if channels == 1 else slice(None)]
 
 
-def check_picture(before, after, ringed):
+def check_picture(before, after, striped):
     assert (after.shape, after.dtype) == (before.shape, before.dtype)
-    assert after.astype(float).std() < before.astype(float).std() / 3 if ringed else np.array_equal(after, before)
+    assert after.astype(float).std() < before.astype(float).std() / 3 if striped else np.array_equal(after, before)
 
 
 tiff_tags = st.lists(
@@ -46,7 +48,7 @@ tiff_tags = st.lists(
 )
 tiff_pages = st.fixed_dictionaries(
     {
-        "role": st.sampled_from(["ringed", "ringed", "clean", "mask", "preview", "depth", "named"]),
+        "role": st.sampled_from(["striped", "striped", "clean", "mask", "preview", "depth", "named"]),
         "kind": st.sampled_from(["u1", "u2", "i2", "u4", "f4"]),
         "colours": st.sampled_from([("minisblack", 1), ("miniswhite", 1), ("rgb", 3), ("minisblack", 2)]),
         "compression": st.sampled_from([None, "lzw", "zlib", "packbits", "zstd"]),
@@ -66,7 +68,7 @@ def write_tiff(pages, **options):
             (model, channels), role = page["colours"], page["role"]
             samples = picture(page["kind"], channels, role != "clean", seed)
             samples = samples[:9, :30] if role == "preview" else samples
-            is_planar, levels = page["planar"] and channels > 1, page["levels"] * (role in ("ringed", "clean"))
+            is_planar, levels = page["planar"] and channels > 1, page["levels"] * (role in ("striped", "clean"))
             common = page["layout"] | {
                 "photometric": model,
                 "planarconfig": ("separate" if is_planar else "contig") if channels > 1 else None,
@@ -91,9 +93,9 @@ def tags_of(page):
 @structures
 @given(st.lists(tiff_pages, max_size=3), tiff_pages, st.booleans(), st.sampled_from("<>"))
 def test_every_part_of_a_tiff_is_restored_or_kept(command, others, first, is_big, order):
-    pages = [first | {"role": "ringed"}, *others]
+    pages = [first | {"role": "striped"}, *others]
     # Colour, a preview and then grey is how scanners store infrared.
-    is_scan = [page["role"] for page in others] in (["preview", "ringed"], ["preview", "clean"])
+    is_scan = [page["role"] for page in others] in (["preview", "striped"], ["preview", "clean"])
     write_tiff(pages := pages[:2] if is_scan else pages, bigtiff=is_big, byteorder=order)
     command("degrade a.tif --noise 0 -o copy.tif")
     assert Path("copy.tif").read_bytes() == Path("a.tif").read_bytes()
@@ -103,12 +105,12 @@ def test_every_part_of_a_tiff_is_restored_or_kept(command, others, first, is_big
         for page, before, after in zip(pages, old.pages, new.pages, strict=True):
             for one, other in zip([before, *(before.pages or ())], [after, *(after.pages or ())], strict=True):
                 assert tags_of(other) == tags_of(one)
-                check_picture(one.asarray(), other.asarray(), page["role"] == "ringed")
+                check_picture(one.asarray(), other.asarray(), page["role"] == "striped")
 
 
 fits_units = st.fixed_dictionaries(
     {
-        "role": st.sampled_from(["ringed", "ringed", "clean", "VAR", "SCI_MASK", "vector", "table", "text"]),
+        "role": st.sampled_from(["striped", "striped", "clean", "VAR", "SCI_MASK", "vector", "table", "text"]),
         "kind": st.sampled_from(["u1", "u2", "i2", "i4", "f4", "f8"]),
         "planes": st.integers(1, 3),
         "compression": st.sampled_from([None, None, "RICE_1", "GZIP_2"]),
@@ -116,7 +118,7 @@ fits_units = st.fixed_dictionaries(
 )
 
 
-RICE = {"role": "ringed", "kind": "u1", "planes": 1, "compression": "RICE_1"}
+RICE = {"role": "striped", "kind": "u1", "planes": 1, "compression": "RICE_1"}
 
 
 def fits_unit(unit, seed):
@@ -138,7 +140,7 @@ def fits_unit(unit, seed):
 @given(st.lists(fits_units, max_size=3), fits_units, st.booleans(), st.sampled_from(["fits", "fits.gz"]))
 @example([RICE], RICE, True, "fits")
 def test_every_part_of_a_fits_file_is_restored_or_kept(command, others, first, checksum, suffix):
-    units = [first | {"role": "ringed"}, *others]
+    units = [first | {"role": "striped"}, *others]
     fits.HDUList(list(map(fits_unit, units, range(4)))).writeto(f"a.{suffix}", overwrite=True, checksum=checksum)
     command(f"degrade a.{suffix} --noise 0 -o copy.fits")
     content = Path(f"a.{suffix}").read_bytes()
@@ -153,7 +155,7 @@ def test_every_part_of_a_fits_file_is_restored_or_kept(command, others, first, c
             assert type(after) is type(before)
             assert fits.HeaderDiff(before.header, after.header, ["CHECKSUM", "DATASUM"]).identical
             if before.is_image:
-                check_picture(before.data, after.data, unit["role"] == "ringed")
+                check_picture(before.data, after.data, unit["role"] == "striped")
             else:
                 assert fits.TableDataDiff(before.data, after.data).identical
 
@@ -170,7 +172,7 @@ def test_fits_packing_follows_the_name(command, kind):
 
 
 def test_the_extremes_in_a_fits_header_are_corrected(command):
-    fits.PrimaryHDU(picture("u2", ringed=True), fits.Header({"DATAMIN": 0, "DATAMAX": 1})).writeto("a.fits")
+    fits.PrimaryHDU(picture("u2", striped=True), fits.Header({"DATAMIN": 0, "DATAMAX": 1})).writeto("a.fits")
     command("restore a.fits -o b.fits")
     data, header = fits.getdata("b.fits", header=True)
     assert (header["DATAMIN"], header["DATAMAX"]) == (data.min(), data.max())
