@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from skimage import data
 
+import frftool
+
 CAMERA = 0.15 + 0.7 * data.camera() / 255
 SCENES = [CAMERA[::4, ::4], CAMERA[50:306:2, 150:406:2], CAMERA[256::2, 200:456:2].T, CAMERA[100:228, 250:378]]
 UNSEEN = 0.15 + 0.7 * data.coins()[:256:2, :256:2] / 255
@@ -15,10 +17,14 @@ def error(name, clean=UNSEEN):
     return np.mean((np.load(name) - clean) ** 2)
 
 
+@pytest.fixture(scope="module")
+def rings():
+    return frftool.restore(SCENES[0] * (1 + 0.15 * np.cos(RINGS)), keep="stripes,halftone", max_components=1).filter
+
+
 @pytest.fixture
-def saved(command):
-    np.save("first.npy", SCENES[0] * (1 + 0.15 * np.cos(RINGS)))
-    command("restore first.npy -o out.npy --save-filter rings.npz")
+def saved(command, rings):
+    frftool.save_filter("rings.npz", rings)
     return "rings.npz"
 
 
@@ -36,7 +42,7 @@ def test_saved_fringes_are_not_printed_on_a_frame_without_them(command, saved):
     assert error("out.npy") == 0
 
 
-@pytest.mark.parametrize("method", ["auto", "series --stages 2 --order 1"])
+@pytest.mark.parametrize("method", ["auto --max-components 1", "series --stages 2 --order 1"])
 def test_folders_of_pairs_teach_a_filter_for_an_unseen_picture(command, method):
     for folder in "spoilt", "clean":
         Path(folder).mkdir()
@@ -53,9 +59,9 @@ def test_folders_of_pairs_teach_a_filter_for_an_unseen_picture(command, method):
 @pytest.mark.parametrize("how", ["--blur motion", "--psf psf.npy --method linear", "--psf psf.npy --order 1"])
 def test_a_saved_blur_gives_what_the_search_gave(command, how):
     np.save("psf.npy", np.ones((1, 7)))
-    np.save("clean.npy", SCENES[1])
+    np.save("clean.npy", SCENES[1][:64, 32:96])
     command("degrade clean.npy --psf psf.npy --noise 0.01 -o in.npy")
-    command(f"restore in.npy {how} -o first.npy --save-filter f.npz")
+    command(f"restore in.npy {how} --max-components 0 -o first.npy --save-filter f.npz")
     command("restore in.npy --filter f.npz -o again.npy")
     assert np.array_equal(np.load("first.npy"), np.load("again.npy"))
     assert error("again.npy", np.load("in.npy")) > 1e-4
@@ -71,7 +77,7 @@ def test_a_wrong_size_and_foreign_files_get_one_line(command, saved):
     for name, cause in {
         saved: "small.npy: it is 128 x 40 grey, but the filter is for 128 x 128 grey",
         "grid.npz": "grid.npz: it is not a filter",
-        "first.npy": "first.npy: it is not a filter",
+        "small.npy": "small.npy: it is not a filter",
         "cut.npz": "cut.npz: it is not a filter",
         "newer.npz": "newer.npz: its format version 99 needs a newer frftool",
         "broken.npz": "broken.npz: the filter is damaged",
@@ -91,8 +97,8 @@ def test_a_mosaic_is_a_grid_of_psfs_and_a_blank_psf_is_named(command):
 
 
 def test_an_unsure_blur_is_announced(command):
-    np.save("in.npy", X / 128 + np.random.default_rng(0).normal(0, 0.05, X.shape))
-    call = command("restore in.npy --blur motion --noise 0.05 -o out.npy")
+    np.save("in.npy", X[:64, :64] / 128 + np.random.default_rng(0).normal(0, 0.05, (64, 64)))
+    call = command("restore in.npy --blur motion --noise 0.05 --max-components 0 -o out.npy")
     assert "in.npy: unsure of the blur" in call.stderr
 
 
