@@ -1,7 +1,6 @@
 import io
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -200,11 +199,7 @@ def test_the_examples_in_the_help_work(command):
 
 def test_the_demo_restores_all_of_its_gallery(tmp_path):
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    # The demo runs on the part of each photograph that holds its rings, since the searches cost by the pixel.
-    examples = shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for name, box in ("launch.jpg", (0, 0, 336, 256)), ("photo.png", (100, 60, 292, 220)):
-        Image.open(ROOT / "examples" / name).crop(box).save(examples / name, quality=98)
-    subprocess.run(["sh", examples / "demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
+    subprocess.run(["sh", ROOT / "examples/demo.sh", tmp_path], env=os.environ | {"PATH": search_path}, check=True)
     # The grain stays, so it is smoothed out of the errors. A print's dots are the error itself.
     for name, source, grain in (
         ("film", "launch.jpg", 2),
@@ -212,7 +207,7 @@ def test_the_demo_restores_all_of_its_gallery(tmp_path):
         ("stripes", "photo.png", 0),
         ("print", "photo.png", 0),
     ):
-        paths = examples / source, tmp_path / f"before/{name}.png", tmp_path / f"after/{name}.png"
+        paths = ROOT / "examples" / source, tmp_path / f"before/{name}.png", tmp_path / f"after/{name}.png"
         clean, *pictures = (np.asarray(Image.open(path), float) for path in paths)
         before, after = (np.mean(gaussian_filter(one - clean, (grain, grain, 0)) ** 2) for one in pictures)
         assert after < 0.25 * before, name
