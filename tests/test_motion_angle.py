@@ -4,8 +4,8 @@ from scipy import ndimage
 
 import frftool
 from frftool.deblurring.blur_model import BlurModel
-from frftool.deblurring.planes import Planes
 from frftool.degradations.lenses import parse_blur
+from frftool.pixels.account import PixelAccount
 from frftool.progress import silent
 
 AUTO = "motion:angle=auto"
@@ -29,7 +29,7 @@ def recorded(blur):
 
 
 def search(picture, blur=AUTO):
-    known = BlurModel(blur).completed(Planes(picture), silent)
+    known = BlurModel(blur).completed(PixelAccount.of(picture), silent)
     return parse_blur(known.blur), known.sure
 
 

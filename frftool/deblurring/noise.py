@@ -9,6 +9,7 @@ from frftool.deblurring.planes import Planes
 from frftool.deblurring.shrinkage import blocks, cosines
 from frftool.deblurring.solvers import edge_preserving
 from frftool.degradations.blur import Blur
+from frftool.errors import FrftoolError
 from frftool.progress import silent
 
 DCT_SIDE = 8  # pixels a side of the blocks, as in JPEG
@@ -24,13 +25,34 @@ WHITE_RATIO = 1.25  # of middling coefficients' deviation to the finest ones'; J
 NOISE_TRIAL_SIDE = 128  # pixels of the patch that is restored on trial
 TRIAL_LEVELS = 1.6 ** np.arange(7)  # multiples of the fine noise that are tried
 STEADY_RATIO = 1.5  # change between trials, over the usual one, below which no amplified noise is left
+MOST_NOISE, LEAST_NOISE = 2, 1 / 3  # a given level over the picture's deviation, and over the level that is measured
+
+
+def noise_warnings(planes: Planes, blur: Blur, noise: float | None) -> list[str]:
+    """Return a warning if the given noise level cannot be the picture's. Refuse one that was meant as grey levels."""
+    if noise is None or not planes.scale:
+        return []
+    said = f"a noise of {noise:g}"
+    if noise >= 1 >= np.abs(planes.picture[np.isfinite(planes.picture)]).max():
+        levels = f"{noise / 255:.2g} for 8 bits or {noise / 65535:.2g} for 16"
+        raise FrftoolError(f"{said} is beyond its values, which run from 0 to 1; for grey levels, --noise is {levels}")
+    if noise > MOST_NOISE * planes.noise_unit:
+        return [f"{said} is more than all its contrast, so it was smoothed flat; --noise is in the picture's own units"]
+    measured = _white_level(planes) * planes.noise_unit
+    if noise < LEAST_NOISE * measured and measured > ROUNDING_NOISE * planes.noise_unit and not blur.is_identity:
+        return [f"{said} is far below the {measured:.2g} that it shows, so grain is amplified; raise or omit --noise"]
+    return []
+
+
+def _white_level(planes: Planes) -> float:
+    return max(_quiet_level(_block_power(plane, planes.known)) for plane in planes.planes)
 
 
 def fine_noise(planes: Planes, noise: float | None) -> float:
     """Return the noise's standard deviation in the planes' units: as given, or else from the finest detail."""
     if noise is not None:
         return max(noise / planes.noise_unit, SOLVER_NOISE)
-    return max(*(_quiet_level(_block_power(plane, planes.known)) for plane in planes.planes), ROUNDING_NOISE)
+    return max(_white_level(planes), ROUNDING_NOISE)
 
 
 def working_noise(planes: Planes, blur: Blur, noise: float | None, index: int = 0) -> float:

@@ -22,6 +22,7 @@ LINEAR_TOLERANCE = 0.01  # of the noise, as the RMS of a step
 SPLITTING_ROUNDS = 20  # of a data step and a denoising step
 BLOCK_SIDES = 4, 8, 16, 8, 4  # in turn: small blocks suit edges, and large ones texture and smooth areas
 AVERAGED_ROUNDS = 3  # the last ones, whose mean is the result
+FREE_ROUNDS = 8  # the first ones, which are too rough for a dip below zero to mean anything
 DATA_STEPS = 5  # conjugate gradient steps a round; each round starts from the last one's answer
 WEAK_COUPLING = 0.004  # below which a large picture gets a second data step
 FIRST_SIGMA = 1.3  # the denoiser's level in the first round, over the picture's standard deviation
@@ -125,11 +126,18 @@ def linear_optimum(observed: Array, known: Array | None, blur: Blur, sigma: floa
 
 
 def edge_preserving(
-    observed: Array, known: Array | None, blur: Blur, sigma: float, strength: float, progress: Progress
+    observed: Array,
+    known: Array | None,
+    blur: Blur,
+    sigma: float,
+    strength: float,
+    progress: Progress,
+    floor: float | None = None,
 ) -> Array:
     """Restore a plane by half-quadratic splitting (Geman and Yang 1995), with `shrink` as the prior.
 
     Each round fits the data near the last denoised picture, and then denoises a little less than the round before.
+    No light is below the `floor`. The rounds keep to it, but their result may dip under it, so that its sum is right.
     """
     sigma *= max(strength, 1)
     axis = blur.line_axis if known is None else None
@@ -142,5 +150,7 @@ def edge_preserving(
         denoised = shrink(equations.nearest(denoised, coupling), level, side, turn)
         if turn >= SPLITTING_ROUNDS - AVERAGED_ROUNDS:
             total += denoised / AVERAGED_ROUNDS
+        if floor is not None and turn >= FREE_ROUNDS:
+            np.maximum(denoised, floor, out=denoised)
     # Lower thresholds would let specks through, so a low strength brings back even grain instead.
     return (total if strength >= 1 else equations.nearest(total, strength / (1 - strength)))[blur.frame]

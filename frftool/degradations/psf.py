@@ -17,6 +17,7 @@ FLOOR_HEIGHT = 0.2  # of the peak; higher pixels near the rim are a motion's pat
 MOST_FLOOR_SLOPE = 0.03  # fall from rim to corners, over the peak; a wide Gaussian that was cut short falls more
 MOST_FLOOR_RATIO = 1.4  # of the rim to the corners; wings that fall as the inverse square give 1.55
 LEAST_PEDESTAL = 0.01  # of the PSF's light; less does no harm
+CENTRAL_LIGHT = 0.5  # of its peak, that a centred PSF has within a pixel of its middle
 SIGNIFICANT = 3  # standard errors
 SUPPORT_SMOOTHING, SUPPORT_MARGIN = 3, 2  # pixels over which faint wings are averaged, and that are kept around them
 
@@ -69,6 +70,23 @@ def without_pedestal(grid: Array) -> tuple[Array, tuple[str, ...]]:
         return grid, ()
     share = max(shares, key=abs)
     return as_psf_grid(cleaned), (f"the PSF's flat background, {share:.0%} of its sum, was taken off as an offset",)
+
+
+def psf_warnings(grid: Array, shape: tuple[int, ...]) -> list[str]:
+    """Return a line for each way in which these PSFs are not used as given, or would move a picture of this shape."""
+    grid, pedestal = without_pedestal(grid)
+    warnings = list(pedestal)
+    if grid.ndim == 5 and shape[2:] != (3,):
+        warnings.append("the PSF has three colours and the picture has not, so their mean was used; give a grey --psf")
+    spot = grid.reshape(*grid.shape[:4], -1).mean((0, 1, 4))
+    centre = np.array(spot.shape) // 2
+    # A motion's path may start at the centre or curve around it, so only a PSF that is dark near it is off centre.
+    down, across = np.array(ndimage.center_of_mass(spot)) - centre
+    near = ndimage.maximum_filter(spot, 3, mode="constant")[tuple(centre)]
+    if near < CENTRAL_LIGHT * spot.max() and np.hypot(down, across) >= 1:
+        offset = f"{across:.1f},{down:.1f} pixels from its middle"
+        warnings.append(f"the PSF's light lies {offset}, so the picture moves the other way; centre the --psf")
+    return warnings
 
 
 def _floor(spot: Array) -> tuple[float, float] | None:

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS, Controls, remove_artefacts
-from frftool.deblurring.blur_model import BlurModel
+from frftool.deblurring.blur_model import BlurModel, Problem
+from frftool.deblurring.noise import noise_warnings
 from frftool.deblurring.planes import Planes
+from frftool.errors import FrftoolError
 from frftool.filters import fitting
 from frftool.filters.blind import blind_pair
 from frftool.filters.circuit import Circuit
@@ -15,6 +17,7 @@ from frftool.filters.optimal import Pair
 from frftool.filters.single import Filter
 from frftool.filters.smooth.simulation import Simulation
 from frftool.filters.statistics import can_average, mean_squared_error
+from frftool.pixels.mosaic import is_mosaic
 from frftool.progress import Progress
 from frftool.restoration.request import Request
 from frftool.result import Outcome, Stage
@@ -53,10 +56,16 @@ def estimated_pair(picture: Array, hint: Domain | None, progress: Progress, cont
 
 def simulated(picture: Array, blur_model: BlurModel, progress: Progress) -> tuple[Simulation | None, dict[str, object]]:
     """Return a simulation of the blur and noise, or None if there is nothing to undo, and the facts to report."""
-    blur_model = blur_model.completed(planes := Planes(picture), progress)
-    if (model := blur_model.model(planes)) is None or not can_average(picture):
+    return _simulation(blur_model.prepared(picture, progress))
+
+
+def _simulation(problem: Problem) -> tuple[Simulation | None, dict[str, object]]:
+    known, picture = problem.known, problem.holed
+    if is_mosaic(picture):
+        raise FrftoolError("it is a raw mosaic, whose colours one filter would mix; use --method auto or linear")
+    if (model := known.model(Planes(picture))) is None or not can_average(picture):
         return None, {}
-    return Simulation(model, picture.dtype.kind != "c"), blur_model.facts(model.noise / blur_model.strength)
+    return Simulation(model, picture.dtype.kind != "c"), known.facts(model.noise / known.strength)
 
 
 def blind(picture: Array, request: Request, progress: Progress) -> Outcome:
@@ -87,11 +96,16 @@ def with_model(picture: Array, request: Request, progress: Progress) -> Outcome:
     if request.is_free or request.method == "linear":
         start = remove_artefacts(picture, request.controls, progress) if request.is_free else Outcome(picture)
         return start.then(replace(request.blur_model, linear=not request.is_free).apply(start.image, progress))
-    simulation, facts = simulated(picture, request.blur_model, progress)
+    problem = request.blur_model.prepared(picture, progress)
+    warnings = [*problem.warnings, *noise_warnings(Planes(problem.holed), problem.blur, request.blur_model.noise)]
+    if problem.blur.channels:
+        warnings.append("one filter serves all colours, so the PSF's were averaged; --method auto keeps them apart")
+    simulation, facts = _simulation(problem)
     if simulation is None:
-        return Outcome(picture)
+        return Outcome(picture, warnings=tuple(warnings))
     design = fitting.from_model(simulation, request.wiring, request.domain, progress)
-    return CircuitStep.of(design, facts).apply(picture, progress)
+    outcome = CircuitStep.of(design, facts).apply(problem.holed, progress)
+    return replace(outcome, image=problem.finished(outcome.image), warnings=tuple(warnings))
 
 
 def designed_on(pair: Pair, request: Request, progress: Progress) -> CircuitStep:

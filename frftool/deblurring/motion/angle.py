@@ -10,8 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.deblurring.lengths import DECISIVE_GAIN, LONGEST_MOTION, PATCH_SIZE, RIVAL_GAP, line_gain, simplex_search
-from frftool.deblurring.periodograms import Periodograms
+from frftool.deblurring.motion.lengths import (
+    DECISIVE_GAIN,
+    LONGEST_MOTION,
+    PATCH_SIZE,
+    RIVAL_GAP,
+    line_gain,
+    simplex_search,
+)
+from frftool.deblurring.motion.periodograms import Periodograms
 from frftool.degradations.lenses import BlurSpec
 from frftool.errors import FrftoolError
 
