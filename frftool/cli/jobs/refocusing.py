@@ -11,6 +11,7 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.cli.batch import Report, Task
 from frftool.cli.batch.outputs import STREAM, Location
+from frftool.cli.jobs.inputs import frame_of
 from frftool.errors import FrftoolError, named
 from frftool.files import Picture, stream_pages, write_pages
 from frftool.files.formats import NPY
@@ -47,7 +48,7 @@ class RefocusJob:
         total, count = np.zeros((), np.float32), 0
         for page in stream_pages(background, max_pixels=self.max_pixels):
             with named(str(background)):
-                plane = intensity(page.colours)
+                plane = intensity(frame_of(str(background), page).pixels)
             if count == 0 or plane.shape == total.shape:
                 total, count = total + plane, count + 1
         return replace(self, settings={**self.settings, "background": total / count})
@@ -60,7 +61,7 @@ class RefocusJob:
             # A file that fails here fails again in its turn, and is named then.
             with suppress(FrftoolError, MemoryError):
                 for page in stream_pages(task.source, max_pixels=self.max_pixels):
-                    first = refocus(page.colours, **{**self.settings, "twin_removal": False})
+                    first = refocus(frame_of(task.name, page).pixels, **{**self.settings, "twin_removal": False})
                     return replace(self, settings={**self.settings, "carrier": first.carrier})
         return self
 
@@ -72,7 +73,7 @@ class RefocusJob:
             settings = dict(self.settings)
             for page in stream_pages(task.source, max_pixels=self.max_pixels, kept=not is_streamed(output)):
                 with named(f"page {len(records) + 1}" if records else ""):
-                    result = refocus(page.colours, progress=progress, **settings)
+                    result = refocus(frame_of(task.name, page).pixels, progress=progress, **settings)
                 # Each page takes the sideband of the one before, so that the phase keeps its sign.
                 settings["carrier"] = result.carrier
                 if not records and (path := task.extras.get("report")):
