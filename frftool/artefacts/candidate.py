@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 Measurements = dict[str, float]
+TESTS = "tests"  # the entry of evidence that needs no fitted judge: each measurement is a statistic over its limit
 
 
 @dataclass(eq=False)
@@ -47,7 +48,11 @@ class Removal(ABC):
     layers: list[Layer] = field(default_factory=list)
     kind: str = ""
     confidence: float = 0.0
+    is_kept: bool = field(default=False, kw_only=True)  # hidden from later searches only, and put back at the end
+    is_unproved: bool = field(default=False, kw_only=True)  # taken on the user's word alone
     recurs: ClassVar[bool] = True  # whether other frames of the instrument have the same layers
+    is_verified: ClassVar[bool] = True  # False if it changes too few differences for their roughness to tell anything
+    answers: ClassVar[frozenset[str]] = frozenset()  # words of `remove` that it uses up, so that the rest needs proof
 
     @abstractmethod
     def describe(self, working: WorkingCopy) -> Stage:
@@ -83,6 +88,17 @@ class Removal(ABC):
         for layer in self.layers:
             working.subtract(layer.channel, layer.box, -layer.pixels)
         self.layers = []
+
+
+def stripe_stage(form: str, runs: float | None = None, **found: Any) -> Stage:
+    """The stage of an artefact that users know as stripes. Straight ones `run` at so many degrees from +x."""
+    empty = dict.fromkeys(["centre", "spacing", "harmonics", "frequency", "curvature", "direction", "runs"])
+    found = empty | {"form": form, "length": 0, "gain": 0.0, "dead_lines": 0} | found
+    if runs is None:
+        return Stage(0.0, 0.0, kind="stripes", found=found)
+    turn, along_rows = round((runs + 45) % 90 - 45, 2), not 45 <= runs < 135
+    found |= {"runs": runs, "direction": (runs + 90) % 180}
+    return Stage(float(along_rows), float(not along_rows), turn, turn, "stripes", found)
 
 
 class Evidence(NamedTuple):

@@ -12,9 +12,16 @@ from frftool.arrays import Array, as_picture
 from frftool.errors import FrftoolError, OptionError
 
 MAX_COMPONENTS = 24
-# Each is a folder here with its `SEARCHES`. The loop takes them from the last, since a screen or stripes cover the
-# whole frame, and would hide fringes or pass for them.
 KINDS = "fringes", "stripes", "halftone"
+EVERYDAY_WORDS = {"moire": "fringes", "moiré": "fringes", "banding": "stripes", "print": "halftone"}
+# What the loop seeks, with the words that name each. "rings" are Newton's, or the stripes around a slice's centre. A
+# screen or stripes come first, since they cover the whole frame, and would hide fringes or pass for them.
+NAMES = {
+    "halftone": {"halftone"},
+    "rings": {"stripes", "rings"},
+    "stripes": {"stripes"},
+    "fringes": {"fringes", "rings"},
+}
 # A false alarm damages a picture unasked, while a miss is named and can be removed with an option.
 ODDS = 3.0  # that a candidate must reach by default, which about one clean photograph in a hundred does
 EXPECTED_ODDS = 1.5  # once the picture has proved to have fringes that come in several pieces
@@ -24,7 +31,10 @@ STEEPNESS = 4.0  # twice the sensitivity accepts odds 16 times lower
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """`mask`, from 0 to 1 for each pixel, says where to look and how fully to act."""
+    """`mask`, from 0 to 1 for each pixel, says where to look and how fully to act.
+
+    Kinds in `keep` are protected from the other kinds' searches, while those in `skip` are merely not sought.
+    """
 
     sensitivity: float = 1.0
     max_components: int = MAX_COMPONENTS
@@ -32,23 +42,32 @@ class Controls:
     remove: frozenset[str] = frozenset()
     keep: frozenset[str] = frozenset()
     centre: tuple[float, float] | None = None
+    skip: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not isinstance(self.sensitivity, Real) or not 0 < self.sensitivity < math.inf:
             raise OptionError(f"the sensitivity is a positive number, not {self.sensitivity!r}")
         if not isinstance(self.max_components, Integral) or self.max_components < 0:
             raise OptionError(f"the most components is a whole number from 0 up, not {self.max_components!r}")
-        if both := self.remove & self.keep:
+        if both := self.remove - {word for kind in filter(self.wants, NAMES) for word in NAMES[kind]}:
             raise OptionError(f"{' and '.join(sorted(both))} cannot be both removed and kept")
+        object.__setattr__(self, "centre", as_centre(self.centre))
+        if self.centre and not self.wants("rings"):
+            raise OptionError("a centre is that of the rings in a slice, but the kinds that were named leave them in")
 
-    def threshold(self, more_expected: bool = False) -> float:
-        """The confidence from which a candidate is removed."""
-        odds = FORCED_ODDS if self.remove else EXPECTED_ODDS if more_expected else ODDS
+    def threshold(self, more_expected: bool = False, unasked: bool = False) -> float:
+        """The confidence from which a candidate is removed, or with `unasked` would be without the word of the user."""
+        odds = FORCED_ODDS if self.remove and not unasked else EXPECTED_ODDS if more_expected else ODDS
         log_odds = math.log(odds) - STEEPNESS * math.log(self.sensitivity)
         return 1 / (1 + math.exp(-min(max(log_odds, -30), 30)))
 
     def wants(self, kind: str) -> bool:
-        return kind in self.remove if self.remove else kind not in self.keep
+        return not NAMES[kind] & (self.keep | self.skip) and (not self.remove or bool(NAMES[kind] & self.remove))
+
+    def guards(self, kind: str) -> bool:
+        """Whether a kept kind must be sought all the same, so that a later search does not take it for its own."""
+        later = list(NAMES)[list(NAMES).index(kind) + 1 :]
+        return bool(NAMES[kind] & self.keep) and any(map(self.wants, later))
 
     def confine(self, picture: Array, restored: Array) -> Array:
         """The restored picture inside the mask, and every bit of the original outside."""
@@ -60,15 +79,28 @@ class Controls:
         return np.where((share == 0) | ~np.isfinite(picture), picture, blend).astype(restored.dtype, copy=False)
 
 
+def as_centre(centre: object) -> tuple[float, float] | None:
+    """The x and y of a slice's centre, as two floats."""
+    if centre is None:
+        return None
+    numbers = list(centre) if np.iterable(centre) else []
+    if len(numbers) != 2 or not all(isinstance(one, Real) and math.isfinite(one) for one in numbers):
+        raise OptionError(f"the centre is x and y in pixels, not {centre!r}")
+    return float(numbers[0]), float(numbers[1])
+
+
 DEFAULTS = Controls()
 
 
 def as_kinds(kinds: str | Iterable[str] | None) -> frozenset[str]:
     """The set of kinds in these names, each of which may list several with commas."""
     texts = [] if kinds is None else list(kinds) if np.iterable(kinds) and not isinstance(kinds, str) else [kinds]
-    names = frozenset(name.strip().lower() for text in texts for name in str(text).split(","))
-    if unknown := sorted(names - set(KINDS)):
-        raise OptionError(f"the kinds to remove or keep are {', '.join(KINDS)}, not {unknown[0]!r}")
+    words = (word.strip().lower() for text in texts for word in str(text).split(","))
+    names = frozenset(EVERYDAY_WORDS.get(word, word) for word in words)
+    if unknown := sorted(names.difference(*NAMES.values())):
+        raise OptionError(
+            f"the kinds to remove or keep are {', '.join(KINDS)} (or moire, rings, banding, print), not {unknown[0]!r}"
+        )
     return names
 
 

@@ -1,6 +1,7 @@
 """Artefact or content? A small fitted network answers, from named measurements.
 
-Each kind of artefact has a file in `weights/`, with an entry for each stage of its evidence.
+Each kind of artefact has a file in `weights/`, with an entry for each stage of its evidence. Patterns of an exact
+geometry, such as a slice's rings, are proved by significance tests instead, and the weakest test sets the confidence.
 """
 
 import json
@@ -12,13 +13,14 @@ from typing import Any, Self
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.artefacts.candidate import Candidate, Evidence
-from frftool.artefacts.controls import KINDS
+from frftool.artefacts.candidate import TESTS, Candidate, Evidence
+from frftool.artefacts.controls import KINDS, ODDS
 from frftool.artefacts.weights import check_version, damaged, read_model
 
 # Of the confidence that is asked for. Under it costlier evidence is not worth gathering: most of a facade's tracks end
 # here, and fringes that prove true seldom start so low.
 HOPELESS = 0.08
+TEST_STEEPNESS = 6.0  # a test at its limit gives the default odds, and at three quarters of it the odds of `remove`
 SUREST = 7.0  # log odds; a few thousand examples cannot vouch for more than 999 in 1000
 
 
@@ -80,6 +82,9 @@ def log_odds(entry: str, measurements: Mapping[str, Any]) -> Array:
 
 def probability(evidence: Evidence) -> float:
     """Of candidates with such evidence among the examples, the share that were artefacts."""
+    if evidence.entry == TESTS:
+        weakest = np.nan_to_num(list(evidence.measurements.values())).min().clip(1e-3, 1e3)
+        return float(1 / (1 + np.exp(-min(np.log(ODDS) + TEST_STEEPNESS * np.log(weakest), SUREST))))
     return float(1 / (1 + np.exp(-log_odds(evidence.entry, evidence.measurements))))
 
 

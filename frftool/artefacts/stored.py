@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer
 from frftool.artefacts.gain import Gain
+from frftool.artefacts.left import with_share_left
 from frftool.pixels.boxes import Box
 from frftool.pixels.content import Content, detail_floor
 from frftool.pixels.working_copy import WorkingCopy
@@ -90,7 +91,8 @@ class StoredPatterns:
         if not stages:
             return Outcome(image, (), (self,))
         removed = [(index, wave.box, layer) for (_, wave, index), layer in zip(parts, layers, strict=True)]
-        return Outcome(working.without(removed), tuple(stages), (self,))
+        restored = working.without(removed)
+        return Outcome(restored, tuple(with_share_left(stage, image, restored) for stage in stages), (self,))
 
 
 def _fitted(wave: StoredWave, working: WorkingCopy, index: int, known: Array | None) -> Array:

@@ -7,6 +7,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Layer, Removal
 from frftool.pixels.boxes import strips, with_halo
 from frftool.pixels.content import detail_floor, roughness
+from frftool.pixels.noise import white_noise
 from frftool.pixels.pyramid import interpolate, pool, shrink
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import parallel_map
@@ -15,12 +16,16 @@ CELL = 8  # samples a side: about one fringe
 # Rises in log variance between which a layer fades out. Content that happens to cancel a true fringe gives less.
 TOLERATED, INTOLERABLE = 0.4, 0.9
 VISIBLE_HEIGHT, VISIBLE_STEPS = 0.004, 1.2  # least height of a layer, in the picture's range and in steps of its values
+COARSEST_QUANTUM = (
+    0.1  # of the range; a picture with fewer levels was thresholded, and rounding made none of its patterns
+)
+VISIBLE_IN_NOISE = 0.5  # standard deviations of the noise at which stripes show, whatever stars have made of the range
 OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brightest spot by this much
 
 
 def verify(removal: Removal, working: WorkingCopy) -> bool:
     """Cut a removal back where it does harm, or undo it if it does no good. Returns whether any of it stays."""
-    if sum(_cut_back(layer, working) for layer in removal.layers) <= 0 and not removal.fills:
+    if removal.is_verified and sum(_cut_back(layer, working) for layer in removal.layers) <= 0 and not removal.fills:
         removal.undo(working)
     return bool(removal.layers)
 
@@ -28,7 +33,12 @@ def verify(removal: Removal, working: WorkingCopy) -> bool:
 def is_visible(removal: Removal, working: WorkingCopy) -> bool:
     """Whether a removal is worth changing a picture for. Sensors and JPEG leave faint patterns in most of them."""
     peak = max((np.percentile(np.abs(layer.pixels[::5, ::7]), 99.5) for layer in removal.layers), default=0)
-    return removal.fills or bool(peak > max(VISIBLE_HEIGHT, VISIBLE_STEPS * working.quantum))
+    least = VISIBLE_HEIGHT
+    if removal.kind == "stripes":
+        noise = 1.48 * np.median(np.abs(white_noise(working.channels[working.lead])))
+        least = min(least, VISIBLE_IN_NOISE * noise) or least
+    least = max(least, VISIBLE_STEPS * min(working.quantum, COARSEST_QUANTUM))
+    return removal.fills or not removal.is_verified or bool(peak > least)
 
 
 def _cut_back(layer: Layer, working: WorkingCopy) -> float:

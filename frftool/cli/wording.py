@@ -12,16 +12,21 @@ if TYPE_CHECKING:
     from frftool.restoration.grids import ErrorGrid
     from frftool.result import Restoration, Stage
 
+MUCH_LEFT = 0.5  # share of a pattern's height; with more left, the picture is not called restored
+HOW_TO_POINT = "  if you see a pattern, name it and its place: --remove fringes|stripes|halftone [--region X,Y,W,H]"
+
 
 def describe_pages(results: Sequence[Restoration]) -> list[str]:
     """The lines that sum up the restoration of a file, given the result of each page."""
+    is_in_vain = all(result.mode == "blind" and not (result.changed or result.suspects) for result in results)
+    hint = [HOW_TO_POINT] * is_in_vain
     if len(results) == 1:
-        return _describe_restoration(results[0])
+        return _describe_restoration(results[0]) + hint
     lines = [f"{sum(result.changed for result in results)} of {len(results)} pages restored"]
     for page, result in enumerate(results, 1):
         first, *rest = _describe_restoration(result)
         lines += [f"  page {page}: {first}", *(f"  {line}" for line in rest)]
-    return lines
+    return lines + hint
 
 
 def _describe_restoration(result: Restoration) -> list[str]:
@@ -29,7 +34,8 @@ def _describe_restoration(result: Restoration) -> list[str]:
         lines = [f"{'nothing was sure enough' if result.suspects else 'nothing'} to remove; the picture is unchanged"]
     else:
         count = len(result.stages)
-        lines = [f"restored in {count} stage{'s' if count > 1 else ''}"]
+        is_partial = any((stage.found.get("left") or 0) > MUCH_LEFT for stage in result.stages)
+        lines = [f"{'partly ' * is_partial}restored in {count} stage{'s' if count > 1 else ''}"]
         if result.method == "circuit":
             lines[0] += f", as the circuit {result.stages[-1].found.get('circuit')}"
     for number, stage in enumerate(result.stages, 1):
@@ -69,6 +75,12 @@ def _domain(stage: Stage) -> str:
     words = f"orders {stage.ax:.3f}, {stage.ay:.3f}"
     if stage.theta1 or stage.theta2:
         words += f" on axes at {stage.theta1:.1f}, {stage.theta2:.1f} degrees"
-    if (confidence := stage.found.get("confidence")) is not None:
+    if stage.found.get("forced"):
+        words += "; taken on your word"
+    elif (confidence := stage.found.get("confidence")) is not None:
         words += f"; confidence {percent(confidence)}"
+    if (left := stage.found.get("left")) is not None:
+        words += f"; {left:.0%} of its height is left" if left else "; none of it is measured afterwards"
+    elif "left" in stage.found:
+        words += "; too faint to measure again"
     return words
