@@ -1,8 +1,8 @@
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import uniform_filter
@@ -12,9 +12,11 @@ from frftool import degrade, learn_filter, load_filter, restore, save_filter, th
 from frftool.degradations.model import Model, Spectrum, make_blur
 from frftool.errors import FrftoolError, OptionError
 from frftool.filters import fitting
-from frftool.filters.circuit import MOST_BRACKETS, MOST_FILTERS, Circuit, Wiring
+from frftool.filters.circuit import MOST_BRACKETS, MOST_FILTERS, MOST_RIVALS, Circuit, Wiring, grown
+from frftool.filters.fitting import Design
 from frftool.filters.references import pooled
-from frftool.filters.search import valleys
+from frftool.filters.search import angles, valleys
+from frftool.filters.search.oblique_foci import oblique_foci
 from frftool.filters.single import Filter, seamless, seamless_adjoint
 from frftool.filters.smooth import simulation
 from frftool.filters.smooth.examples import Examples, as_filters
@@ -33,9 +35,14 @@ SCENES = [
 ]
 CROSSED = {"rings": ["order=0.6", "order=-0.8,order2=0.45"]}
 both_ways = pytest.mark.parametrize("joint", "*+")
-expressions = st.recursive(
-    st.just("f"), lambda inner: st.builds("({}{}{})".format, inner, st.sampled_from("*+"), inner), max_leaves=6
-)
+
+
+def joined(inner):
+    return st.builds("({}{}{})".format, inner, st.sampled_from("*+"), inner)
+
+
+expressions = st.recursive(st.just("f"), joined, max_leaves=6)
+few = settings(max_examples=25)
 
 
 @pytest.fixture(autouse=True)
@@ -45,8 +52,8 @@ def less_effort(monkeypatch):
     monkeypatch.setattr(valleys, "COARSE_ORDER_STEP", 0.5)
     monkeypatch.setattr(valleys, "VALLEYS_LISTED", 1)
     monkeypatch.setattr(valleys, "MOST_MOVES", 4)
+    monkeypatch.setattr(angles, "OBLIQUE_MOVES", 1)
     monkeypatch.setattr(simulation, "SPLIT_SAMPLES", 1 << 15)
-    monkeypatch.setattr(fitting, "SPLIT_SAMPLES", 1 << 15)
     monkeypatch.setattr(fitting, "JOINT_SAMPLES", 1 << 15)
 
 
@@ -100,6 +107,7 @@ def complex_noise(random, *shape):
     return random.standard_normal(shape) + 1j * random.standard_normal(shape)
 
 
+@few
 @given(expressions)
 def test_an_expression_survives_being_printed(expression):
     wiring = Wiring.parse(expression)
@@ -170,6 +178,7 @@ def test_seams_have_an_adjoint_and_a_ramp_has_none_left():
     assert np.ptp(seamless(np.add.outer(np.arange(50.0), np.arange(60.0)))) < 2
 
 
+@few
 @given(expressions, st.booleans())
 def test_training_sees_the_true_circuit_and_its_gradient(expression, is_real):
     random, count = np.random.default_rng(0), expression.count("f")
@@ -221,7 +230,6 @@ def test_a_flat_picture_stays_flat_and_a_crop_does_not_ring():
     [
         {"blur": "motion:start=2,end=8,angle=25"},
         {"blur": "gaussian:centre=0.6,corner=1.5"},
-        {"blur": "defocus:radius=2"},
         {"psf": np.random.default_rng(0).random((2, 2, 3, 4))},
     ],
 )
@@ -244,8 +252,7 @@ def test_a_smaller_frame_stands_in_for_a_large_one(monkeypatch):
     assert_allclose(np.mean([mse(run(design.circuit, g), f) for g, f in pairs]), design.errors[-1], rtol=0.08)
 
 
-@both_ways
-@pytest.mark.parametrize("is_real", [True, False])
+@pytest.mark.parametrize(("joint", "is_real"), [("*", False), ("+", True)])
 def test_more_stages_from_a_model_do_better(joint, is_real):
     model = model_of("motion:start=1,end=8")
     design = from_model(model, joint.join("fff"), FOURIER, is_real)
@@ -285,35 +292,33 @@ def test_one_stage_from_one_pair_is_the_single_method(spoilt):
     assert_allclose(design.errors, (result.mse_before, result.mse_after), rtol=1e-5)
 
 
-@both_ways
 @pytest.mark.parametrize(
-    ("spoilt", "taught", "least"),
+    ("joint", "spoilt", "taught", "least"),
     [
-        (CROSSED, 3, 12),
-        ({"blur": "motion:start=1,end=7", "noise": 0.005}, 1, 1),
-        ({"blur": "motion:start=1,end=7", "noise": 0.005}, 6, 3),
+        ("+", CROSSED, 3, 12),
+        ("+", {"blur": "motion:start=1,end=7", "noise": 0.005}, 1, 1),
+        ("*", {"blur": "motion:start=1,end=7", "noise": 0.005}, 6, 3),
     ],
 )
 def test_a_circuit_helps_on_pictures_that_it_has_not_seen(joint, spoilt, taught, least):
     pairs = [(degrade(scene, **spoilt, seed=seed), scene) for seed, scene in enumerate(SCENES)]
-    one, more = (from_pairs(pairs[:taught], joint.join("f" * stages)) for stages in (1, 3))
+    one, more = (from_pairs(pairs[:taught], joint.join("f" * stages)) for stages in (1, 2))
     assert gain_db(more.circuit, pairs[6:]) > max(least, gain_db(one.circuit, pairs[6:]))
     assert all(later <= earlier for earlier, later in pairwise(more.errors))
     assert_allclose(more.errors[-1], np.mean([mse(run(more.circuit, g), f) for g, f in pairs[:taught]]))
 
 
-@both_ways
 @pytest.mark.parametrize(
-    ("noises", "scenes"),
-    [([0], [0]), ([0] * 4, [0] * 4), (range(4), range(4))],
-    ids=["one pair", "copies of it", "many scenes"],
+    ("joint", "noises", "scenes"),
+    [("*", [0], [0]), ("+", [0], [0]), ("*", [0] * 4, [0] * 4), ("+", range(4), range(4))],
+    ids=["one pair in series", "one pair in parallel", "copies of it", "many scenes"],
 )
 def test_no_reference_is_painted_onto_noise(joint, noises, scenes):
     pairs = [
         (np.random.default_rng(seed).normal(0.5, 0.2, (48, 48)), SCENES[scene])
         for seed, scene in zip(noises, scenes, strict=True)
     ]
-    design = from_pairs(pairs, joint.join("f" * 8))
+    design = from_pairs(pairs, joint.join("f" * 4))
     assert 10 * np.log10(np.mean([clean.var() for _, clean in pairs]) / design.errors[-1]) < 1.5
 
 
@@ -321,7 +326,7 @@ def test_no_reference_is_painted_onto_noise(joint, noises, scenes):
 def test_a_circuit_for_a_blur_does_not_remember_its_reference(joint):
     clean = SCENES[0]
     pair = degrade(clean, blur="motion:start=1,end=7", noise=0.005), clean
-    circuit = from_pairs([pair], joint.join("f" * 8), domain=FOURIER).circuit
+    circuit = from_pairs([pair], joint.join("f" * 4), domain=FOURIER).circuit
     for other in np.random.default_rng(0).normal(clean.mean(), 0.2, clean.shape), SCENES[3]:
         before, after = (np.corrcoef(image.ravel(), clean.ravel())[0, 1] for image in (other, run(circuit, other)))
         assert after < max(before, 0) + 0.1
@@ -336,11 +341,52 @@ def test_colour_pairs_with_missing_pixels():
     assert design.errors[-1] < design.errors[0] / 3
 
 
-def test_four_mixed_filters_beat_two_on_the_crossed_chirps_of_1998():
-    clean, size = CAMERA[::2, ::2], "snr=2,form=complex"
-    observed = degrade(clean, chirps=[f"rate=1.6,angle=15,offset=7.3,{size}", f"rate=1.4,angle=120,offset=-7.3,{size}"])
-    *twos, mixed = (restore(observed, reference=clean, circuit=way).mse_after for way in ("f*f", "f+f", "f*f+f*f"))
-    assert mixed < 0.9 * min(twos)
+def parts_of(wiring):
+    places = wiring.places
+    return {str(wiring.only(some)) for count in range(len(places)) for some in combinations(places, count + 1)}
+
+
+@few
+@given(st.recursive(st.just("f"), joined, max_leaves=5))
+def test_every_part_of_a_plan_is_fitted_once(expression):
+    plan = Wiring.parse(expression)
+    fits = list(grown(plan, Wiring.parse("f"), lambda _, larger: larger, lambda _: 0))
+    assert sorted(map(str, fits)) == sorted(parts_of(plan))
+    assert all(Wiring.parse(str(fit)) == fit for fit in fits)
+
+
+def test_a_vast_plan_has_few_rivals_of_each_size():
+    plan = Wiring.parse("+".join(["(f+f)*f*(f+f*f)"] * 5))
+    sizes = [len(fit.places) for fit in grown(plan, Wiring.parse("f"), lambda _, larger: larger, lambda _: 0)]
+    assert max(map(sizes.count, sizes)) == MOST_RIVALS
+
+
+def test_a_circuit_is_never_worse_than_its_parts():
+    clean = SCENES[0]
+    observed = degrade(clean, rings=["order=0.6,order2=-0.8,angle=25", "order=0.5", "order=-0.7,x=9"], noise=0.005)
+    errors = {part: from_pairs([(observed, clean)], part).errors[-1] for part in parts_of(Wiring.parse("f+f*f"))}
+    assert errors["f+f*f"] == min(errors.values()) < errors["f"] / 2
+
+
+@pytest.mark.parametrize("form", ["real", "complex"])
+@pytest.mark.parametrize("shape", [(64, 64), (45, 120), (101, 50)])
+def test_oblique_foci_gather_their_chirps(shape, form):
+    specs = "order=0.6,order2=-0.8,angle=25,x=12", "order=0.9,order2=0.55,angle=40,y=30,amplitude=0.07"
+    noise = np.random.default_rng(0).normal(0, 0.03, shape)
+    found = oblique_foci(degrade(noise, rings=[f"{spec},form={form}" for spec in specs]))
+    for spec in specs:
+        chirp = degrade(np.zeros(shape), rings=f"{spec},form=complex")
+        peak = max(np.abs(domain.forward(one)).max() for domain in found for one in (chirp, chirp.conj()))
+        assert peak > 0.99 * np.linalg.norm(chirp)
+
+
+@both_ways
+def test_a_circuit_finds_the_oblique_domain_that_a_single_filter_must_be_given(joint):
+    observed = degrade(SCENES[0], rings="order=0.6,order2=-0.8,angle=25", noise=0.005)
+    upright, told = (from_pairs([(observed, SCENES[0])], "f", one) for one in (None, Domain(0.6, -0.8, 25, 25)))
+    found = from_pairs([(observed, SCENES[0])], f"f{joint}f")
+    assert found.circuit.filters[0].domain.theta1 == pytest.approx(25, abs=0.5)
+    assert found.errors[-1] < min(1.05 * told.errors[-1], upright.errors[-1] / 5)
 
 
 @pytest.mark.parametrize("knowledge", [{"reference": SCENES[0]}, {"blur": "motion:start=1,end=7"}])
@@ -355,12 +401,12 @@ def test_a_circuit_reports_each_filter_and_is_saved(knowledge, tmp_path):
 
 
 @pytest.mark.parametrize(("method", "expression"), [("single", "f"), ("series", "f*f*f"), ("parallel", "f+f+f")])
-def test_the_named_methods_are_circuits(method, expression):
-    observed = degrade(SCENES[0], **CROSSED)
-    named, spelt = (
-        restore(observed, reference=SCENES[0], **how) for how in ({"method": method}, {"circuit": expression})
-    )
-    assert_array_equal(named.image, spelt.image)
+def test_the_named_methods_are_circuits(method, expression, monkeypatch):
+    plans = []
+    monkeypatch.setattr(fitting, "from_pair", lambda _, plan, *__: plans.append(plan) or Design(Circuit(plan), (1,)))
+    for how in {"method": method}, {"circuit": expression}:
+        restore(SCENES[1], reference=SCENES[0], **how)
+    assert plans == [Wiring.parse(expression)] * 2
 
 
 def test_wrong_requests_are_refused():

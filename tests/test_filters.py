@@ -6,11 +6,13 @@ from skimage import data
 
 from frftool import FrftoolError, OptionError, error_grid, restore
 from frftool.filters.optimal import Pair
-from frftool.filters.search.foci import find_foci
+from frftool.filters.search import angles, valleys
+from frftool.filters.search.foci import _depth_by_shift, find_foci
 from frftool.filters.statistics import window_size, window_sum
 from frftool.restoration import methods
 from frftool.result import Outcome, Stage
 from frftool.transforms import Domain
+from frftool.transforms.domain import axis_plan
 from frftool.transforms.plan import coordinates
 
 CLEAN = data.camera()[::4, ::4][:, 8:120] / 255
@@ -20,6 +22,14 @@ OTHER = data.coins()[::2, ::2][:128, :112] / 255
 @pytest.fixture(autouse=True)
 def filters_alone(monkeypatch):
     monkeypatch.setattr(methods, "remove_artefacts", lambda image, *_: Outcome(image))
+
+
+@pytest.fixture(autouse=True)
+def less_effort(monkeypatch):
+    monkeypatch.setattr(valleys, "DEFAULT_STEP", 0.5)
+    monkeypatch.setattr(valleys, "COARSE_ORDER_STEP", 0.5)
+    monkeypatch.setattr(valleys, "VALLEYS_LISTED", 1)
+    monkeypatch.setattr(angles, "OBLIQUE_MOVES", 2)
 
 
 def chirp(ax, ay, shape=CLEAN.shape):
@@ -62,6 +72,13 @@ def test_a_focus_is_found_and_falls_on_one_sample(ax, ay, shape):
     focus = find_foci(chirp(ax, ay, shape) + noise(1, shape))[0]
     assert (focus.ax, focus.ay) == pytest.approx((ax, ay), abs=1e-3)
     assert np.abs(focus.forward(chirp(ax, ay, shape))).max() ** 2 > 0.99 * np.prod(shape)
+
+
+@pytest.mark.parametrize("size", [12, 13])
+@pytest.mark.parametrize("order", [0, 0.1, -0.2, 0.6, -0.7, 1])
+def test_the_quick_search_over_shifts_sees_the_domains_own_peak(size, order):
+    line = noise(1, (size, 2)) @ [1, 1j]
+    assert _depth_by_shift(line, order)(0.3) == pytest.approx(-np.abs(axis_plan(size, order, 0.3).apply(line, 0)).max())
 
 
 def test_a_learned_filter_serves_another_picture():

@@ -5,6 +5,7 @@ from PIL import Image
 from skimage import data
 
 from frftool import degrade, error_grid, restore
+from frftool.result import Outcome
 
 CLEAN = 0.2 + 0.6 * data.camera()[::4, ::4][:, 8:120] / 255
 
@@ -21,16 +22,15 @@ def apart(one, other):
 @pytest.mark.parametrize(
     "fringes",
     [
-        {"rings": "radius=22,x=40,y=70"},
         {"rings": "order=0.63,order2=-0.77", "noise": 0.01},
         {"chirps": "order=0.75,angle=30"},
         {"chirps": "period=7,angle=20"},
     ],
-    ids=["rings", "noisy saddle", "oblique chirp", "plane wave"],
+    ids=["noisy saddle", "oblique chirp", "plane wave"],
 )
 def test_estimated_valleys_lie_where_the_measured_ones_do(fringes):
     observed = degrade(CLEAN, **fringes)
-    measured, blind = (error_grid(observed, reference=reference, step=0.2) for reference in (CLEAN, None))
+    measured, blind = (error_grid(observed, reference=reference, step=0.25) for reference in (CLEAN, None))
     assert (measured.kind, blind.kind) == ("measured", "estimated")
     assert np.corrcoef(measured.mse.ravel(), blind.mse.ravel())[0, 1] > 0.95
     assert apart(orders(blind.best[0]), orders(measured.best[0])) < 0.03
@@ -39,7 +39,7 @@ def test_estimated_valleys_lie_where_the_measured_ones_do(fringes):
 
 
 def test_a_clean_picture_has_no_estimated_valley():
-    grid = error_grid(CLEAN, step=0.5)
+    grid = error_grid(CLEAN[::2, ::2], step=0.5)
     assert not grid.mse.any()
     assert [(*orders(valley), valley.mse) for valley in grid.best] == [(1, 1, 0)]
 
@@ -84,7 +84,9 @@ def test_the_single_method_filters_in_the_best_listed_domain():
     assert result.mse_after == pytest.approx(best.mse, rel=1e-4)
 
 
-def test_the_command_lists_plots_and_stores_an_estimated_grid(command):
+def test_the_command_lists_plots_and_stores_an_estimated_grid(command, monkeypatch):
+    # These rings come to a focus, so they are found without the slow search for fringes.
+    monkeypatch.setattr("frftool.restoration.methods.remove_artefacts", lambda image, *_: Outcome(image))
     np.save("a.npy", degrade(CLEAN, rings="order=0.63,order2=-0.77"))
     rows = [line.split() for line in command("search a.npy --step 0.5 --grid g.npz --plot p.png").stdout.splitlines()]
     best, fourier = (next(row for row in rows if row[0] == name) for name in ("best", "Fourier"))

@@ -1,6 +1,6 @@
 """Filters in series, in parallel and in any mixture of the two (handbook figures 14.8 and 14.10)."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Generic, NoReturn, TypeVar
@@ -11,7 +11,11 @@ from frftool.arrays import Array
 from frftool.errors import OptionError
 
 MOST_FILTERS, MOST_BRACKETS = 32, 8  # each filter costs a search, and more stop helping long before
+# Circuits of one size that grow on. No plan of up to five filters has more parts of one size, and larger ones may
+# have thousands.
+MOST_RIVALS = 6
 Kind = TypeVar("Kind")
+State = TypeVar("State")
 Action = Callable[[Kind, Array, bool], Array]
 """Applies a filter to an input. The flag says whether this filter `carries` the picture.
 
@@ -71,6 +75,26 @@ class Wiring:
         kept = [part.only(places) for part in self.parts if any(place in places for place in part.places)]
         return self if self.joint == "f" else Wiring.of(self.joint, kept)
 
+    def contains(self, other: "Wiring") -> bool:
+        """Whether leaving out some filters, or none, gives the other layout."""
+        if other.joint == "f":
+            return True
+        if other.joint != self.joint:
+            return any(part.contains(other) for part in self.parts)
+        rest = other.parts
+        for part in self.parts:
+            held = 0
+            while held < len(rest) and part.contains(Wiring.of(self.joint, rest[: held + 1])):
+                held += 1
+            rest = rest[held:]
+        return not rest
+
+    def extended(self, place: int) -> list["Wiring"]:
+        """Return each layout that has one more filter, numbered `place`, to the right of all these."""
+        outer = [Wiring.of(joint, [self, Wiring(place=place)]) for joint in "*+"]
+        inner = self.parts[-1].extended(place) if self.parts else []
+        return [*dict.fromkeys(outer + [Wiring.of(self.joint, [*self.parts[:-1], last]) for last in inner])]
+
     def run(self, source: Array, action: Action[int], carries: bool = True, backward: bool = False) -> Array:
         """Pass `source` through the circuit. With `backward` and adjoint actions, this is the circuit's adjoint."""
         if self.joint == "f":
@@ -85,7 +109,7 @@ class Wiring:
 
 @dataclass(frozen=True, eq=False)
 class Circuit(Generic[Kind]):
-    """A `plan`, and the `filters` at its places so far. Places are filled from the left, and some may stay empty."""
+    """A `plan`, and the `filters` at its places so far. Places are filled from the left."""
 
     plan: Wiring
     filters: Mapping[int, Kind] = field(default_factory=dict)
@@ -96,11 +120,6 @@ class Circuit(Generic[Kind]):
 
     def including(self, place: int, added: Kind) -> "Circuit[Kind]":
         return Circuit(self.plan, {**self.filters, place: added})
-
-    def openings(self) -> list[int]:
-        """The places for a next filter, less those that would give the same circuit as an earlier one."""
-        later = [place for place in self.plan.places if place > max(self.filters, default=-1)]
-        return sorted({str(self.plan.only([*self.filters, place])): place for place in later[::-1]}.values())
 
     def run(self, source: Array, action: Action[Kind]) -> Array:
         if not self.filters:
@@ -118,3 +137,19 @@ class Circuit(Generic[Kind]):
 
         self.plan.only([*self.filters, opening]).run(source, probe)
         return fed[0]
+
+
+def grown(
+    plan: Wiring, first: State, add: Callable[[State, Wiring], State | None], error: Callable[[State], float]
+) -> Iterator[State]:
+    """Yield `first`, which is a fit of one filter, and then a fit of each larger part of the plan, smallest first.
+
+    `add` gives a fit the last filter of a larger layout, or returns None if no filter helps there. A part is fitted
+    just as if it were the whole plan, so the best fit is at least as good as that of any part.
+    """
+    rivals, size = [(Wiring(place=0), first)], 1
+    while rivals:
+        yield from (fit for _, fit in rivals)
+        trials = ((one, add(fit, one)) for wiring, fit in rivals for one in wiring.extended(size) if plan.contains(one))
+        helped = [(wiring, fit) for wiring, fit in trials if fit is not None]
+        rivals, size = sorted(helped, key=lambda rival: error(rival[1]))[:MOST_RIVALS], size + 1

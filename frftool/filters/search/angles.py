@@ -16,6 +16,7 @@ from frftool.transforms.oblique import are_open
 PARAMETERS = "ax", "ay", "theta1", "theta2"
 OBLIQUE_MOVES, OBLIQUE_HALVINGS = 30, 5  # the most moves of a compass search, and halvings of its stride
 BROAD_STRIDE = 0.08  # of an order; an angle's stride is as many quarter turns
+LEAST_OBLIQUE_SHARE = 0.02  # of the error that a separable domain leaves, which an oblique one must remove
 SWEPT_ANGLES = np.arange(-30.0, 31)  # degrees around the optimum
 
 
@@ -46,6 +47,18 @@ def best_oblique(surface: ErrorSurface, upright: Valley, starts: list[Domain], p
     swept = [domain for domain in swept if are_open(domain.theta1, domain.theta2)]
     rows = [(one.theta1, one.theta2, mse) for one, mse in zip(swept, parallel_map(surface.error, swept), strict=True)]
     return ObliqueOptimum(best.ax, best.ay, best.theta1, best.theta2, error, np.array(rows))
+
+
+def best_turned(surface: ErrorSurface, upright: Domain, foci: list[Domain]) -> Domain:
+    """Descend over orders and angles from the best of a separable domain and some oblique `foci`.
+
+    The separable one is kept unless the end is clearly better, since a turned domain is slower and has more luck.
+    """
+    error, start = min(((surface.error(one), one) for one in (upright, *foci)), key=lambda tried: tried[0])
+    if error >= surface.error_before:
+        return upright
+    least, best = _descend(surface, start, BROAD_STRIDE if start is upright else 1 / max(surface.shape[:2]))
+    return best if least < (1 - LEAST_OBLIQUE_SHARE) * surface.error(upright) else upright
 
 
 def _moved(domain: Domain, name: str, amount: float) -> Domain:

@@ -5,6 +5,7 @@ The leading singular vectors of a picture therefore hold its chirps, and the sea
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -109,6 +110,18 @@ def _sharpen(plane: Array, domain: Domain, free_orders: bool) -> tuple[float, Do
     return peak, Domain(ax, ay, shift_x=shift_x, shift_y=shift_y)
 
 
+def _depth_by_shift(line: Array, order: float) -> Callable[[float], float]:
+    """Return minus the line's highest peak in the domain, as a function of the shift, without a new plan for each.
+
+    A shift is a ramp of phase before the domain's last FFT, whose direction and centring only rearrange the peaks.
+    """
+    plan, size = axis_plan(len(line), order), len(line)
+    is_dechirped = len(plan.signs) == 1
+    before = line * plan.factors[0] if is_dechirped else centred_dft(size).apply(plan.apply(line, 0), 0).conj()
+    ramp = -2j * np.pi / size * np.arange(size)
+    return lambda shift: -float(np.abs(np.fft.fft(before * np.exp(shift * ramp))).max()) / math.sqrt(size)
+
+
 def _sharpen_line(line: Array, order: float, free_order: bool) -> tuple[float, float, float]:
     size, line = len(line), line.astype(np.complex128)
 
@@ -116,9 +129,10 @@ def _sharpen_line(line: Array, order: float, free_order: bool) -> tuple[float, f
         return -float(np.abs(axis_plan(size, order, shift).apply(line, 0)).max())
 
     # About the centre of the frame the order and the shift hardly interact, so one pass over each will do.
-    rough = min((-0.25, 0.0, 0.25, 0.5), key=lambda s: depth(order, s))
+    depth_at = _depth_by_shift(line, order)
+    rough = min((-0.25, 0.0, 0.25, 0.5), key=depth_at)
     bounds = (rough - 0.25, rough + 0.25)
-    shift = float(scipy.optimize.minimize_scalar(lambda s: depth(order, s), bounds=bounds, options={"xatol": 1e-4}).x)
+    shift = float(scipy.optimize.minimize_scalar(depth_at, bounds=bounds, options={"xatol": 1e-4}).x)
     if free_order:
         bounds = (order - 1 / size, order + 1 / size)
         best = scipy.optimize.minimize_scalar(lambda a: depth(a, shift), bounds=bounds, options={"xatol": 1e-3 / size})

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from frftool.arrays import Array
-from frftool.filters.circuit import Circuit, Wiring
+from frftool.filters.circuit import Circuit, Wiring, grown
 from frftool.filters.optimal import LEAST_MEASURABLE_SHARE
 from frftool.filters.search.valleys import best_refined
 from frftool.filters.single import seamless
@@ -105,28 +106,42 @@ class NextFilter:
         return (smooth, error) if helps else (None, self.error_before)
 
 
+class SmoothFit(NamedTuple):
+    """A circuit of smooth gains. `history` holds it and each smaller one that it grew from, with the held-out error."""
+
+    history: tuple[tuple[Circuit[SmoothFilter], float], ...]
+
+    @property
+    def circuit(self) -> Circuit[SmoothFilter]:
+        return self.history[-1][0]
+
+    @property
+    def error(self) -> float:
+        return self.history[-1][1]
+
+
 def smooth_circuits(
     opening: Split, split: Split, plan: Wiring, domain: Domain | None, exact: Exact | None, progress: Progress
-) -> Iterator[tuple[Circuit[SmoothFilter], float]]:
-    """Ever larger circuits with their held-out errors. After each new filter, all gains are optimised together.
+) -> Iterator[SmoothFit]:
+    """Fit the plan's parts. After each new filter, all gains are optimised together.
 
     The first is that of the handbook's equation 14.102, learned on `opening`, and in `domain` if that is given.
     """
-    circuit = Circuit[SmoothFilter](plan)
-    trial = NextFilter(opening, circuit, 0, exact)
+
+    def add(fit: SmoothFit, wiring: Wiring) -> SmoothFit | None:
+        circuit, place = Circuit(wiring, fit.circuit.filters), len(fit.history)
+        trial = NextFilter(split, circuit, place)
+        if (added := trial.learn(best_refined(trial, progress))[0]) is None:
+            return None
+        progress("Optimising filters", place / len(plan.places))
+        larger = SmoothFit((*fit.history, _refined(split, circuit.including(place, added))))
+        return larger if larger.error < (1 - LEAST_STAGE_SHARE) * trial.error_before else None
+
+    empty = Circuit[SmoothFilter](Wiring(place=0))
+    trial = NextFilter(opening, empty, 0, exact)
     first, error = trial.learn(domain or best_refined(trial, progress))
-    if first is None:
-        return
-    yield (circuit := circuit.including(0, first)), error
-    openings = circuit.openings()
-    while openings:
-        trial = NextFilter(split, circuit, place := openings.pop(0))
-        if added := trial.learn(best_refined(trial, progress))[0]:
-            progress("Optimising filters", place / len(plan.places))
-            larger, error = _refined(split, circuit.including(place, added))
-            if error < (1 - LEAST_STAGE_SHARE) * trial.error_before:
-                circuit, openings = larger, larger.openings()
-                yield circuit, error
+    if first is not None:
+        yield from grown(plan, SmoothFit(((empty.including(0, first), error),)), add, lambda fit: fit.error)
 
 
 def _refined(split: Split, circuit: Circuit[SmoothFilter]) -> tuple[Circuit[SmoothFilter], float]:
