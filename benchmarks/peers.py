@@ -1,9 +1,14 @@
-"""The transform beside torch-frft and torch-frft2d, where those are installed. Each runs in a process of its own."""
+"""The transform beside torch-frft and torch-frft2d, where those are installed. Each runs in a process of its own.
+
+With the argument `arrays` or `gradients`, only that table is printed.
+"""
 
 import resource
 import subprocess
 import sys
+import time
 import timeit
+from functools import reduce
 from importlib.util import find_spec
 
 import numpy as np
@@ -11,6 +16,7 @@ import scipy.fft
 from skimage import data
 
 ORDER, SIDE = 0.7, 2048
+GRADIENT_SHAPES = (512, 512), (64, 1024)  # a picture on both axes, and a batch of signals on one
 
 
 def load(name):
@@ -55,11 +61,47 @@ def measure(name):
     print(f"| {name.replace('_', '-')} | {seconds / unit:.1f} | {memory / 1e6:.0f} | {errors} |")
 
 
-if __name__ == "__main__":
-    if sys.argv[1:]:
-        measure(sys.argv[1])
+def measure_gradients(name):
+    """Prints the milliseconds of processor time forward, and forward and back to both the signal and the order."""
+    import torch
+
+    torch.set_num_threads(1)
+    if name == "frftool":
+        from frftool import frft as along
     else:
-        print("| Library | FFTs | Extra MB | Round-trip error | Gaussian error |\n|" + " --- |" * 5, flush=True)
-        for name in "frftool", "torch_frft", "torch_frft2d":
-            if find_spec(name):
-                subprocess.run([sys.executable, __file__, name], check=True)
+        from torch_frft.frft_module import frft
+
+        def along(signal, order, axis):
+            return frft(signal, order, dim=axis)
+
+    def best(work):
+        return 1000 * min(timeit.repeat(work, number=1, repeat=7, timer=time.process_time))
+
+    cells = []
+    for shape, axes in zip(GRADIENT_SHAPES, ((1, 0), (1,)), strict=True):
+        signal = torch.randn(shape, dtype=torch.complex64, requires_grad=True)
+        order, probe = torch.tensor(ORDER, requires_grad=True), torch.randn(shape, dtype=torch.complex64)
+
+        def forward(signal=signal, order=order, axes=axes):
+            return reduce(lambda array, axis: along(array, order, axis), axes, signal)
+
+        with torch.no_grad():
+            cells.append(best(forward))
+        cells.append(best(lambda forward=forward, probe=probe: (forward() * probe).real.sum().backward()))
+    print(f"| {name.replace('_', '-')} |", " | ".join(f"{cell:.1f}" for cell in cells), "|")
+
+
+TABLES = {
+    "arrays": (measure, "FFTs | Extra MB | Round-trip error | Gaussian error", "frftool torch_frft torch_frft2d"),
+    "gradients": (measure_gradients, "Picture | With gradients | Signals | With gradients", "frftool torch_frft"),
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        TABLES[sys.argv[1]][0](sys.argv[2])
+    else:
+        for table in sys.argv[1:] or (TABLES if find_spec("torch") else ["arrays"]):
+            _, columns, names = TABLES[table]
+            print(f"\n| Library | {columns} |\n|" + " --- |" * 5, flush=True)
+            for name in filter(find_spec, names.split()):
+                subprocess.run([sys.executable, __file__, table, name], check=True)

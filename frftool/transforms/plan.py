@@ -1,7 +1,7 @@
 """A unitary operator along one axis, written as multiplications with FFTs between them."""
 
 from dataclasses import dataclass
-from math import prod
+from math import prod, sqrt
 
 import numpy as np
 import scipy.fft
@@ -69,12 +69,15 @@ class Plan:
             # PyTorch's FFT refuses an empty batch.
             return xp.astype(tensor, dtype)
         lines = swapped(xp.astype(tensor, dtype, copy=not self.signs), axis, -1)
+        # The FFTs are unscaled, and their scale joins the next factor, which saves a pass over the tensor for each.
+        scale = 1.0
         for sign, factor in zip((0, *self.signs), self.factors, strict=True):
             if sign:
-                lines = (xp.fft.fft if sign < 0 else xp.fft.ifft)(lines, norm="ortho")
+                lines = xp.fft.fft(lines, norm="backward") if sign < 0 else xp.fft.ifft(lines, norm="forward")
+                scale /= sqrt(lines.shape[-1])
             if factor is not None:
-                lines = lines * beside(factor, lines)
-        return swapped(lines, -1, axis)
+                lines, scale = lines * beside(factor * scale, lines), 1.0
+        return swapped(lines if scale == 1 else lines * scale, -1, axis)
 
     def _in_blocks(self, array: Array, axis: int, overwrite: bool) -> Array:
         dtype = complex_type(array)

@@ -5,6 +5,7 @@ is neither a number nor a NumPy array.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,14 @@ Scalar = Any
 """A float, or a real tensor without axes, through which a gradient may flow."""
 PLAIN_TYPES = float, int, np.ndarray, np.generic, list, tuple, type(None)
 
+_namespaces: dict[type, Any] = {}  # by a tensor's type, since finding one takes as long as a short FFT
+
 
 def is_tensor(value: object) -> bool:
     if isinstance(value, PLAIN_TYPES):
         return False
+    if type(value) in _namespaces:
+        return True
     from array_api_compat import is_jax_array, is_torch_array
 
     return bool(is_torch_array(value) or is_jax_array(value))
@@ -28,9 +33,11 @@ def namespace(value: object) -> Any:
     """Return the module of array functions for this value: its own library's for a tensor, and otherwise NumPy."""
     if not is_tensor(value):
         return np
-    from array_api_compat import array_namespace
+    if type(value) not in _namespaces:
+        from array_api_compat import array_namespace
 
-    return array_namespace(value)
+        _namespaces[type(value)] = array_namespace(value)
+    return _namespaces[type(value)]
 
 
 def scalar_functions(value: Scalar) -> Any:
@@ -59,8 +66,13 @@ def widest(tensor: Signal, kind: str) -> Any:
     Apple's GPUs have no double precision, and JAX has none unless it is switched on.
     """
     xp = namespace(tensor)
-    offered = xp.__array_namespace_info__().dtypes(device=_device(tensor), kind=f"{kind} floating")
-    return xp.result_type(max(offered.values(), key=lambda dtype: xp.finfo(dtype).bits))
+    return xp.result_type(_widest_listed(xp, _device(tensor), kind))
+
+
+@cache
+def _widest_listed(xp: Any, device: Any, kind: str) -> Any:
+    offered = xp.__array_namespace_info__().dtypes(kind=f"{kind} floating", device=device)
+    return max(offered.values(), key=lambda dtype: xp.finfo(dtype).bits)
 
 
 def complex_type(array: Signal) -> Any:
