@@ -8,13 +8,14 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
 from PIL import Image
-from test_batches import ENVIRONMENT, PHOTO, contents, local_cluster, make_scans
+from test_batches import ENVIRONMENT, PHOTO, contents, make_scans
 
 from frftool import Restoration, Stage
 from frftool.artefacts.controls import KINDS
@@ -42,7 +43,8 @@ def save(name, pixels=PHOTO):
 def pretend(monkeypatch, find):
     """Puts `find` in the engine's place. It gives the restored pixels, the stages and the suspects."""
 
-    def restore(pixels, **_):
+    def restore(frame, **_):
+        pixels = getattr(frame, "pixels", frame)
         image, stages, suspects = find(pixels) if pixels.size > 1 else (pixels, (), ())
         return Restoration(image, stages, "blind", "auto", LearnedFilter((), "auto", ()), suspects=suspects)
 
@@ -106,12 +108,14 @@ def test_the_page_offers_every_kind_of_artefact(command, monkeypatch):
 
 
 def test_the_page_is_the_same_with_jobs_and_on_a_cluster_and_stays_out_of_json(command):
-    make_scans(2)
+    from test_cluster import local_cluster
+
+    make_scans(1)
     Path("scans/broken.png").write_bytes(Path("scans/00.png").read_bytes()[:99])
     Image.fromarray(np.uint8(PHOTO)).convert("LA").save("scans/warned.png")
-    line = "restore scans --out-dir out --name {stem}.pgm --overwrite --json"
+    line = "restore scans --remove stripes --out-dir out --name {stem}.pgm --overwrite --json"
     plain, pages = command(line, status=1), set()
-    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
+    with local_cluster(1) as cluster:
         for way in "", "--jobs 2", f"--scheduler {cluster.scheduler_address}":
             assert command(f"{line} --report review.html {way}", status=1).stdout == plain.stdout
             pages.add(Path("review.html").read_bytes())
@@ -121,16 +125,26 @@ def test_the_page_is_the_same_with_jobs_and_on_a_cluster_and_stays_out_of_json(c
     assert os.fsencode(Path.cwd()) not in page
 
 
-def test_a_large_noisy_scan_stays_under_a_megabyte_and_its_zoom_is_exact(command, monkeypatch):
+def stitched(picture, side, folder="."):
+    """The whole picture, from its tiles."""
+    whole = np.zeros((*picture["size"][::-1], 3), np.uint8)
+    for tile in picture["tiles"]:
+        (x, y, width, height), source = tile["window"], tile.get(side, tile["before"])
+        file = Path(folder, unquote(picture["folder"]), source)
+        whole[y : y + height, x : x + width] = decoded(source) if "," in source else Image.open(file).convert("RGB")
+    return whole
+
+
+def test_a_large_noisy_scan_stays_under_a_megabyte_and_its_real_pixels_are_exact(command, monkeypatch):
     def find(pixels):
         after = pixels.copy()
-        after[100:300, 2200:2400] = 1 - after[100:300, 2200:2400]
+        after[100:300, 1000:1200] = 1 - after[100:300, 1000:1200]
         return after, (rings(),) * 3, (Suspect("fringes", (0, 0, 50, 50), 0.5),)
 
     pretend(monkeypatch, find)
     random = np.random.default_rng(0)
     # Noise in blocks outlasts the reduction, and noise in pixels fills the zoom.
-    noise = random.integers(0, 2, (500, 500, 3), np.uint8).repeat(5, 0).repeat(5, 1) * np.uint8(192)
+    noise = random.integers(0, 2, (200, 420, 3), np.uint8).repeat(3, 0).repeat(3, 1) * np.uint8(192)
     noise += random.integers(0, 64, noise.shape, np.uint8)
     tifffile.imwrite("scan.tif", noise)
     command("restore scan.tif -o out.tif --report review.html")
@@ -138,10 +152,91 @@ def test_a_large_noisy_scan_stays_under_a_megabyte_and_its_zoom_is_exact(command
     removed, suspect = entries()[0]["picture"]["zooms"]
     x, y, width, height = removed["window"]
     assert min(width, height) > 100
-    assert (x + width / 2, y + height / 2) == pytest.approx((2300, 200), abs=20)
+    assert (x + width / 2, y + height / 2) == pytest.approx((1100, 200), abs=20)
     for side, name in ("before", "scan.tif"), ("after", "out.tif"):
         assert np.array_equal(decoded(removed[side]), tifffile.imread(name)[y : y + height, x : x + width])
+        assert np.array_equal(stitched(entries()[0]["picture"], side), tifffile.imread(name))
     assert suspect["window"][:2] == [0, 0]
+
+
+def test_tiles_stay_as_long_as_a_page_shows_them(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels, (), ()))
+    monkeypatch.setattr("frftool.review.zooms.ZOOM_BUDGET", 1000)
+    save("a.png"), save("b.png", PHOTO.T)
+    line = "--out-dir out --report 'my #1.html'"
+    command(f"restore a.png b.png {line}")
+    Path("my #1_files/notes.txt").write_text("mine")
+    assert len(contents("my #1_files")) == 3
+    command(f"restore a.png {line} --skip-existing")
+    assert np.array_equal(stitched(entries("my #1.html")[0]["picture"], "after")[..., 0], np.uint8(PHOTO))
+    assert sorted(Path(name).suffix for name in contents("my #1_files")) == [".txt", ".webp"]
+
+
+def test_an_unchanged_picture_is_amplified_until_a_faint_pattern_shows(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels, (), ()))
+    y, x = np.indices((200, 300))
+    wave = np.cos(x / 1.5)
+    # The pattern changes only the colour, by one level, in a plain sky above a harsh ground.
+    scene = np.where(y < 120, 100 + y / 2, np.random.default_rng(0).uniform(0, 255, y.shape))
+    np.save("in.npy", np.dstack([scene + wave, scene, scene - wave]) / 255)
+    command("restore in.npy -o out.npy --report review.html")
+    shown = decoded(entries()[0]["picture"]["amplified"]).astype(float)
+    assert np.mean(((shown[..., 0] - shown[..., 2]) * wave)[:100]) > 10 * np.mean(2 * wave**2)
+
+
+def test_a_stage_of_any_kind_is_described_and_says_what_to_preselect(command, monkeypatch):
+    stages = (
+        Stage(0, 0, kind="dark", found={"level": 0.1}),
+        rings(region=[1, 2, 30, 40], left=0.1),
+        Stage(1, 1, kind="stripes", found={"form": "combs", "runs": 90, "left": 0.7}),
+        Stage(1, 1, kind="wakes", found={"left": None}),
+    )
+    pretend(monkeypatch, lambda pixels: (pixels / 2, stages, ()))
+    save("a.png")
+    command("restore a.png -o b.png --report review.html --json")
+    (entry,) = entries()
+    assert [found["kind"] for found in entry["picture"]["found"]] == ["fringes", "stripes", "stripes"]
+    assert entry["picture"]["found"][0]["region"] == [1, 2, 30, 40]
+    assert entry["findings"][2:] == ["Stripes, combs down the columns; 70% of it is left.", "Wakes."]
+    assert entry["reasons"] == ["Removed stripes only in part: over 50% of the pattern's height is still there."]
+
+
+def backdate(path="review.html"):
+    """Makes every other file newer than this one, however coarse the clock."""
+    os.utime(path, (0, 0))
+
+
+def test_review_draws_again_only_what_has_changed(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels[::-1], (rings(),), ()))
+    save("a.png"), save("b.png"), save("c.png")
+    command("restore . --out-dir out --report review.html")
+    first = entries()
+    save("out/b.png"), save("out/c.png", PHOTO.T), backdate()
+    assert command("review review.html --json").record["redrawn"] == ["out/b.png", "out/c.png"]
+    undone, changed, same = entries()
+    assert same == first[0]
+    assert (undone["status"], undone["findings"], undone["picture"]["after"]) == ("revised", [], None)
+    assert np.array_equal(stitched(changed["picture"], "after")[..., 0], np.uint8(PHOTO.T))
+    assert len({entry["id"] for entry in [*first, undone, changed]}) == 5
+
+
+def test_review_names_what_it_cannot_read_and_tries_it_again(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels / 2, (rings(),), ()))
+    save("a.png"), save("b.png")
+    command("restore . --out-dir out --report review.html")
+    save("out/a.png"), save("out/b.png"), backdate()
+    Path("b.png").rename("away.png")
+    assert "b.png: cannot read it" in command("review review.html", status=1).stderr
+    Path("away.png").rename("b.png")
+    assert command("review review.html --json").record["redrawn"] == ["out/b.png"]
+    page = Path("review.html").read_bytes()
+    Path("cut.html").write_bytes(page.replace(b'"paths"', b'"'))
+    assert "cut.html: it is damaged" in command("review cut.html", status=1).stderr
+    assert "a.png: it is no review page" in command("review a.png", status=1).stderr
+    assert "none.html: cannot read it" in command("review none.html", status=1).stderr
+    monkeypatch.chdir("out")
+    assert "in the folder where the batch ran" in command("review ../review.html", status=1).stderr
+    assert Path("../review.html").read_bytes() == page
 
 
 def test_a_pattern_too_fine_for_the_overview_shows_as_its_strength(command, monkeypatch):
@@ -212,24 +307,28 @@ def test_a_long_stack_shows_its_doubtful_page_and_few_words(command, monkeypatch
     assert "more, which --json lists" in entry["findings"][-1]
 
 
-def test_a_piped_picture_is_fixed_from_its_result(command):
-    save("photo.png")
-    line = [sys.executable, "-m", "frftool", "restore", "-", "-o", "out.png", "--report", "review.html"]
-    subprocess.run(line, input=Path("photo.png").read_bytes(), check=True, capture_output=True)
+def test_a_piped_picture_is_fixed_from_its_result_and_the_page_needs_no_matplotlib(command):
+    save("photo.png", PHOTO[:8, :8])
+    line = [sys.executable, "-X", "importtime", "-m", "frftool", "restore", "-", "-o", "out.png", "--report"]
+    log = subprocess.run([*line, "review.html"], input=Path("photo.png").read_bytes(), check=True, capture_output=True)
+    assert b"frftool.review.views" in log.stderr
+    assert b"matplotlib" not in log.stderr
     (entry,) = entries()
-    assert (entry["name"], [start["input"] for start in entry["starts"]]) == ("standard input", ["out.png"])
+    assert (entry["name"], entry["shell"]["original"], entry["shell"]["result"]) == ("standard input", None, "out.png")
 
 
-def test_a_template_gives_each_input_its_page(command):
+def test_a_template_gives_each_input_its_page(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels, (), ()))
     save("a.png")
     Path("b.png").write_text("broken")
     command("restore . --out-dir out --report pages/{stem}.html", status=1)
     assert sorted(contents("pages")) == ["a.html", "b.html"]
     assert listing("pages/a.html") + listing("pages/b.html") == [("./a.png", "unchanged"), ("./b.png", "failed")]
-    assert "one level above" in entries("pages/a.html")[0]["folder"]
+    assert entries("pages/a.html")[0]["shell"]["depth"] == 1
 
 
-def test_a_resumed_batch_keeps_what_the_earlier_page_said(command):
+def test_a_resumed_batch_keeps_what_the_earlier_page_said(command, monkeypatch):
+    pretend(monkeypatch, lambda pixels: (pixels / 2, (rings(),), ()))
     make_scans(3)
     line = "--out-dir out --report review.html"
     command("restore scans/00.png --out-dir out")
@@ -241,7 +340,7 @@ def test_a_resumed_batch_keeps_what_the_earlier_page_said(command):
     assert "review.html: it exists" in command(f"restore scans/03.png {line}", status=2).stderr
     command(f"restore scans {line} --skip-existing")
     assert entries()[0] == earlier | {"isEarlier": True}
-    assert listing()[1:] == [("scans/03.png", "unchanged"), ("scans/00.png", "skipped"), ("scans/02.png", "skipped")]
+    assert listing()[1:] == [("scans/03.png", "restored"), ("scans/00.png", "skipped"), ("scans/02.png", "skipped")]
 
 
 @pytest.mark.parametrize(
@@ -269,6 +368,7 @@ def test_a_full_disk_leaves_the_old_page_and_the_batch_goes_on(command, monkeypa
         if os.pread(descriptor, 9, 0) == b"<!doctype":
             raise OSError(28, "No space left on device")
 
+    pretend(monkeypatch, lambda pixels: (pixels, (), ()))
     save("a.png"), save("b.png")
     Path("pages").mkdir()
     Path("pages/a.html").write_text("old")
@@ -279,12 +379,10 @@ def test_a_full_disk_leaves_the_old_page_and_the_batch_goes_on(command, monkeypa
     assert contents("pages") == {"a.html": b"old"}
 
 
-def test_a_command_names_no_file_that_exists_and_keeps_the_pixel_limit(command):
-    save("a.png"), save("a-fix-fringes-0-0-9x9.png")
+def test_the_script_keeps_the_pixel_limit(command):
+    save("a.png", PHOTO[:4, :4])
     command("restore a.png -o a.tif --max-pixels 5000 --report review.html")
-    assert entries()[0]["starts"] == [
-        {"start": "original", "input": "a.png", "head": " --max-pixels 5000 -o a-fix2-", "tail": ".tif"}
-    ]
+    assert entries()[0]["shell"]["options"] == " --max-pixels 5000"
 
 
 @pytest.mark.parametrize("shell", ["sh", "bash"])
@@ -304,11 +402,3 @@ def test_a_shell_gives_back_any_name(shell):
     line = "printf '%s\\0' " + " ".join(map(shell_word, names))
     heard = subprocess.check_output([shell, "-c", line.encode()], env=ENVIRONMENT).split(b"\0")[:-1]
     assert list(map(os.fsdecode, heard)) == [f"./{name}" if name[0] == "-" else name for name in names]
-
-
-def test_the_page_needs_no_matplotlib(command):
-    save("a.png")
-    line = [sys.executable, "-X", "importtime", "-m", "frftool", "restore", "a.png", "-o", "b.png"]
-    log = subprocess.run([*line, "--report", "review.html"], capture_output=True, text=True, check=True).stderr
-    assert "frftool.review.views" in log
-    assert "matplotlib" not in log

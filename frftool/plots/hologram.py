@@ -33,6 +33,7 @@ def _draw_curve(axes: Axes, result: Refocusing) -> None:
         axes.set(xticks=[], yticks=[])
         return
     axes.plot(*result.curve.T, linewidth=1)
-    axes.set_ylabel("steepness of the edges" if result.carrier else "rings in the spectrum, over chance")
+    in_line = "rings in the spectrum, over chance" if result.sure else "concentration of the light"
+    axes.set_ylabel("sharpness of the wave" if result.carrier else in_line)
     for depth in result.depths:
         axes.axvline(depth.order, color="tab:red", linewidth=0.8, linestyle=":")
