@@ -8,6 +8,7 @@ from frftool.degradations.blur import Blur
 
 MOST_ROUNDS = 12  # in which a debt of light is collected, each from farther away
 WIDENING = 1.4  # of that distance from round to round
+EXCESS_REACH = 2.0  # widths of the blur, within which a point's image and its ring lie
 LEFT_DEBT = 1e-3  # of the first debt, that may be left unpaid
 
 
@@ -20,30 +21,44 @@ def blur_width(blur: Blur) -> float:
     return max(radii)
 
 
-def _spread(plane: Array, width: float) -> Array:
-    """Return a smoothed plane with the same sum. The smoothing is symmetric, so it is its own adjoint."""
-    # A running mean would leave the rounding error of a bright star in the dark sky after it.
-    return np.asarray(ndimage.gaussian_filter(plane, width, truncate=3))
+def _collected(light: Array, debt: Array, reach: float) -> tuple[Array, Array]:
+    """Return what each pixel's light pays toward the `debt` within about `reach` pixels, and the debt that this covers.
+
+    Both have the same sum. Pixels pay by the square of their light, so that a star pays and the sky around it does not.
+    """
+    means = light.clip(0) ** 2
+    # A running mean would be quicker, but leaves the rounding error of a bright star in the dark sky after it.
+    nearby = ndimage.gaussian_filter(means, reach, truncate=3)
+    rates = np.divide(debt, nearby, out=np.zeros_like(nearby), where=nearby > 1e-30)
+    return means * ndimage.gaussian_filter(rates, reach, truncate=3), rates * nearby
+
+
+def with_measured_flux(scene: Array, observed: Array, known: Array | None, blur: Blur, floor: float) -> Array:
+    """Return the frame of a restored scene, less the light that it has beyond what was observed nearby.
+
+    Holding a scene above its `floor` adds light, which a fit to the data takes back only in part.
+    """
+    excess, frame = (blur.look(scene) - observed) * (1 if known is None else known), scene[blur.frame]
+    paid, _ = _collected(frame.astype(float) - floor, excess, EXCESS_REACH * blur_width(blur))
+    return np.asarray(frame - paid, np.float32)
 
 
 def without_negatives(plane: Array, width: float) -> Array:
-    """Return the plane with no negative light and the same sum. NaN stays NaN.
+    """Return the plane with no negative light and the same sum. Values that are not finite stay.
 
     A sharpened point rings below zero, and clipping that ring, as an integer file must, would add light. So it is
     filled from the bright pixels within about `width`, whose overshoot it balanced.
     """
-    if not (plane < 0).any():
+    known = np.isfinite(plane)
+    if not (known & (plane < 0)).any():
         return plane
-    unit = float(np.nanmax(np.abs(plane)))
-    light = np.nan_to_num(plane / unit).astype(float)
+    unit = float(np.abs(plane[known]).max())
+    light = np.where(known, plane, 0).astype(float) / unit
     first = -light.clip(max=0).sum()
     for turn in range(MOST_ROUNDS):
         debt = -light.clip(max=0)
         if debt.sum() <= LEFT_DEBT * first:
             break
-        # By the square of its light, a star pays for its ring and the sky around it does not.
-        means, reach = light.clip(0) ** 2, width * WIDENING**turn
-        nearby = _spread(means, reach)
-        rates = np.divide(debt, nearby, out=np.zeros_like(debt), where=nearby > 1e-30)
-        light += rates * nearby - means * _spread(rates, reach)
-    return np.where(np.isfinite(plane), light.clip(0) * unit, plane).astype(plane.dtype)
+        paid, covered = _collected(light, debt, width * WIDENING**turn)
+        light += covered - paid
+    return np.where(known, light.clip(0) * unit, plane).astype(plane.dtype)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, linalg, sparse
 
 from frftool.arrays import Array
+from frftool.deblurring.flux import with_measured_flux
 from frftool.deblurring.preconditioner import Preconditioner, Response
 from frftool.deblurring.shrinkage import LARGE_PLANE, shrink
 from frftool.degradations.blur import Blur
@@ -143,6 +144,7 @@ def edge_preserving(
     axis = blur.line_axis if known is None else None
     equations = _Equations(observed, known, blur) if axis is None else LineEquations(observed, blur, axis)
     denoised, total = blur.extend(observed), np.zeros(blur.scene_shape, np.float32)
+    is_held = False
     levels = np.geomspace(max(FIRST_SIGMA, 2 * sigma), LAST_SIGMA * sigma, SPLITTING_ROUNDS)
     for turn, level in enumerate(levels.tolist()):
         progress("restoring", turn / SPLITTING_ROUNDS)
@@ -151,6 +153,10 @@ def edge_preserving(
         if turn >= SPLITTING_ROUNDS - AVERAGED_ROUNDS:
             total += denoised / AVERAGED_ROUNDS
         if floor is not None and turn >= FREE_ROUNDS:
+            is_held = bool(denoised.min() < floor)
             np.maximum(denoised, floor, out=denoised)
     # Lower thresholds would let specks through, so a low strength brings back even grain instead.
-    return (total if strength >= 1 else equations.nearest(total, strength / (1 - strength)))[blur.frame]
+    scene = total if strength >= 1 else equations.nearest(total, strength / (1 - strength))
+    return (
+        scene[blur.frame] if floor is None or not is_held else with_measured_flux(scene, observed, known, blur, floor)
+    )
