@@ -4,33 +4,36 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from skimage import data, transform
+from screens import photographed
+from skimage import data
 
 import frftool
 from frftool.artefacts import Controls
-from frftool.artefacts.fringes.learned import estimate, pyramid
+from frftool.artefacts.fringes.learned import estimate, pyramid, survey
 from frftool.artefacts.fringes.learned.edges import halved_without_edges
 from frftool.artefacts.fringes.learned.search import MoireSearch
 from frftool.artefacts.loop import run_loop
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import limit_threads
 
-SKY = 0.15 + 0.7 * data.rocket()[:224, 60:316] / 255
+SKY = 0.25 + 0.7 * data.rocket()[:144, 60:252] / 255
+MOIRE, SHOWN = photographed(SKY, magnification=1.0, turn=0.02, blur=0.3)
 CONTOURS = frftool.degrade(SKY, film="form=contours,contrast=0.08")
 Y, X = np.indices((128, 128), np.float32)
 
 
-def removed(picture, **controls):
-    """What the remover alone takes, and the stages that it would report."""
+def removed(picture):
+    """What the remover alone takes if its judge agrees, and the stages that it would report."""
     working = WorkingCopy(picture, None)
-    removals, _ = run_loop(working, Controls(**controls), kinds={"fringes": [MoireSearch]})
+    removals, _ = run_loop(working, Controls(), judge=lambda *_: 1.0, kinds={"fringes": [MoireSearch]})
     stages = [removal.describe(working) for removal in removals]
     layers = [(one.channel, one.box, one.pixels) for removal in removals for one in removal.layers]
     return picture - working.without(layers), stages
 
 
-def forced(picture):
-    return removed(picture, remove=frozenset(["fringes"]))[0]
+def estimated(picture):
+    first_look = estimate.Estimate(working := WorkingCopy(picture, None), range(3))
+    return np.moveaxis(first_look.layers(), 0, 2) * working.scale
 
 
 def test_an_edge_is_cut_out_and_a_wave_that_crosses_it_stays():
@@ -47,54 +50,63 @@ def test_a_grey_picture_is_a_colour_one_with_equal_channels():
 
 
 def test_flux_and_colour_balance_stay():
-    layer, (stage,) = removed(CONTOURS)
-    assert np.std(layer - (CONTOURS - SKY)) < 0.6 * np.std(CONTOURS - SKY)
+    layer, (stage,) = removed(MOIRE)
+    assert np.std(MOIRE - layer - SHOWN) < 0.65 * np.std(MOIRE - SHOWN)
     assert np.abs(layer.mean((0, 1))).max() < 2e-4
     assert stage.kind == "irregular fringes"
 
 
-def test_the_spacing_that_is_reported_holds_the_fringes_period():
+def test_a_photographed_screen_is_restored_without_the_phase_model(monkeypatch):
+    monkeypatch.setattr("frftool.artefacts.fringes.tracks.search.channel_mixes", None)
+    assert np.std(frftool.restore(MOIRE).image - SHOWN) < 0.65 * np.std(MOIRE - SHOWN)
+
+
+def test_a_grid_that_the_camera_resolves_goes_too():
+    observed, shown = photographed(SKY, magnification=2.8, turn=0.2, blur=0.6)
+    assert np.std(frftool.restore(observed).image - shown) < 0.5 * np.std(observed - shown)
+
+
+@pytest.mark.parametrize("damage", [{"film": "form=contours,contrast=0.08"}, {"rings": "radius=30,amplitude=0.06"}])
+def test_other_fringes_are_left_to_the_methods_that_take_them_more_exactly(damage):
+    assert not removed(frftool.degrade(SKY, **damage))[1]
+
+
+def test_the_spacing_that_is_reported_holds_the_fringes_period(monkeypatch):
+    monkeypatch.setattr(survey, "MOIRE", 0)
     moire = 0.03 * np.cos((2 * np.pi / 11 * X + 3 * np.sin(Y / 25))[..., None] + [0, 2, 4])
     finest, coarsest = removed(SKY[:128, :128] + moire)[1][0].found["spacing"]
     assert 4 <= finest <= 11 <= coarsest <= 32
 
 
 def test_the_scale_and_offset_of_the_values_do_not_matter():
-    assert_allclose(forced(3000 * CONTOURS - 500) / 3000, forced(CONTOURS), atol=1e-3)
+    assert_allclose(estimated(3000 * MOIRE - 500) / 3000, estimated(MOIRE), atol=1e-3)
 
 
 def test_blocks_leave_no_seam_and_threads_change_nothing(monkeypatch):
-    whole = forced(CONTOURS)
-    monkeypatch.setattr(estimate, "BLOCK", 128)
-    pieces = forced(CONTOURS)
+    whole = estimated(MOIRE)
+    monkeypatch.setattr(estimate, "BLOCK", 96)
+    pieces = estimated(MOIRE)
     assert np.abs(pieces - whole).max() < 1 / 255
     try:
         limit_threads(1)
-        assert_array_equal(forced(CONTOURS), pieces)
+        assert_array_equal(estimated(MOIRE), pieces)
     finally:
         limit_threads(None)
 
 
-@pytest.mark.parametrize("shape", [(24, 24), (25, 47), (39, 250), (81, 33), (97, 131)])
+@pytest.mark.parametrize("shape", [(24, 24), (25, 47), (39, 190), (81, 33), (97, 131)])
 def test_any_size_goes_through(shape):
-    observed, clean = (one[: shape[0], : shape[1]] for one in (CONTOURS, SKY))
-    assert np.std(observed - forced(observed) - clean) <= 1.02 * np.std(observed - clean)
+    observed, shown = (one[: shape[0], : shape[1]] for one in (CONTOURS, SKY))
+    assert np.std(observed - estimated(observed) - shown) <= 1.02 * np.std(observed - shown)
 
 
-def test_fine_levels_are_run_only_if_samples_of_them_show_fringes(monkeypatch):
-    monkeypatch.setattr(pyramid, "OVERVIEW", 20_000)
-    scene = frftool.degrade(transform.resize(SKY, (401, 459), order=3), noise=0.004)
-    grid = 0.03 * np.cos((2.3 * np.arange(459) + 0.4 * np.arange(401)[:, None])[..., None] + [0, 2, 4])
-    plain, screen = (estimate.Estimate(WorkingCopy(one, None)) for one in (scene, scene + grid))
-    assert (plain.step, plain.needed_step(), screen.step, screen.needed_step()) == (4, 4, 4, 1)
-    assert np.std(removed(scene + grid)[0] - grid) < 0.3 * grid.std()
-
-
-@pytest.mark.parametrize("photo", [data.astronaut, data.chelsea, data.coffee, data.rocket, data.immunohistochemistry])
-def test_the_users_word_does_not_make_it_eat_a_clean_picture(photo):
-    assert np.sqrt(np.mean(forced(photo()[:190, 100:330] / 255) ** 2)) < 10 ** (-42 / 20)
+def test_fine_levels_are_run_only_if_samples_of_them_show_moire(monkeypatch):
+    monkeypatch.setattr(pyramid, "OVERVIEW", 10_000)
+    screen, plain = (estimate.Estimate(WorkingCopy(one, None), range(3)) for one in photographed(SKY, 1.1, 0.05, 0.25))
+    assert (plain.step, plain.needed_step(), screen.step, screen.needed_step()) == (2, 2, 2, 1)
 
 
 def test_film_grain_stays():
     grain = 0.04 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(SKY.shape), (0.7, 0.7, 0.5))
-    assert abs(np.vdot(removed(CONTOURS + grain)[0], grain) / np.vdot(grain, grain)) < 0.08
+    assert not frftool.restore(SKY + grain).changed
+    assert abs(np.vdot(frftool.restore(CONTOURS + grain).removed, grain) / np.vdot(grain, grain)) < 0.08

@@ -8,7 +8,6 @@ import pytest
 from frftool import FrftoolError
 from frftool.artefacts import judge
 from frftool.artefacts.candidate import Evidence
-from frftool.artefacts.controls import KINDS
 from frftool.artefacts.fringes.learned import network
 from frftool.artefacts.weights import read_model
 
@@ -21,7 +20,7 @@ def middles(entry):
     return {name: np.mean(ends) for name, ends in entry["ranges"].items()}
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", judge.JUDGES)
 def test_the_judge_is_the_sum_that_its_file_spells_out(kind):
     for name, entry in stored(kind)["entries"].items():
         values = middles(entry)
@@ -30,7 +29,7 @@ def test_the_judge_is_the_sum_that_its_file_spells_out(kind):
         assert judge.probability(Evidence(name, values)) == pytest.approx(1 / (1 + np.exp(-log_odds)))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", judge.JUDGES)
 def test_the_order_of_a_judges_keys_does_not_matter(kind):
     for name, entry in (file := stored(kind))["entries"].items():
         entry["weights"] = dict(reversed(entry["weights"].items()))
@@ -78,9 +77,9 @@ def test_a_truncated_network_is_refused():
 
 
 def test_every_model_tells_its_origin_and_all_are_small():
-    origins = [entry["origin"] for kind in KINDS for entry in stored(kind)["entries"].values()]
+    origins = [entry["origin"] for kind in judge.JUDGES for entry in stored(kind)["entries"].values()]
     origins.append(json.loads(network.shipped().get_modelmeta().custom_metadata_map["origin"]))
     for origin in origins:
         assert origin["command"].startswith("python -m training")
         assert "seed" in origin and origin["data"]
-    assert sum(len(read_model(name)) for name in (network.FILE, *(f"{kind}.json" for kind in KINDS))) < 5e6
+    assert sum(len(read_model(name)) for name in (network.FILE, *(f"{kind}.json" for kind in judge.JUDGES))) < 5e6

@@ -8,13 +8,15 @@ import click
 from frftool.artefacts import weights
 from training.job import Job
 
-# In the order of their dependence: the judge of regions judges what the remover finds.
+# In the order of their dependence: the next two judges weigh what the remover finds.
 MODELS = {
     "remover": "training.remover.fitting",
     "regions": "training.judges.regions",
+    "confirmation": "training.judges.confirmation",
     "tracks": "training.judges.tracks",
     "stripes": "training.judges.stripes",
     "dead-lines": "training.judges.dead_lines",
+    "bands": "training.judges.bands",
     "halftone": "training.judges.halftone",
 }
 WEIGHTS = Path(weights.__file__).parent

@@ -1,4 +1,4 @@
-"""What the two judges of fringes share: the loop with the truth in the judge's place, and the table of their rates."""
+"""What the judges of fringes share: the loop with the truth in the judge's place, and the table of their rates."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +9,7 @@ from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS, Controls
 from frftool.artefacts.candidate import Evidence, Search
 from frftool.artefacts.fringes.learned.search import MoireCandidate
+from frftool.artefacts.fringes.local.search import FilterCandidate
 from frftool.artefacts.fringes.tracks.search import CombCandidate, TrackCandidate
 from frftool.artefacts.judge import HOPELESS, probability
 from frftool.artefacts.loop import run_loop
@@ -50,7 +51,7 @@ def cases_of(recipe: Recipe, pair: Pair, search: type[Search]) -> list[Case]:
             area += np.sum(weights[box.slices][np.abs(layer) > 0.1 * layer.std()])
         return bool(true >= GENUINE * claimed and claimed / area > FAINTEST**2)
 
-    def oracle(candidate: TrackCandidate | CombCandidate | MoireCandidate, _: float) -> float:
+    def oracle(candidate: TrackCandidate | CombCandidate | MoireCandidate | FilterCandidate, _: float) -> float:
         gathered = []
         for evidence in candidate.evidence():
             gathered.append(evidence)

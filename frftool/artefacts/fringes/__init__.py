@@ -1,8 +1,8 @@
 """Fringes: Newton's rings, laser and etalon fringes, dust rings and moiré.
 
 The `learned` remover looks first, and takes a photographed screen's moiré. In any other picture, `tracks` follows each
-system that one phase surface can hold, and `model` fits and subtracts it. The `local` filter then takes faint and
-crossing fringes tile by tile.
+system that one phase surface can hold, and `model` fits and subtracts it. The `local` filter then takes what is
+left in either, tile by tile: faint and crossing fringes, or the screen's own grid.
 """
 
 from frftool.artefacts.candidate import Search

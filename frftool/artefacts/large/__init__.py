@@ -33,7 +33,8 @@ def run_reduced(
     # The remover goes down to the levels that it needs by itself, so it is given the whole picture.
     earlier, suspects = loop(working, kinds={**SEARCHES, "fringes": [MoireSearch]}, progress=silent)
     if has_moire(earlier):
-        return earlier, suspects, ()
+        removals, left = loop(working, kinds={"fringes": [LocalSearch]}, earlier=earlier)
+        return removals, suspects + left, ()
     fitted = {"fringes": [TrackSearch, LocalSearch]}
     step = resolution.first_step(working)
     while step > 1:

@@ -1,7 +1,7 @@
 """Offers the regions where the remover finds a screen's moiré, and subtracts its estimate there.
 
-Other fringes are left to the phase model and the local filter, which take them more exactly. On moiré those two are ten
-times as slow as the remover, and what they fit of it spoils the remover's estimate of the rest.
+Other fringes are left to the phase model and the local filter, which take them more exactly. On moiré the phase model
+is ten times as slow as the remover, and the pieces that it fits spoil the remover's estimate of the rest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ class Moire(Removal):
 
 
 def has_moire(removals: Sequence[Removal]) -> bool:
-    """Whether the remover has restored the picture, so that the other searches for fringes have nothing to add."""
+    """Whether the remover has restored the picture, so that the phase model has nothing to add."""
     return any(isinstance(removal, Moire) for removal in removals)
 
 
@@ -100,8 +100,8 @@ class MoireCandidate:
 
     findings: Findings
     region: Array
-    is_forced: bool = False
     removal: Moire | None = None
+    is_forced = False
 
     @property
     def box(self) -> Box:
@@ -163,7 +163,7 @@ class MoireSearch:
 
     def _offer(self, findings: Findings, cells: Array, taken: list[Moire]) -> Iterator[MoireCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
-        candidate = MoireCandidate(findings, cells & (findings.covered < 0.9), self.forced)
+        candidate = MoireCandidate(findings, cells & (findings.covered < 0.9))
         if candidate.region.sum() >= LEAST_CELLS:
             yield candidate
         if (removal := candidate.removal) and removal.layers:

@@ -18,6 +18,8 @@ WINDOW = 1.0  # cells, as a sigma
 # Most of the network's examples have fringes, so where it cannot tell, its chance is about two thirds.
 LIKELY = 0.75  # chance of fringes from which a cell can belong to a region...
 VISIBLE = 0.002  # ...if the estimate has this RMS there, over the picture's range
+# Film's fringes and exact ones stay under half of this, and the screens of other cameras than the examples' reach it.
+MOIRE = 0.25  # mean chance that the fringes are moiré
 LEAST_CELLS = 10
 MOST_REGIONS = 5
 
@@ -77,9 +79,9 @@ class Survey:
 
     @property
     def shows_moire(self) -> bool:
-        """Whether the fringes that are plainest to see are a screen's moiré, more likely than not."""
+        """Whether the fringes that are plainest to see may well be a screen's moiré."""
         weights = self.snr * self.likely
-        return bool(weights.any() and np.average(special.expit(self.moire_odds), weights=weights) > 0.5)
+        return bool(weights.any() and np.average(special.expit(self.moire_odds), weights=weights) > MOIRE)
 
     def regions(self) -> list[Array]:
         """Masks of cells, the clearest first. Likely cells that are a few apart belong together."""

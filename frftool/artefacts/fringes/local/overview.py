@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -11,6 +12,7 @@ from frftool.artefacts.candidate import Layer
 from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.local.detail import clearest_places, fine_layers, shows_fringes
 from frftool.artefacts.fringes.local.filtering import LocalFilter
+from frftool.artefacts.fringes.local.opinion import Opinion
 from frftool.artefacts.fringes.local.survey import FilterSurvey, resampled
 from frftool.artefacts.fringes.local.tint import is_iridescent, tinted_layers
 from frftool.pixels.boxes import Box
@@ -37,6 +39,11 @@ class FilterOverview:
         for box in boxes:
             near[Box(*np.rint(np.multiply(box, scale)).astype(int)).slices] = NEAR_A_PIECE
         self.survey = replace(self.survey, prior=ndimage.gaussian_filter(near, 2))
+
+    @cached_property
+    def opinion(self) -> Opinion:
+        """It costs about as much as the survey, so it is sought only when something may be removed."""
+        return Opinion.of(self.working, self.channels, self.covered.shape)
 
     def planes(self, step: int) -> list[Array]:
         levels = [self.working.level(index, step) for index in self.channels]

@@ -10,11 +10,12 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
-from frftool.artefacts.fringes.learned.search import has_moire
 from frftool.artefacts.fringes.local.bands import CENTRE
 from frftool.artefacts.fringes.local.detail import QUARTERS, clearest_places, probe, shows_fringes
+from frftool.artefacts.fringes.local.opinion import emptiness, ramp
 from frftool.artefacts.fringes.local.overview import FilterOverview
 from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LEAST_CELLS, LIKELY, FilterSurvey
+from frftool.artefacts.judge import log_odds, probability
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import enlarge
 from frftool.pixels.working_copy import WorkingCopy
@@ -23,9 +24,10 @@ from frftool.threads import parallel_map
 
 MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
 SPARED, FULLY = 0.38, 0.78  # chances of fringes between which a cell goes from staying as it is to being filtered
-FORCED_BOOST = 4.0  # on the user's word, cells count in full down to a fifth of the best cells' chance
-REPEATS = 2  # of the later passes, on the user's word, for fringes that the gains hardly know
-FAMILIAR = 0.9  # chance of the best cells from which the passes need no repeats
+DOUBTFUL = 0.35  # confidence from which a region is worth the remover's opinion
+ALONE_LIKELY, ALONE_SURE = 0.7, 1.7  # log odds between which the user's word makes an unconfirmed cell count
+FAMILIAR = 0.35  # share of an empty field's pattern that the remover confirms, from which the rest is no fringes
+REPEATS = 2  # of the later passes over an empty field, for fringes that the gains hardly know
 CORE = 0.8  # least chance of the cells of a refused region that are offered again
 LEAST_MARGIN = 3  # cells
 PRESENT = 0.1  # share of the signal-to-noise ratio from which a level counts toward the spacing that is reported
@@ -63,9 +65,9 @@ class FilterCandidate:
     overview: FilterOverview
     region: Array
     modelled: Sequence[Removal]
-    is_forced: bool = False
     probe: FilterSurvey | None = None
     removal: Filtered | None = None
+    is_forced = False
 
     @property
     def box(self) -> Box:
@@ -76,12 +78,7 @@ class FilterCandidate:
         margin = max(MARGIN * np.sqrt(self.region.sum()), LEAST_MARGIN)
         distance = ndimage.distance_transform_edt(~self.region)
         taper = np.sin(np.pi / 2 * np.clip(2 - 2 * distance / margin, 0, 1)) ** 2
-        if self.probe:
-            return np.asarray(taper, np.float32)
-        # On the user's word the likeliest cells are fringes, however unlikely, and the rest are measured against them.
-        chance = self.overview.survey.chance
-        chance = chance / np.percentile(chance, 90) * FORCED_BOOST if self.is_forced else chance
-        return np.asarray(taper * np.clip((chance - SPARED) / (FULLY - SPARED), 0, 1), np.float32)
+        return np.asarray(taper if self.probe else taper * ramp(self.overview.survey.chance, SPARED, FULLY), np.float32)
 
     def evidence(self) -> Iterator[Evidence]:
         overview, box = self.overview, self.overview.box_of(self.region)
@@ -98,7 +95,14 @@ class FilterCandidate:
                 measurements["log strength"] - np.log(overview.working.quantum * overview.stretch + 1e-6), 3
             ),
         }
-        yield Evidence("filtered region", measurements | context)
+        first = Evidence("filtered region", measurements | context)
+        # The remover was not taught what an earlier removal leaves, so it has no opinion of that.
+        if self.probe or self.is_forced or under or probability(first) < DOUBTFUL + 1:
+            yield first
+            return
+        second = overview.opinion.measure(survey.layers(), np.maximum(self.weights - overview.covered, 0))
+        second |= {name: measurements[name] for name in ("in colour", "log strength")}
+        yield Evidence("confirmed region", second | {"log odds by the filter": float(log_odds(*first[:2]))})
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         overview, working = self.overview, self.overview.working
@@ -107,6 +111,9 @@ class FilterCandidate:
         mixes = np.eye(len(working.channels))[overview.channels]
         return [(mix, working.whole, layer) for mix, layer in zip(mixes, layers, strict=True)]
 
+    def finish_passes(self) -> None:
+        self.overview.survey.local.run()
+
     def remove(self) -> Removal:
         overview = self.overview
         weights, shares = np.maximum(self.weights - overview.covered, 0), overview.survey.level_shares(self.region)
@@ -114,10 +121,7 @@ class FilterCandidate:
         ends = [periods.min() / np.sqrt(2), periods.max() * np.sqrt(2)]
         removal = Filtered(weights=weights, snr=overview.snr(weights), periods=ends)
         if weights.any():
-            overview.survey.local.run()
-            if self.is_forced and np.percentile(overview.survey.chance, 90) < FAMILIAR:
-                for _ in range(REPEATS):
-                    overview.survey.local.rerun(JUDGED_PASSES)
+            self.finish_passes()
             finest = overview.step << int(shares.argmax())
             removal.layers = overview.subtract(overview.layers(weights), overview.step, weights, finest)
         if self.probe and (detail := overview.detail(weights, surely=True)):
@@ -127,6 +131,38 @@ class FilterCandidate:
         return removal
 
 
+class MarkedCandidate(FilterCandidate):
+    """All that the user marked. It needs no proof, but each cell is filtered only as far as that is safe.
+
+    Fringes that the remover confirms are taken where they are likely. If there are few, the user must mean fringes
+    that neither method knows. Whatever varies over an empty field is then taken for them, and a subject is spared.
+    """
+
+    is_forced = True
+
+    @cached_property
+    def confirmed(self) -> Array:
+        survey = self.overview.survey
+        return self.overview.opinion.confirmed(survey.layers(), survey.odds + survey.prior)
+
+    @cached_property
+    def empty_field(self) -> Array:
+        overview, snr = self.overview, self.overview.survey.snr.max(0)
+        empty = emptiness(overview.planes(overview.step), snr.shape)
+        is_known = np.sum(snr * self.confirmed) > FAMILIAR * np.sum(snr * np.maximum(self.confirmed, empty))
+        return empty * (not is_known and not any(one.kind == "fringes" for one in self.modelled))
+
+    @cached_property
+    def weights(self) -> Array:
+        likely = ramp(self.overview.survey.odds + self.overview.survey.prior, ALONE_LIKELY, ALONE_SURE)
+        return np.asarray(np.max([self.confirmed, likely, self.empty_field], 0))
+
+    def finish_passes(self) -> None:
+        super().finish_passes()
+        for _ in range(REPEATS * (self.empty_field.mean() > 0.5)):
+            self.overview.survey.local.rerun(JUDGED_PASSES)
+
+
 class LocalSearch:
     def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
         self.working, self.modelled, self.forced = working, list(removals), forced
@@ -134,8 +170,6 @@ class LocalSearch:
         self.taken: list[Filtered] = []
 
     def propose(self) -> Iterator[FilterCandidate]:
-        if has_moire(self.modelled):
-            return
         indices = list(range(len(self.working.channels)))
         is_colour = len(indices) == 3
         for channels in [indices] if is_colour else [[index] for index in indices]:
@@ -148,7 +182,7 @@ class LocalSearch:
                     if candidate.removal is None:
                         yield from self._core(overview, rest)
             if self.forced:
-                yield from self._offer(FilterCandidate(overview, everywhere, self.modelled, is_forced=True))
+                yield from self._offer(MarkedCandidate(overview, everywhere, self.modelled))
             elif self.taken and (rest := (overview.covered < 0.5) & (overview.survey.chance > LIKELY)).any():
                 # Fringes that are too faint or too scattered to make a region may still be there.
                 yield from self._offer(FilterCandidate(overview, rest, self.modelled))
