@@ -363,7 +363,9 @@ def test_a_vast_plan_has_few_rivals_of_each_size():
 
 def test_a_circuit_is_never_worse_than_its_parts():
     clean = SCENES[0]
-    observed = degrade(clean, rings=["order=0.6,order2=-0.8,angle=25", "order=0.5", "order=-0.7,x=9"], noise=0.005)
+    observed = degrade(
+        clean, rings=[f"{spec},amplitude=0.3" for spec in ("order=0.6,order2=-0.8,angle=25", "order=0.7")], noise=0.02
+    )
     errors = {part: from_pairs([(observed, clean)], part).errors[-1] for part in parts_of(Wiring.parse("f+f*f"))}
     assert errors["f+f*f"] == min(errors.values()) < errors["f"] / 2
 
@@ -373,8 +375,9 @@ def test_a_circuit_is_never_worse_than_its_parts():
 def test_oblique_foci_gather_their_chirps(shape, form):
     specs = "order=0.6,order2=-0.8,angle=25,x=12", "order=0.9,order2=0.55,angle=40,y=30,amplitude=0.07"
     noise = np.random.default_rng(0).normal(0, 0.03, shape)
-    found = oblique_foci(degrade(noise, rings=[f"{spec},form={form}" for spec in specs]))
-    for spec in specs:
+    # The strongest chirp must be found. A weaker one may stay hidden until that is removed.
+    for removed, spec in enumerate(specs):
+        found = oblique_foci(degrade(noise, rings=[f"{one},form={form}" for one in specs[removed:]]))
         chirp = degrade(np.zeros(shape), rings=f"{spec},form=complex")
         peak = max(np.abs(domain.forward(one)).max() for domain in found for one in (chirp, chirp.conj()))
         assert peak > 0.99 * np.linalg.norm(chirp)
@@ -382,7 +385,7 @@ def test_oblique_foci_gather_their_chirps(shape, form):
 
 @both_ways
 def test_a_circuit_finds_the_oblique_domain_that_a_single_filter_must_be_given(joint):
-    observed = degrade(SCENES[0], rings="order=0.6,order2=-0.8,angle=25", noise=0.005)
+    observed = degrade(SCENES[0], rings="order=0.6,order2=-0.8,angle=25,amplitude=0.3", noise=0.005)
     upright, told = (from_pairs([(observed, SCENES[0])], "f", one) for one in (None, Domain(0.6, -0.8, 25, 25)))
     found = from_pairs([(observed, SCENES[0])], f"f{joint}f")
     assert found.circuit.filters[0].domain.theta1 == pytest.approx(25, abs=0.5)

@@ -5,7 +5,6 @@ gives p and q. Moved along y, it gives q and r. So two FFTs propose the rates, w
 """
 
 import math
-from itertools import product
 
 import numpy as np
 import scipy
@@ -28,28 +27,32 @@ def oblique_foci(plane: Array) -> list[Domain]:
     if min(plane.shape) < CELLS:
         return []
     side, proposals = math.sqrt(plane.size), []
-    for (one, p, q), (other, r, again) in product(_lagged_peaks(plane), _lagged_peaks(plane.T)):
-        agrees, twist = abs(q - again) * LAG_SHARE * min(plane.shape) < AGREEMENT, np.pi * (q + again) * side / 4
-        # A real chirp's mirror image has the opposite rates, and goes with it.
-        if agrees and (abs(twist) if plane.dtype.kind == "c" else twist) > LEAST_TWIST:
-            proposals.append((min(one, other), p, (q + again) / 2, r))
-    strongest = sorted(proposals, reverse=True)[:MOST_OBLIQUE_FOCI]
-    return [aligned(plane, _domain_of(*_tuned(plane, np.array(rates)))) for _, *rates in strongest]
+    along_x, along_y = _lagged_peaks(plane), _lagged_peaks(plane.T)
+    # Peaks come strongest first, so each takes the strongest partner that no stronger chirp has taken.
+    for p, q in along_x:
+        partners = (peak for peak in along_y if abs(q - peak[1]) * LAG_SHARE * min(plane.shape) < AGREEMENT)
+        if partner := next(partners, None):
+            along_y.remove(partner)
+            proposals.append(np.array([p, (q + partner[1]) / 2, partner[0]]))
+    # A real chirp's mirror image has the opposite rates, and goes with it.
+    twists = [np.pi / 2 * side * (abs(q) if plane.dtype.kind == "c" else q) for _, q, _ in proposals]
+    oblique = [rates for rates, twist in zip(proposals, twists, strict=True) if twist > LEAST_TWIST]
+    return [aligned(plane, _domain_of(*_tuned(plane, rates))) for rates in oblique[:MOST_OBLIQUE_FOCI]]
 
 
-def _lagged_peaks(plane: Array) -> list[tuple[float, float, float]]:
-    """Return the height, p and q of the strongest plane waves in the array times its conjugate moved along x."""
+def _lagged_peaks(plane: Array) -> list[tuple[float, float]]:
+    """Return p and q of the plane waves in the array times its conjugate moved along x, strongest first."""
     height, width = plane.shape
     lag = max(1, round(LAG_SHARE * min(width, math.sqrt(plane.size))))
     lagged = plane[:, lag:] * plane[:, :-lag].conj()
     lagged *= np.outer(*(np.hanning(size + 2)[1:-1].astype(np.float32) for size in lagged.shape))
-    spectrum = np.abs(scipy.fft.fft2(lagged, plane.shape)) / lagged.size
+    spectrum = np.abs(scipy.fft.fft2(lagged, plane.shape))
     tops = np.flatnonzero(spectrum == scipy.ndimage.maximum_filter(spectrum, 3, mode="wrap"))
     peaks = []
     for top in tops[np.argsort(-spectrum.flat[tops], kind="stable")[:PEAKS_READ]]:
         row, column = divmod(int(top), width)
         across, down = _summit(spectrum[row], column), _summit(spectrum[:, column], row)
-        peaks.append((float(spectrum[row, column]), across / lag, down / lag * math.sqrt(width / height)))
+        peaks.append((across / lag, down / lag * math.sqrt(width / height)))
     return peaks
 
 
