@@ -17,6 +17,7 @@ from frftool.artefacts.candidate import TESTS, Candidate, Evidence
 from frftool.artefacts.controls import KINDS, ODDS
 from frftool.artefacts.weights import check_version, damaged, read_model
 
+JUDGES = *KINDS, "bands"  # each has a file
 # Of the confidence that is asked for. Under it costlier evidence is not worth gathering: most of a facade's tracks end
 # here, and fringes that prove true seldom start so low.
 HOPELESS = 0.08
@@ -69,7 +70,7 @@ def parse_entries(file: str, text: bytes) -> dict[str, Entry]:
 
 @cache
 def _entries() -> dict[str, Entry]:
-    files = [f"{kind}.json" for kind in KINDS]
+    files = [f"{kind}.json" for kind in JUDGES]
     return {name: entry for file in files for name, entry in parse_entries(file, read_model(file)).items()}
 
 

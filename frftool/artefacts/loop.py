@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from frftool.artefacts import fringes, halftone, stripes
+from frftool.artefacts.bands import BandSearch
 from frftool.artefacts.candidate import Candidate, Removal, Search
 from frftool.artefacts.controls import NAMES, Controls
 from frftool.artefacts.judge import judge
@@ -18,7 +19,7 @@ from frftool.result import Suspect
 SEARCHES: Mapping[str, Sequence[type[Search]]] = {
     "halftone": halftone.SEARCHES,
     "rings": [SliceRingSearch],
-    "stripes": [ScarSearch, AmplifierSearch, *stripes.SEARCHES],
+    "stripes": [ScarSearch, BandSearch, AmplifierSearch, *stripes.SEARCHES],
     "fringes": fringes.SEARCHES,
 }
 

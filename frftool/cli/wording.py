@@ -80,7 +80,7 @@ def _domain(stage: Stage) -> str:
     elif (confidence := stage.found.get("confidence")) is not None:
         words += f"; confidence {percent(confidence)}"
     if (left := stage.found.get("left")) is not None:
-        words += f"; {left:.0%} of its height is left" if left else "; none of it is measured afterwards"
+        words += f"; {left:.0%} of its height is left" if left else "; no trace of it can be measured now"
     elif "left" in stage.found:
         words += "; too faint to measure again"
     return words

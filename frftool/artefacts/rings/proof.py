@@ -19,8 +19,8 @@ SIGNIFICANT = 10.0  # standard deviations; seeking the best centre in noise give
 ZONE, ZONE_SIGNIFICANT = 12, 2.5  # pixels along the radius, and the standard deviations from which it has rings
 LEAST_ZONES, LEAST_ZONE_SHARE = 4, 0.35
 LEAST_FREQUENCY = 0.13  # cycles per pixel; a detector's rings have 0.25 to 0.35, and half that in a smoothed slice
-WINDOW = 40  # pixels along the radius over which a spacing is sought
-MOST_REGULARITY = 0.72  # share of a window's power in its strongest wave; chance gives about a half
+WINDOW_CYCLES = 11  # of the rings' mean frequency, over which a spacing is sought
+MOST_REGULARITY = 0.68  # share of a window's power in its strongest wave; chance gives about a half
 MOST_LIKENESS = 0.5  # correlation of the profile with itself further on
 MOST_SKEW = 0.6  # a detector's rings have under 0.3, and a powder's over 0.8
 
@@ -55,19 +55,23 @@ def _shape_tests(fold: Fold, ringed: Array) -> Measurements:
     slopes = halves.smoothed(0.3) - halves.smoothed(5)
     slopes *= ringed / (np.sqrt(ndimage.gaussian_filter1d(slopes**2, 12 / KNOT)) + TINY)
     whole = fold.merged(1)
+    # The innermost and outermost circles have too few pixels to keep the subject out.
+    covered = np.count_nonzero(fold.weights, 0)
+    counted = ringed & (covered >= np.median(covered[ringed]) / 2)
     heights = np.cumsum(whole.smoothed(0.3) - whole.smoothed(20))
     heights -= ndimage.gaussian_filter1d(heights, 10 / KNOT)
     heights /= np.sqrt(ndimage.gaussian_filter1d(heights**2, 20 / KNOT)) + TINY
     # A tree's rings are sawteeth, which skews their slopes.
-    skew = max(abs(np.mean(one**3)) / (np.mean(one**2) ** 1.5 + TINY) for one in (slopes[:, ringed], heights[ringed]))
+    skew = max(abs(np.mean(one**3)) / (np.mean(one**2) ** 1.5 + TINY) for one in (slopes[:, counted], heights[counted]))
 
-    length = round(WINDOW / KNOT)
+    power = np.sum(np.abs(fft.rfft(slopes, 2 * slopes.shape[1])) ** 2, 0)
+    frequency = power @ fft.rfftfreq(2 * slopes.shape[1], KNOT) / power.sum()
+    length = round(WINDOW_CYCLES / max(frequency, LEAST_FREQUENCY) / KNOT)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(slopes, ((0, 0), (length // 2,) * 2)), length, 1)
     spectra = np.abs(fft.rfft(windows[:, :: length // 4] * np.hanning(length))) ** 2
     waves = ndimage.uniform_filter1d(spectra, 5, mode="constant").max(2) * 5
-    frequency = spectra.sum((0, 1)) @ fft.rfftfreq(length, KNOT) / spectra.sum()
     # Even spacing with sharp edges has many harmonics, and shows in the profile's likeness to itself further on.
-    likeness = fft.irfft(np.sum(np.abs(fft.rfft(slopes, 2 * slopes.shape[1])) ** 2, 0))
+    likeness = fft.irfft(power)
     return {
         "uneven": MOST_LIKENESS * likeness[0] / np.abs(likeness[length // 8 : length]).max(),
         "thin": frequency / LEAST_FREQUENCY,

@@ -19,8 +19,8 @@ from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 LEAST_SIDE = 64  # pixels; fewer hold too few rings to prove themselves
-SEARCHED_SIDE = 1536  # pixels of the picture's middle, in which the centre is sought
-JUDGED_RADIUS = 256  # pixels around the centre, where rings are strongest
+SEARCHED_SIDE = 1024  # pixels of the picture's middle, in which the centre is sought
+JUDGED_RADIUS, FIRST_RADIUS = 224, 160  # pixels around the centre, where rings are strongest
 LEAST_CLARITY = 1.5  # of the rough centre; most photographs stay under it, and cost no more
 GIVEN_ADVANTAGE = 1.8  # by which less significance will do, since few centres are tried and the user has seen rings
 # Each refinement's reach in pixels, and its widest gap in sectors. Far from the centre only near sectors line up.
@@ -56,10 +56,10 @@ class SliceRingCandidate:
     is_given: bool
     is_forced: bool = False
 
-    def _fold(self, centre: complex) -> Fold:
+    def _fold(self, centre: complex, radius: int = JUDGED_RADIUS) -> Fold:
         working, (height, width) = self.working, self.working.shape
         nearest = np.clip([[centre.imag], [centre.real]], 0, [[height - 1], [width - 1]])
-        box, known = Box.around(nearest[0], nearest[1], JUDGED_RADIUS, working.shape), working.trusted(working.lead)
+        box, known = Box.around(nearest[0], nearest[1], radius, working.shape), working.trusted(working.lead)
         sectors = Sectors(box.shape, centre - complex(box.left, box.top))
         return sectors.fold(working.channels[working.lead][box.slices], None if known is None else known[box.slices])
 
@@ -67,8 +67,8 @@ class SliceRingCandidate:
         if not self.is_given:
             # A round sample draws the rough centre toward its own, so the picture's middle is tried too.
             middle = complex(*(n / 2 for n in self.working.shape[::-1]))
-            starts = [self.centre] + [middle] * (abs(middle - self.centre) > FIRST_REFINEMENT[0] / 2)
-            tries = [(*correction(self._fold(start), *FIRST_REFINEMENT), start) for start in starts]
+            starts = [self.centre] + [middle] * (FIRST_REFINEMENT[0] / 2 < abs(middle - self.centre) < FIRST_RADIUS / 3)
+            tries = [(*correction(self._fold(start, FIRST_RADIUS), *FIRST_REFINEMENT), start) for start in starts]
             self.centre = sum(max(tries, key=lambda one: one[0])[1:], 0j)
         for reach, gap in REFINEMENTS:
             self.centre += correction(self._fold(self.centre), reach, gap)[1]
