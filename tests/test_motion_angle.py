@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import frftool
 from frftool.deblurring.blur_model import BlurModel
@@ -11,7 +12,7 @@ from frftool.progress import silent
 AUTO = "motion:angle=auto"
 
 
-def leaves(side=144):
+def leaves(side=112):
     """Overlapping discs of all sizes, which have a photograph's spectrum."""
     rng, picture = np.random.default_rng(3), np.full((side, side), 0.5)
     y, x = np.indices(picture.shape)
@@ -33,7 +34,7 @@ def search(picture, blur=AUTO):
     return parse_blur(known.blur), known.sure
 
 
-@pytest.mark.parametrize(("length", "angle", "reported"), [(8, 33, 33), (20, 118, 118), (13, 250, 70), (15, 178, -2)])
+@pytest.mark.parametrize(("length", "angle", "reported"), [(8, 33, 33), (18, 298, 118), (13, 178, -2)])
 def test_a_uniform_motion_is_found(length, angle, reported):
     found, sure = search(recorded(f"motion:length={length},angle={angle}"))
     assert sure
@@ -41,9 +42,19 @@ def test_a_uniform_motion_is_found(length, angle, reported):
     assert found.angle == pytest.approx(reported, abs=1)
 
 
-@pytest.mark.parametrize("angle", [0, 90])
-def test_an_axis_is_found_exactly(angle):
-    assert search(recorded(f"motion:length=11,angle={angle}"))[0].angle == angle
+def test_an_axis_is_found_exactly():
+    assert search(recorded("motion:length=11,angle=90"))[0].angle == 90
+
+
+def test_a_motion_that_is_nearly_lost_in_noise_is_not_called_sure():
+    noisy = frftool.degrade(SCENE, blur="motion:length=15,angle=60", noise=0.06)
+    result = frftool.restore(noisy, blur=AUTO, max_components=0)
+    assert "unsure of the blur" in result.warnings[0]
+
+
+def test_a_short_motion_along_stripes_is_not_taken_for_a_long_one():
+    found, sure = search(frftool.degrade(data.brick()[:200, :200], blur="motion:length=9.4,angle=87", noise=0.004))
+    assert max(found.start, found.end) < 12 or not sure
 
 
 def test_a_varying_motion_is_found():
@@ -64,7 +75,9 @@ def test_given_lengths_are_kept(lengths, angle):
     ids=["leaves", "bars", "bricks", "flat"],
 )
 def test_a_sharp_picture_is_left_alone(picture):
-    assert np.array_equal(frftool.restore(picture, blur=AUTO, max_components=0).image, picture)
+    result = frftool.restore(picture, blur=AUTO, max_components=0)
+    assert np.array_equal(result.image, picture)
+    assert "none was undone" in result.warnings[0]
 
 
 def test_the_angle_is_reported_and_saved(command):

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frftool.arrays import Array
-from frftool.deblurring.flux import blur_width, without_negatives
+from frftool.deblurring.flux import blur_width, rings_deeply, without_negatives
 from frftool.deblurring.motion.angle import find_motion
 from frftool.deblurring.motion.lengths import find_lengths
 from frftool.deblurring.noise import fine_noise, noise_warnings, working_noise
@@ -29,7 +29,6 @@ from frftool.result import Outcome, Stage
 
 SHARP_LENGTH = 1.5  # pixels; lenses and sensors alone blur about this much
 STRENGTH_RANGE = 0.01, 100
-DEEP_RING = 1.0  # deviations of a channel by which it rings below zero; a photograph's edges give about a third
 MOST_HIGHLIGHTS = 0.05  # of the pixels, that are saturated lights; more at one value are paper or a backdrop
 
 
@@ -111,7 +110,7 @@ class BlurModel:
         known, blur, warnings = problem.known, problem.blur, problem.warnings
         if blur.is_identity and not self.noise:
             return Outcome(image, (), (known,), warnings=warnings)
-        result, parts, levels = np.atleast_3d(problem.holed).copy(), parts_of(problem.holed, blur), []
+        result, parts, levels = np.atleast_3d(problem.holed).copy(), parts_of(problem.holed, blur), list[float]()
         # The solvers run their own threads, and one for BLAS keeps the sums repeatable.
         with threadpool_limits(1, "blas"):
             for index, part in enumerate(parts):
@@ -147,7 +146,7 @@ class BlurModel:
             for index in np.flatnonzero(~(part.picture < 0).any((0, 1))).tolist():
                 channel = np.s_[:, :, index : index + 1]
                 # Brightness and colour differences have no floor, so a channel of point lights is solved again alone.
-                if count > 1 and np.nanmin(values[channel]) < -DEEP_RING * np.nanstd(part.picture[channel]) < 0:
+                if count > 1 and rings_deeply(values[channel], part.picture[channel]):
                     alone = Planes(part.picture[channel])
                     values[channel] = self._restored(Part(alone.picture, blur, channel), alone, alone, progress)[0]
                 values[..., index] = without_negatives(values[..., index], blur_width(blur))
@@ -181,5 +180,5 @@ def _doubt(known: BlurModel, blur: Blur) -> str:
     advice = "if you know it, give --blur motion:length=L,angle=A"
     if known.sure:
         return f"no motion blur was found, so none was undone; {advice}"
-    outcome = "none was undone" if blur.is_identity else f"{known.blur} was used, but others fit nearly as well"
+    outcome = "none was undone" if blur.is_identity else f"{known.blur} was used, but it may be off and ring"
     return f"unsure of the blur; {outcome}; {advice}"

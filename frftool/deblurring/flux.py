@@ -9,6 +9,7 @@ from frftool.degradations.blur import Blur
 MOST_ROUNDS = 12  # in which a debt of light is collected, each from farther away
 WIDENING = 1.4  # of that distance from round to round
 EXCESS_REACH = 2.0  # widths of the blur, within which a point's image and its ring lie
+DEEP_RING = 1.0  # deviations of the picture; a point light rings by many, and an edge by a fraction of one
 LEFT_DEBT = 1e-3  # of the first debt, that may be left unpaid
 
 
@@ -41,6 +42,12 @@ def with_measured_flux(scene: Array, observed: Array, known: Array | None, blur:
     excess, frame = (blur.look(scene) - observed) * (1 if known is None else known), scene[blur.frame]
     paid, _ = _collected(frame.astype(float) - floor, excess, EXCESS_REACH * blur_width(blur))
     return np.asarray(frame - paid, np.float32)
+
+
+def rings_deeply(restored: Array, observed: Array) -> bool:
+    """Whether the restoration of this light dips so far below zero that filling the dip would blunt it."""
+    known = np.isfinite(observed)
+    return bool(known.any() and restored[known].min() < -DEEP_RING * observed[known].std() < 0)
 
 
 def without_negatives(plane: Array, width: float) -> Array:

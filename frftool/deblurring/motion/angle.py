@@ -1,7 +1,7 @@
 """Estimates the angle of a motion blur, together with its lengths.
 
 Dips in the cepstra of tiles propose a few motions. Whittle's likelihood picks one and refines it. The likelihood of the
-lines along that motion, from `lengths`, must then confirm it.
+lines along that motion, from `lengths`, must then confirm it, and gives a second opinion on its lengths.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from frftool.deblurring.motion.lengths import (
     PATCH_SIZE,
     RIVAL_GAP,
     line_gain,
+    refined_lengths,
     simplex_search,
 )
 from frftool.deblurring.motion.periodograms import Periodograms
@@ -38,6 +39,10 @@ AXIS_TOLERANCE = 0.12  # pixels at the path's end within which the angle snaps t
 LEAST_SPECTRAL_GAIN = 0.002  # log likelihood per frequency; below it, answers on noisy photographs were arbitrary
 DECISIVE_SPECTRAL_LEAD = 0.003  # in that gain over the best rival; with less, larger tiles often do better
 MOST_ANISOTROPY = 2.5  # see `Periodograms.anisotropy`; blurred photographs gave up to 1.6, a sharp chessboard 3.5
+# Faint zeros are moved by the scene's own spectrum. The path's end is then off by about this many pixels over the gain.
+FAINT_ZERO_ERROR = 0.008
+MOST_PATH_ERROR = 0.6  # pixels, as estimated; a true error of one pixel costs about 3 dB
+LEAST_PEAK = 0.08  # share of its gain that a true motion loses at other lengths; one along stripes loses up to 0.03
 PROBE_LENGTHS = 6, 12  # pixels; if the lines favour either over no blur, the picture may not be sharp
 
 
@@ -75,24 +80,46 @@ def find_motion(plane: Array, sigma: float, spec: BlurSpec) -> tuple[BlurSpec, b
         fit, rivals = _with_lengths(tiles, *given) if given else _without_lengths(tiles)
         # Along stripes, the longer the blur the better it fits, so a length at the search's limit shows nothing.
         is_shown = fit.gain > LEAST_SPECTRAL_GAIN and (given is not None or SHORTEST_MOTION <= fit.longest <= side / 2)
+        # Short of that limit, such a length shows by having no peak. Noise flattens a short motion's peak too.
+        has_peak = given is not None or _has_peak(tiles, fit)
+        is_shown = is_shown and (has_peak or fit.longest < side / 3)
         # A sharp pattern can have zeros too, but its lines keep the edges that a blur would have spread.
-        least = DECISIVE_GAIN if found is None or not _differ(fit, found) else _line_gain(plane, found, side)
+        least = max(DECISIVE_GAIN, 0 if found is None or not _differ(fit, found) else _line_gain(plane, found, side))
         if not is_shown or _line_gain(plane, fit, side) < least:
             hints = (_Motion(tiles.smoothest_angle(), length, length, 0) for length in PROBE_LENGTHS)
             is_suspect = is_suspect or any(_line_gain(plane, hint, PATCH_SIZE) > DECISIVE_GAIN for hint in hints)
         elif tiles.anisotropy(fit.angle, fit.start, fit.end) > MOST_ANISOTROPY or (not given and _is_soft(plane, fit)):
             is_suspect = True
         else:
-            found, sure = fit, _lead(fit, rivals) > DECISIVE_SPECTRAL_LEAD
+            found, stretch = fit, _stretch(plane, side)
+            sure = has_peak and _lead(fit, rivals) > DECISIVE_SPECTRAL_LEAD
             # Beyond a third of the tile, the true length may be twice the one that fits.
             if sure and fit.longest < side / 3:
                 break
-    return (sharp, not is_suspect) if found is None else (_reported(spec, found), sure)
+    if found is None:
+        return sharp, not is_suspect
+    found, error = (found, FAINT_ZERO_ERROR / found.gain) if given else _second_opinion(plane, found, stretch)
+    return _reported(spec, found), sure and error < MOST_PATH_ERROR
+
+
+def _second_opinion(plane: Array, fit: _Motion, stretch: int) -> tuple[_Motion, float]:
+    """Fit the lengths again on lines. Return the best motion, and the likely error of its path's end in pixels.
+
+    Tiles and lines err for different reasons, so their disagreement shows errors that neither likelihood does. A length
+    that varies is blurred within a tile, and the mean of both is then better than either.
+    """
+    start, end = refined_lengths(plane, fit.angle, fit.start, fit.end, stretch)
+    error = float(np.hypot(max(abs(start - fit.start), abs(end - fit.end)), FAINT_ZERO_ERROR / fit.gain))
+    return fit if fit.start == fit.end else replace(fit, start=(start + fit.start) / 2, end=(end + fit.end) / 2), error
+
+
+def _stretch(plane: Array, side: int) -> int:
+    """Return the length of the lines that check tiles of this side. Few oblique ones as long as the frame fit in it."""
+    return int(min(side, min(plane.shape) * 3 // 4))
 
 
 def _line_gain(plane: Array, fit: _Motion, side: int) -> float:
-    # Stretches are kept shorter than the frame, since few oblique ones of that length would fit inside it.
-    return line_gain(plane, fit.angle, fit.start, fit.end, min(side, min(plane.shape) * 3 // 4))
+    return line_gain(plane, fit.angle, fit.start, fit.end, _stretch(plane, side))
 
 
 def _is_soft(plane: Array, fit: _Motion) -> bool:
@@ -134,7 +161,7 @@ def _without_lengths(tiles: Periodograms) -> tuple[_Motion, list[_Motion]]:
     seeds.sort(key=lambda seed: -seed.gain)
     distinct = [seed for index, seed in enumerate(seeds) if all(_differ(seed, other) for other in seeds[:index])]
     refined = [_refined(tiles, seed, ways=[(1, 1)]) for seed in distinct]
-    uniform = _best(refined)
+    uniform = _best([fit for fit in refined if _has_peak(tiles, fit)] or refined)
     ends = np.linspace(1, longest, PATCH_SIZE // 2)
     slopes = _guesses(tiles, np.stack(np.meshgrid(ends, ends), -1).reshape(-1, 2), 180)
     varying = _refined(tiles, _best([*slopes, uniform]), ways=[(1, 0), (0, 1)])
@@ -145,6 +172,14 @@ def _without_lengths(tiles: Periodograms) -> tuple[_Motion, list[_Motion]]:
 
 def _tried(tiles: Periodograms, angle: float, start: float, end: float) -> _Motion:
     return _Motion(angle, start, end, float(tiles.gains(angle, start, end).mean()))
+
+
+def _has_peak(tiles: Periodograms, fit: _Motion) -> bool:
+    """Whether a motion fits clearly better than a somewhat shorter and a somewhat longer one, as its zeros make it."""
+    aside = (
+        _tried(tiles, fit.angle, ratio * fit.start, ratio * fit.end) for ratio in (1 - RIVAL_GAP, 1 / (1 - RIVAL_GAP))
+    )
+    return max(other.gain for other in aside) < (1 - LEAST_PEAK) * fit.gain
 
 
 def _best(fits: list[_Motion]) -> _Motion:

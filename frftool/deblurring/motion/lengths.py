@@ -112,6 +112,22 @@ def line_gain(plane: Array, angle: float, start: float, end: float, stretch: int
     return _cost(stations, 1, 1, 1) - _cost(stations, start, end, max(start, end, 1)) if stations else 0
 
 
+def refined_lengths(plane: Array, angle: float, start: float, end: float, stretch: int) -> tuple[float, float]:
+    """Return the likeliest lengths near these, for a plane in units of its noise. Equal ones stay equal."""
+    if not (stations := _stations(plane, angle, stretch)):
+        return start, end
+    ways, longest = np.ones((1, 2)) if start == end else np.eye(2), 2 * max(start, end)
+
+    def lengths(units: Array) -> tuple[float, float]:
+        first, last = np.maximum(units @ ways + (start, end), 1).tolist()
+        return first, last
+
+    def cost(units: Array) -> float:
+        return _cost(stations, *lengths(units), longest)
+
+    return lengths(simplex_search(cost, np.zeros(len(ways)), size=0.5, tolerance=0.08, calls=12 * len(ways)).x)
+
+
 def find_lengths(plane: Array, sigma: float, angle: float) -> Lengths:
     """Estimate the lengths of a motion at `angle` degrees, in a plane with white noise of deviation `sigma`."""
     cos, sin = direction(angle)
