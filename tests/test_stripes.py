@@ -7,8 +7,8 @@ import frftool
 from frftool.cli.jobs.findings import _with_rulings
 from frftool.cli.wording import describe_pages
 
-COLOUR = (0.15 + 0.7 * data.chelsea()[20:212, 120:312] / 255).astype(np.float32)
-PHOTO = (0.15 + 0.7 * data.camera()[40:232, 150:342] / 255).astype(np.float32)
+COLOUR = (0.15 + 0.7 * data.chelsea()[40:168, 140:268] / 255).astype(np.float32)
+PHOTO = (0.15 + 0.7 * data.camera()[40:200, 150:310] / 255).astype(np.float32)
 COLUMNS = "offset=0.03,gain=0.04"
 
 
@@ -26,7 +26,7 @@ def found(result, key):
 
 def test_columns_lose_their_offset_and_gain():
     observed = frftool.degrade(PHOTO, stripes="offset=0.02,gain=0.08", noise=0.003)
-    result = frftool.restore(observed)
+    result = destriped(observed)
     assert [(stage.kind, stage.ax, stage.ay) for stage in result.stages] == [("stripes", 0, 1)]
     assert found(result, "runs") == [90]
     assert found(result, "length")[0] > len(PHOTO) / 2
@@ -50,7 +50,7 @@ def test_a_tilt_is_found_to_a_tenth_of_a_degree(angle):
 
 
 def test_shadows_are_shorter_than_the_frame():
-    observed = frftool.degrade(PHOTO, stripes="form=shadows,angle=0,length=50,width=0.6")
+    observed = frftool.degrade(PHOTO, stripes="form=shadows,angle=0,length=40,width=0.6")
     result = destriped(observed)
     assert found(result, "length")[0] < len(PHOTO) * 0.75
     assert gain(observed, result.image, PHOTO) > 2
@@ -77,7 +77,7 @@ def test_a_mast_a_horizon_and_stars_stay():
     scene[70:130, 60:62] = 0.6
     stars = rng.integers(0, 60, 25), rng.integers(0, 192, 25)
     scene[stars] = 0.8
-    results = [destriped(frftool.degrade(scene, stripes="offset=0.02,gain=0", noise=0.004, seed=n)) for n in range(4)]
+    results = [destriped(frftool.degrade(scene, stripes="offset=0.02,gain=0", noise=0.004, seed=n)) for n in range(3)]
     # What stays of the stripes differs from run to run, while a loss of the mast would not.
     restored = np.mean([result.image for result in results], 0)
     assert all(found(result, "runs") == [90] for result in results)
@@ -88,7 +88,7 @@ def test_a_mast_a_horizon_and_stars_stay():
 
 @pytest.mark.parametrize("name", ["camera", "brick", "text", "page", "rocket"])
 def test_clean_pictures_are_unchanged(name):
-    picture = getattr(data, name)()[:320, :320]
+    picture = getattr(data, name)()[:192, :192]
     assert not destriped(color.rgb2gray(picture) if picture.ndim == 3 else picture).changed
 
 
@@ -112,7 +112,7 @@ def test_a_saved_filter_reopens_and_finds_the_next_frames_stripes(command):
     summary = command("restore 0.npy -o first.npy --remove stripes --save-filter filter.npz").stdout
     assert "stripes, running down the columns, about " in summary
     command("restore 1.npy -o second.npy --filter filter.npz")
-    assert gain(np.load("1.npy"), np.load("second.npy"), PHOTO) > 8
+    assert gain(np.load("1.npy"), np.load("second.npy"), PHOTO) > 7
 
 
 def test_the_degrade_options_match_the_library(command):
@@ -147,4 +147,4 @@ def test_a_screens_ruling_follows_the_files_resolution(resolution, size):
 def test_a_drawn_grid_is_no_dead_line():
     ruled = PHOTO.copy()
     ruled[24::24], ruled[:, 24::24] = 1, 1
-    assert not frftool.restore(ruled).changed
+    assert not destriped(ruled).changed

@@ -12,9 +12,10 @@ from scipy import fft, ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.artefacts.stripes.fitting import StripeFit
-from frftool.artefacts.stripes.slopes import slope_weights
+from frftool.artefacts.stripes.model.fitting import StripeFit
+from frftool.artefacts.stripes.model.slopes import slope_weights
 from frftool.pixels.content import TINY, detail_floor
+from frftool.pixels.noise import white_noise
 from frftool.pixels.pyramid import pool, pool_rows
 
 EVENNESS_CELLS = 8  # the stripes' effect is compared between cells, with this many along the shorter side
@@ -36,12 +37,34 @@ def measure(fit: StripeFit) -> Measurements:
         for width, limits in WIDTH_BANDS.items()
     }
     measurements["log length"] = np.log(spectrum.length(1) + 0.02)
-    measurements["log strength"] = np.log(fit.layer[::3].std() + 1e-4)
     measurements["log height"] = np.log(len(clean))
     floor = detail_floor(clean)
     weights = slope_weights(clean, fit.known, floor)
+    measurements |= _against_noise(fit, weights)
     measurements |= _evenness(fit, weights, slope_weights(fit.plane, fit.known, floor))
     return measurements | _continuity(fit, weights) | _profile(fit)
+
+
+def _against_noise(fit: StripeFit, weights: Array) -> Measurements:
+    """Measure the stripes against the noise and detail around them, and against what was left to the subject.
+
+    The picture's range says little, since two saturated stars may set it.
+    """
+    rows = np.s_[:: fit.band]
+    layer, weights, usual = fit.layer[rows], weights[rows], weights.mean() + TINY
+    slopes = np.diff(layer, axis=1)
+    power, subject = np.mean(weights * slopes**2) + TINY, np.mean(weights * (fit.subject - fit.subject.mean()) ** 2)
+    noise = np.abs(white_noise(fit.plane))
+    return {
+        "log strength over detail": np.log(np.mean(weights * layer[:, 1:] ** 2) + 1e-4) / 2,
+        "log slopes over detail": np.log(power + 1e-4) / 2,
+        "log share of noise in the detail": np.log(np.median(noise) * usual**0.5 + 0.01),
+        "share of flat picture": float(np.mean(noise == 0)),
+        "log subject over stripes": np.log(subject / power + 0.01),
+        "log skewness": np.log(
+            abs(np.mean((bends := np.diff(slopes.mean(0))) ** 3)) / (bends.std() ** 3 + TINY**2) + 0.1
+        ),
+    }
 
 
 def _evenness(fit: StripeFit, after: Array, before: Array) -> Measurements:

@@ -8,18 +8,43 @@ import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
-from frftool.artefacts.stripes.dead import dead_lines, filled
 from frftool.artefacts.stripes.direction import TILT_REACH, likely_shears, refined
-from frftool.artefacts.stripes.fitting import StripeFit
+from frftool.artefacts.stripes.lines.stuck import dead_lines, filled
 from frftool.artefacts.stripes.measurements import measure
+from frftool.artefacts.stripes.model.fitting import StripeFit
+from frftool.artefacts.stripes.model.tone import Tone
+from frftool.artefacts.stripes.patches import StripedPatch, striped_patches
 from frftool.artefacts.stripes.shear import Shear
 from frftool.pixels.boxes import Box, central
+from frftool.pixels.content import TINY
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
 JUDGED_SIDE = 512  # pixels of the picture's middle that are measured for the judge
 REFINED_SIDE = 2048  # pixels over which a tilt is made exact
 REWEIGHTING_ROUNDS = 4  # of the final fit
+
+
+def _counted(working: WorkingCopy, channel: int, shear: Shear, patch: StripedPatch | None) -> Array | None:
+    """Return the mask of the pixels that steer a fit, in the patch's box if there is one. None stands for all.
+
+    A film's border does not, except beside the frame, where it is all that shows the stripes that run there.
+    """
+    known = working.trusted(channel)
+    if patch:
+        return patch.share > 0.5 if known is None else (patch.share > 0.5) & known[patch.box.slices]
+    if working.frame != working.whole:
+        inside = np.zeros(working.shape, bool)
+        shear.turned(inside)[working.frame.slices[shear.across]] = True
+        return inside if known is None else inside & known
+    return known
+
+
+def _first_fit(plane: Array, known: Array | None, patch: StripedPatch | None) -> StripeFit:
+    fit = StripeFit(plane, known)
+    if patch:
+        fit.start_from_streaks()
+    return fit
 
 
 @dataclass(eq=False, kw_only=True)
@@ -30,6 +55,8 @@ class StripeRemoval(Removal):
     length: float = 0
     gain: float = 0
     dead: int = 0
+    patch: StripedPatch | None = None
+    is_fitted: bool = False  # False if it only mends single lines
     recurs: ClassVar[bool] = False
 
     def fit(self, working: WorkingCopy, lead: int) -> None:
@@ -38,24 +65,29 @@ class StripeRemoval(Removal):
         The `lead` channel goes last, so that the reported length, gain and dead lines are that channel's.
         """
         self.undo(working)
+        self.is_fitted = True
         for index in sorted(range(len(working.channels)), key=lambda index: index == lead):
-            channel, known = working.channels[index], working.trusted(index)
-            dead = dead_lines(working, index, self.shear)
-            plane, known = self.shear.upright(channel, known)
+            box = self.patch.box if self.patch else working.whole
+            channel = working.channels[index][box.slices]
+            plane, known = self.shear.upright(channel, _counted(working, index, self.shear, self.patch))
+            dead = np.zeros(0, bool) if self.patch else dead_lines(working, index, self.shear)
             if dead.any():
                 plane = plane.copy()
                 plane[:, dead] = filled(plane, dead)
-            fit = StripeFit(plane, known)
+            tone = Tone.of(plane, known)
+            fit = _first_fit(tone.forward(plane), known, self.patch)
             for _ in range(REWEIGHTING_ROUNDS):
                 fit.step()
-            layer, where = fit.layer, None
+            layer, where = tone.layer(plane, fit.layer), None
             if dead.any():
                 layer[:, dead] = self.shear.turned(channel)[:, dead] - filled(plane - layer, dead)
                 where = self.shear.turned(np.broadcast_to(dead, layer.shape))
                 where = where if working.mask is None else where & (working.mask > 0)
-            self.layers.append(Layer(index, working.whole, self.shear.back(layer), 1, filled=where))
-            working.subtract(index, working.whole, self.layers[-1].pixels)
-            self.length, self.gain, self.dead = fit.spectrum.length(len(plane)), fit.gain_variance**0.5, int(dead.sum())
+            layer = self.shear.back(layer)
+            self.layers.append(Layer(index, box, layer * self.patch.share if self.patch else layer, 1, filled=where))
+            working.subtract(index, box, self.layers[-1].pixels)
+            self.length, self.dead = fit.spectrum.length(len(plane)), int(dead.sum())
+            self.gain = float(np.hypot(fit.gain_variance**0.5, tone.log_range * fit.fields[0].std()))
 
     def describe(self, working: WorkingCopy) -> Stage:
         """Report the stripes. Upright ones focus at the orders (0, 1), and slanted ones on turned axes."""
@@ -80,28 +112,38 @@ class StripeCandidate:
     shear: Shear
     channel: int
     is_forced: bool
+    patch: StripedPatch | None = None
     removal: StripeRemoval | None = None
 
     def _middle(self, side: int) -> tuple[Array, Array | None]:
         """Return the middle of the channel, and the mask of its trusted pixels."""
-        box, known = central(self.box, side), self.working.trusted(self.channel)
-        return self.working.channels[self.channel][box.slices], None if known is None else known[box.slices]
+        working, known = self.working, _counted(self.working, self.channel, self.shear, self.patch)
+        plane = working.channels[self.channel][self.box.slices]
+        box = central(Box(0, len(plane), 0, plane.shape[1]) if self.patch else working.frame, side)
+        return plane[box.slices], None if known is None or known[box.slices].all() else known[box.slices]
 
     def evidence(self) -> Iterator[Evidence]:
         plane, known = self._middle(JUDGED_SIDE)
         self.shear = refined(self.shear, plane, known)
         dead = dead_lines(self.working, self.channel, self.shear).sum()
-        fit = StripeFit(*self.shear.upright(plane, known))
+        plane, known = self.shear.upright(plane, known)
+        tone = Tone.of(plane, known)
+        fit = _first_fit(tone.forward(plane), known, self.patch)
         fit.step()
-        measurements = measure(fit)
-        steps = measurements["log strength"] - np.log(self.working.quantum + 1e-6)
-        context = {"slanted": bool(self.shear.tilt), "has dead lines": dead > 0, "log strength in steps": min(steps, 3)}
-        yield Evidence("stripes", measurements | context)
+        steps = np.log(tone.layer(plane, fit.layer)[::3].std() / (self.working.quantum + TINY) + TINY)
+        context = {
+            "slanted": bool(self.shear.tilt),
+            "has dead lines": dead > 0,
+            "log strength in steps": float(np.clip(steps, -5, 3)),
+            "is a gain": bool(tone.pedestal),
+            "is a patch": bool(self.patch),
+        }
+        yield Evidence("stripes", measure(fit) | context)
 
     def remove(self) -> Removal:
-        is_large = max(self.working.shape) > 1.5 * JUDGED_SIDE
+        is_large = max(self.box.shape) > 1.5 * JUDGED_SIDE
         shear = refined(self.shear, *self._middle(REFINED_SIDE)) if is_large and self.shear.tilt else self.shear
-        self.removal = StripeRemoval(shear=shear)
+        self.removal = StripeRemoval(shear=shear, patch=self.patch)
         self.removal.fit(self.working, self.channel)
         return self.removal
 
@@ -114,13 +156,18 @@ class StripeSearch:
     def propose(self) -> Iterator[StripeCandidate]:
         """Yield each likely direction that has not been removed. Only the likeliest can be forced."""
         working, lead = self.working, self.working.lead
-        for rank, shear in enumerate(likely_shears(working.channels[lead], working.trusted(lead))):
+        inside, known = working.frame.slices, working.trusted(lead)
+        shears = likely_shears(working.channels[lead][inside], None if known is None else known[inside])
+        for rank, shear in enumerate(shears):
             tilts = [one.shear.tilt for one in self.taken if one.shear.across == shear.across]
             if any(abs(tilt - shear.tilt) < 2 * TILT_REACH for tilt in tilts):
                 continue
             yield (candidate := StripeCandidate(working, working.whole, shear, lead, self.forced and not rank))
             if candidate.removal and candidate.removal.layers:
                 self.taken.append(candidate.removal)
+        for removal in self.taken:
+            for patch in striped_patches(working.channels[lead], removal.shear):
+                yield StripeCandidate(working, patch.box, removal.shear, lead, False, patch)
 
     def settle(self) -> None:
         """Refit all directions but the last, since they were fitted while the later ones were still there."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from frftool.arrays import Array
-from frftool.artefacts.stripes.spectrum import padded_width
+from frftool.artefacts.stripes.model.spectrum import padded_width
 from frftool.pixels.boxes import strips
 from frftool.threads import parallel_map
 
