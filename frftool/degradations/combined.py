@@ -62,7 +62,7 @@ def degrade(
         A hologram with the picture as its object.
     blur : str, optional
         A motion, Gaussian or defocus blur with sizes in pixels, such as "motion:start=2,end=22".
-    psf : array_like, shape (h, w) or (rows, columns, h, w), optional
+    psf : array_like, shape (h, w), (h, w, 3) or (rows, columns, h, w), optional
         A point spread function, or a grid of them across the frame, in place of `blur`.
     noise : float, optional
         The noise's standard deviation, in the units of the scaled picture.

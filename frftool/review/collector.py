@@ -49,7 +49,7 @@ class Draft:
 
     def add(self, entry: dict[str, Any]) -> None:
         if entry["picture"]:
-            picture = dict(entry["picture"], folder=quote(os.fsencode(self.folder.name)))
+            picture: dict[str, Any] = dict(entry["picture"], folder=quote(os.fsencode(self.folder.name)))
             for name, content in picture.pop("files", {}).items():
                 self.folder.mkdir(exist_ok=True)
                 with writing(self.folder / name) as handle:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from frftool.arrays import Array
-from frftool.artefacts.candidate import Removal
+from frftool.artefacts.candidate import Removal, Search
 from frftool.artefacts.controls import Controls
 from frftool.artefacts.fringes.learned.search import MoireSearch, has_moire
 from frftool.artefacts.fringes.local.search import LocalSearch, restart_if_finer
@@ -35,7 +35,7 @@ def run_reduced(
     if has_moire(earlier):
         removals, left = loop(working, kinds={"fringes": [LocalSearch]}, earlier=earlier)
         return removals, suspects + left, ()
-    fitted = {"fringes": [TrackSearch, LocalSearch]}
+    fitted: dict[str, list[type[Search]]] = {"fringes": [TrackSearch, LocalSearch]}
     step = resolution.first_step(working)
     while step > 1:
         removals, left = loop(reduced := working.reduced(step), kinds=fitted, earlier=earlier)

@@ -33,7 +33,7 @@ def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
         budget.admit(image.size[1], image.size[0], len(image.mode.partition(";")[0]))
     video = video_labels(content)
     for image in file:
-        samples, info = np.array(image), image.info
+        samples, info = np.array(image), dict[str, Any](image.info)
         samples = stretched(samples, 2 ** info["bit_depth"] - 1) if samples.itemsize > 1 else samples
         if image.premultiplied_alpha:
             samples[..., :-1] = unpremultiplied(samples[..., :-1], samples[..., -1:])

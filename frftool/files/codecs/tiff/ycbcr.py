@@ -52,7 +52,7 @@ def _reference_codes(page: tifffile.TiffPage, top: int) -> Array:
     if not len(codes) or codes.tolist() == FULL_RANGE_OF_BYTES or not codes[1:, 0].all() or not np.diff(codes).all():
         return np.array([[0, top], [top // 2 + 1, top], [top // 2 + 1, top]])
     # Others, tifffile among them, give the codes of 8 bits at any depth.
-    return codes * ((top + 1) / 256 if top > 255 >= codes.max() else 1)
+    return np.asarray(codes * ((top + 1) / 256 if top > 255 >= codes.max() else 1))
 
 
 def read_subsampled(page: tifffile.TiffPage) -> Array:
