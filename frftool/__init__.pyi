@@ -3,6 +3,8 @@ from .errors import FrftoolError as FrftoolError
 from .errors import OptionError as OptionError
 from .files.filters import load_filter as load_filter
 from .files.filters import save_filter as save_filter
+from .files.library import read as read
+from .files.library import write as write
 from .holograms import Depth as Depth
 from .holograms import Refocusing as Refocusing
 from .holograms import refocus as refocus

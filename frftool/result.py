@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frftool.arrays import Array, as_picture
+from frftool.planes import labelled_like
 from frftool.progress import Progress
 
 Region = tuple[int, int, int, int]  # x, y, width and height in pixels
@@ -138,7 +139,8 @@ class Restoration:
     Attributes
     ----------
     image : ndarray
-        A new array of the input's shape, with unclipped floats. It is complex if the input is.
+        A new array of the input's shape, with unclipped floats. It is complex if the input is, and an
+        xarray with the same labels if the input is one.
     stages : tuple of Stage
         The steps that were taken, in order.
     mode : {"blind", "model", "reference", "filter", "flats"}
@@ -155,6 +157,9 @@ class Restoration:
         Reasons to doubt the result, each a line that names the cause and the command's option for it.
     error_scale : ndarray or None
         If flats divided the picture, the factor on each value's standard error. A variance takes its square.
+    planes : tuple of Restoration
+        For a stack, the result of each plane. `stages`, `suspects` and `warnings` are then those of all the planes, and
+        `filter` is the first one's.
     removed : ndarray
         The input minus `image`, and 0 where either is not finite. It is computed when first asked for, from the
         caller's own array, so ask before changing that.
@@ -178,12 +183,18 @@ class Restoration:
     warnings: tuple[str, ...] = ()
     error_scale: Array | None = field(default=None, repr=False)
     _input: ArrayLike | None = field(default=None, repr=False, compare=False)
+    planes: tuple["Restoration", ...] = field(default=(), repr=False)
 
     @cached_property
     def removed(self) -> Array:
-        before = self.image if self._input is None else as_picture(self._input)
-        is_known = np.isfinite(before) & np.isfinite(self.image)
-        return np.asarray(np.subtract(before, self.image, out=np.zeros_like(self.image), where=is_known))
+        after = np.asarray(self.image)
+        # A picture has two or three axes, and a stack any number.
+        before = after if self._input is None else as_picture(np.reshape(np.asarray(self._input), (len(after), -1)))
+        before = before.reshape(after.shape)
+        is_known = np.isfinite(before) & np.isfinite(after)
+        return cast(
+            Array, labelled_like(self.image, np.subtract(before, after, out=np.zeros_like(after), where=is_known))
+        )
 
     @property
     def changed(self) -> bool:

@@ -16,7 +16,6 @@ from PIL import Image
 from frftool.cli.batch import Destination, Report, Task
 from frftool.cli.batch.workers import in_processes
 from frftool.files.access import writing
-from frftool.progress import silent
 
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -221,7 +220,7 @@ def dying_job(task, progress):
 
 def test_a_killed_worker_costs_one_file_and_leaves_no_part_of_it(tmp_path):
     tasks = [Task(name, tmp_path, tmp_path / name) for name in "012"]
-    first, *others = in_processes(dying_job, tasks, 1, silent)
+    first, *others = in_processes(dying_job, tasks, 1)
     assert "its worker was killed" in first.record["error"]
     assert [report.record for report in others] == [{}, {}]
     assert contents(tmp_path) == {"1": b"whole", "2": b"whole"}

@@ -78,7 +78,7 @@ class FlatField:
         if self.dark and self.is_normalised and self.scale.is_fraction and self.scale.median < 1:
             warnings.append(NO_DARK)
         if self.mode == "shading":
-            light, fits = self.shading, []
+            light, fits = self.shading, list[FittedBeam]()
         else:
             factor = flat_factor(self.scale, Scale.of(image, capture.full_scale), self.is_normalised)
             factor = factor and factor * capture.light_over(self.capture)

@@ -64,6 +64,13 @@ def parse_layout(text: str) -> tuple[int, int]:
     return int(columns), int(rows)
 
 
+def parse_axes(text: str) -> tuple[int, int]:
+    rows, columns = _numbers(text, int, 2, "two whole numbers with a comma between them")
+    if rows == columns:
+        raise click.BadParameter(f"'{text}' names one axis twice")
+    return rows, columns
+
+
 def parse_address(text: str) -> str:
     if not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}", text):
         raise click.BadParameter(f"'{text}' is not an address such as tcp://HOST:8786")
@@ -142,6 +149,31 @@ def output_option(*, required: bool) -> Callable[[Command], Command]:
     return file_option("-o", "--output", type=FILE_NAME, required=required, callback=picture_name, help=purpose)
 
 
+def selection_options(command: Command) -> Command:
+    """Add --dataset, --axes and --channel-axis. The command receives a `selection`."""
+
+    @wraps(command)
+    def bundled(dataset: str | None, axes: tuple[int, int] | None, channel_axis: int | None, **others: Any) -> None:
+        from frftool.files.volumes.volume import Selection
+
+        if channel_axis in (axes or ()):
+            raise click.UsageError(f"the axis {channel_axis} is in both --axes and --channel-axis")
+        command(selection=Selection(dataset, axes, channel_axis), **others)
+
+    return _with(
+        bundled,
+        click.option("--dataset", metavar="NAME", help="The array in an HDF5 file or a Zarr group, if it has several."),
+        click.option(
+            "--axes",
+            type=parse_axes,
+            metavar="I,J",
+            help="The axes of a picture's rows and columns, by default the last two. The others count planes: "
+            "0,2 gives the sinograms of (angle, row, column).",
+        ),
+        click.option("--channel-axis", type=int, metavar="K", help="The axis of a picture's colours or bands."),
+    )
+
+
 def batch_options(command: Command) -> Command:
     """Add the inputs and the options of a batch. The command receives `sources` and a `destination`."""
 
@@ -149,10 +181,11 @@ def batch_options(command: Command) -> Command:
     def bundled(
         output: str | None, out_dir: Path | None, name: str | None, overwrite: bool, skip_existing: bool, **others: Any
     ) -> None:
-        command(destination=Destination(output, out_dir, name, overwrite, skip_existing), **others)
+        destination = Destination(output, out_dir, name, overwrite, skip_existing, others.pop("selection"))
+        command(destination=destination, **others)
 
     return _with(
-        bundled,
+        selection_options(bundled),
         click.argument("sources", metavar="IN...", type=FILE_NAME, nargs=-1, required=True),
         output_option(required=False),
         file_option("--out-dir", metavar="DIR", help="Write each result into this folder."),
@@ -165,7 +198,11 @@ def batch_options(command: Command) -> Command:
         click.option("--overwrite", is_flag=True, help="Replace results that exist in --out-dir."),
         click.option("--skip-existing", is_flag=True, help="Skip inputs whose results exist, to resume a batch."),
         click.option(
-            "--jobs", type=click.IntRange(0), metavar="N", default=1, help="Files at a time; 0 is one for each core."
+            "--jobs",
+            type=click.IntRange(0),
+            metavar="N",
+            default=1,
+            help="Files, or planes of a volume, at a time; 0 is one for each core.",
         ),
         click.option("--scheduler", type=parse_address, metavar="ADDRESS", help="Run the batch on this Dask cluster."),
         click.option(

@@ -8,6 +8,9 @@ format is copied, and only the changed samples are rewritten, so that whatever e
 `budget` checks every size before its memory is taken, `exif` keeps a turned picture's tags true, and `unreadable` names
 the kinds of file that must be converted first.
 
+The arrays of HDF5, Zarr, MRC and `.npy` stacks are streamed by `volumes`. `picture` gives their planes as pages, and
+`saving_volumes` puts those back. `library` has the public `read` and `write`, which give and take whole arrays.
+
 A new picture format starts in `formats`.
 """
 

@@ -112,6 +112,16 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
         yield handle
 
 
+@contextmanager
+def writing_path(path: str | Path) -> Iterator[Path]:
+    """As `writing`, for a library that makes its own file or folder. It is given a name that does not exist yet."""
+    with _naming_errors(path, "write"), _partial_name(path) as partial:
+        yield partial
+        if partial.is_file():
+            with _CheckedFile(os.fspath(partial), "r+") as file:
+                file.sync()
+
+
 def remove_partial_files() -> None:
     """Delete the outputs that are still being written, in a process that will exit without unwinding."""
     for partial, file in list(_partial_files.items()):
@@ -119,8 +129,7 @@ def remove_partial_files() -> None:
         with suppress(OSError):
             if file:
                 file.close()
-        with suppress(OSError):
-            partial.unlink()
+        _remove(partial)
 
 
 @contextmanager
@@ -138,7 +147,15 @@ def remove_tagged_files(tag: str, outputs: Iterable[str | Path | None]) -> None:
     for folder in {Path(os.path.realpath(path)).parent for path in outputs if isinstance(path, Path)}:
         with suppress(OSError):
             for partial in folder.glob(f".frftool-{tag}*.part"):
-                partial.unlink(missing_ok=True)
+                _remove(partial)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
 
 
 @contextmanager
@@ -156,29 +173,56 @@ def _to_standard_output() -> Iterator[BinaryIO]:
 
 @contextmanager
 def _to_partial_file(path: str | Path) -> Iterator[BinaryIO]:
-    final = Path(os.path.realpath(path))
-    partial = final.parent / f".frftool-{_tag.get()}{os.urandom(6).hex()}.part"
+    with (
+        _partial_name(path) as partial,
+        _CheckedFile(os.fspath(partial), "x+") as file,
+        io.BufferedRandom(file) as handle,
+    ):
+        _partial_files[partial] = file
+        try:
+            yield handle
+        except Exception as error:
+            # An encoder may report a full disk as an error of its own.
+            raise (file.failure or error) from None
+        handle.flush()
+        file.sync()
+
+
+@contextmanager
+def partial_name_beside(path: str | Path) -> Iterator[Path]:
+    """Give a free name beside an output. What is made under it is deleted at the end, also by a stop."""
+    partial = Path(os.path.realpath(path)).parent / f".frftool-{_tag.get()}{os.urandom(6).hex()}.part"
     _partial_files[partial] = None
     try:
-        with _CheckedFile(os.fspath(partial), "x+") as file, io.BufferedRandom(file) as handle:
-            _partial_files[partial] = file
-            try:
-                yield handle
-            except Exception as error:
-                # An encoder may report a full disk as an error of its own.
-                raise (file.failure or error) from None
-            handle.flush()
-            file.sync()
+        yield partial
+    finally:
+        _remove(partial)
+        del _partial_files[partial]
+
+
+@contextmanager
+def _partial_name(path: str | Path) -> Iterator[Path]:
+    """Give a free name, and if the block succeeds, move what was made under it to `path`."""
+    final = Path(os.path.realpath(path))
+    with partial_name_beside(path) as partial:
+        yield partial
         # There may be no old file, and FAT and some shares have no permissions to set.
         with suppress(OSError):
-            shutil.copymode(final, partial)
+            if final.is_dir() == partial.is_dir():
+                shutil.copymode(final, partial)
         for guard in _guards.get():
             guard(path)
-        partial.replace(final)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-        del _partial_files[partial]
+        if not (partial.is_dir() and final.exists()):
+            partial.replace(final)
+            return
+        # No system replaces a folder in one step. The old one is only moved aside until the new one has its name.
+        old = final.replace(partial.with_suffix(".old"))
+        try:
+            partial.replace(final)
+        except BaseException:
+            old.replace(final)
+            raise
+        _remove(old)
 
 
 @contextmanager
@@ -189,4 +233,6 @@ def _naming_errors(path: str | Path, verb: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise FileError(f"{path}: cannot {verb} it: {(error.strerror or str(error)).lower()}") from error
+        # HDF5 puts several lines about its own state in the place of the system's words.
+        cause = os.strerror(error.errno) if error.errno else error.strerror or str(error)
+        raise FileError(f"{path}: cannot {verb} it: {cause.lower()}") from error

@@ -55,7 +55,7 @@ class Conversion:
     def converted(self, page: Picture) -> Raster:
         """Return the page as a raster for a new file of the target format."""
         target, losses = self.target, self.losses
-        page, sample_type = self._in_target_colours(page), self._stored_type(page)
+        page, sample_type = self._in_target_colours(page), self.stored_type(page)
         missing = np.isnan(page.pixels) if sample_type.kind in "iu" else None
         if missing is not None and missing.any() and not target.can_hold("missing"):
             losses.append("missing pixels (they became 0)")
@@ -119,14 +119,16 @@ class Conversion:
             tag: None for tag in TAG_NAMES if getattr(metadata, tag) and not self.target.can_hold(tag)
         }
         self.losses += [TAG_NAMES[tag] for tag in dropped]
-        if metadata.origin != self.target.name or self.target.can_hold("parts"):
+        if metadata.origin != self.target.name or self.target.can_hold("parts") or self.target.can_hold("container"):
             kept = getattr(metadata.native_to(self.target.name), "labels", ())
             self.losses += [label for label in metadata.labels if label not in kept]
         return replace(metadata, **dropped)
 
-    def _stored_type(self, page: Picture) -> np.dtype[Any]:
+    def stored_type(self, page: Picture) -> np.dtype[Any]:
         """Return the page's own sample type if the target format has it, or else the format's fallback."""
         if self.target is NPY:
             return page.pixels.dtype
+        if page.pixels.dtype.kind == "c":
+            return page.pixels.dtype if page.pixels.dtype.name in self.target.sample_types else np.dtype(np.complex64)
         own = "uint8" if page.sample_type.kind == "b" else page.sample_type.name
         return np.dtype(own if own in self.target.sample_types else self.target.sample_types[-1])

@@ -72,7 +72,8 @@ class Format:
     holds
         What else fits, as words: "alpha", "CMYK", "pages", "ragged" (pages of different sizes), "missing" (pixels
         without a value), and the fields of `Metadata`. With "parts" a file holds more than pictures, so it is rewritten
-        and not made anew. With "retyping" that works even when the sample type changes.
+        and not made anew. With "retyping" that works even when the sample type changes. A "volume" is an array with
+        any axes, which has a module in `volumes`. A "container" has only that module, and none in `codecs`.
     channels
         The numbers of channels that it stores, or None for any number.
     is_lossy
@@ -160,9 +161,36 @@ FITS = Format(
 )
 FITS_GZIP = replace(FITS, name="gzipped FITS", suffixes=(".fits.gz", ".fit.gz", ".fts.gz"), signatures=())
 FITS_TILED = replace(FITS, name="tile-compressed FITS", suffixes=(".fits.fz", ".fit.fz", ".fz"), signatures=())
-NPY = Format("NPY", "npy", (".npy",), (b"\x93NUMPY",), ("complex64", "complex128", "float32", "float64"), "pages", None)
+_COMPLEX = "complex64", "complex128"
+NPY = Format("NPY", "npy", (".npy",), (b"\x93NUMPY",), (*_COMPLEX, "float32", "float64"), "pages volume", None)
+HDF5 = Format(
+    "HDF5",
+    "hdf5",
+    (".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".nexus"),
+    (b"\x89HDF\r\n\x1a\n",),
+    (*_COMPLEX, "float16", *_NUMBERS),
+    "pages volume container",
+    None,
+)
+ZARR = replace(HDF5, name="Zarr", module="zarr", suffixes=(".zarr",), signatures=())
+# Other kinds of file have these suffixes too, so in a folder only the content tells.
+MRC_SHARED_SUFFIXES = ".rec", ".st", ".ali", ".map", ".ccp4"
+MRC = Format(
+    "MRC",
+    "mrc",
+    (".mrc", ".mrcs", *MRC_SHARED_SUFFIXES),
+    (),
+    ("int8", "int16", "uint16", "float16", "complex64", "float32"),
+    HDF5.holds,
+    (1,),
+)
 
-FORMATS = PNG, TIFF, DNG, JPEG, JP2, J2K, WEBP, AVIF, HEIC, GIF, BMP, PGM, PPM, FITS, FITS_GZIP, FITS_TILED, NPY
+FORMATS: tuple[Format, ...] = PNG, TIFF, DNG, JPEG, JP2, J2K, WEBP, AVIF, HEIC, GIF, BMP, PGM, PPM
+FORMATS += FITS, FITS_GZIP, FITS_TILED, NPY, HDF5, ZARR, MRC
+MRC_MARK, MRC_MARK_OFFSET = b"MAP", 208
+HDF5_USER_BLOCK = 512  # bytes; the least that may come before the signature
+ZARR_METADATA = "zarr.json", ".zarray", ".zgroup"
+DATASET_MARK = "::"  # between a file's name and that of a dataset in it
 # Most camera raw files are TIFF inside, with a preview where the picture would be, so only their names give them away.
 RAW_SUFFIXES = ".3fr .arw .cr2 .cr3 .crw .erf .iiq .kdc .mos .mrw .nef .nrw .orf .pef .raf .rw2 .rwl .sr2 .srw .x3f"
 RAW_SIGNATURES = b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILMCCD-RAW", b"FOVb", b"\0MRM", b"II\x1a\0\0\0HEAPCCDR"
@@ -179,21 +207,40 @@ def format_of_content(start: bytes) -> Format | None:
     found = next((known for known in FORMATS if start.startswith(known.signatures)), None)
     # The signatures of WebP, BMP and Netpbm are so short that other files begin with them too.
     is_other = {WEBP: start[8:12] != b"WEBP", BMP: any(start[6:10])}
-    if found in (PGM, PPM):
-        return found if start[2:3].isspace() else None
-    return None if found is None or is_other.get(found) else found
+    is_other |= dict.fromkeys([PGM, PPM], not start[2:3].isspace())
+    if found is not None and not is_other.get(found):
+        return found
+    if start.startswith(HDF5.signatures, HDF5_USER_BLOCK):
+        return HDF5
+    return MRC if start.startswith(MRC_MARK, MRC_MARK_OFFSET) and b"\0" in start[:16] else None
 
 
 def format_of_input(path: str | Path, start: bytes) -> Format:
     """Return the format of an input that begins with `start`, or raise a `FileError` that says why it has none."""
     if is_camera_raw(Path(path), start):
         raise FileError(f"{path}: {DEVELOP_FIRST}")
-    if found := format_of_content(start):
+    found, kind = format_of_content(start), unreadable_kind(Path(path), start)
+    # Some instruments' formats are HDF5 or MRC inside, with rules of their own that a copy would break.
+    if found and not (kind and found.can_hold("container")):
         return found
-    if start and (kind := unreadable_kind(Path(path), start)):
+    if start and kind:
         raise FileError(f"{path}: {kind.reason}")
-    names = ", ".join(known.name for known in FORMATS if known.signatures or known.brands)
+    # Old MRC files have no mark, and HDF5's may lie far inside.
+    if start and (named := format_of_suffix(Path(path))) in (HDF5, MRC):
+        return named
+    names = ", ".join(known.name for known in FORMATS if known.signatures or known.brands or known in (ZARR, MRC))
     raise FileError(f"{path}: it is in none of the formats {names}" if start else f"{path}: it is empty")
+
+
+def is_zarr(path: str | Path) -> bool:
+    """Whether this is the folder of a Zarr array or group, which counts as one file."""
+    return path != "-" and any(os.path.isfile(Path(path, name)) for name in ZARR_METADATA)  # noqa: PTH113
+
+
+def split_dataset(path: str | Path) -> tuple[str | Path, str | None]:
+    """Return the file and the dataset that a name such as `scan.h5::/exchange/data_white` stands for."""
+    file, mark, dataset = os.fspath(path).partition(DATASET_MARK)
+    return (Path(file), dataset) if mark and not os.path.lexists(path) else (path, None)
 
 
 def is_camera_raw(path: Path, start: bytes) -> bool:
@@ -227,10 +274,14 @@ def is_picture(path: Path) -> bool:
 
     Camera raw counts as one, and so does a picture's link that leads nowhere, so that the batch reports them.
     """
-    if format_of_suffix(path):
+    if is_zarr(path):
+        return True
+    if format_of_suffix(path) and not path.name.lower().endswith(MRC_SHARED_SUFFIXES):
         return os.path.isfile(path) or not os.path.exists(path)  # noqa: PTH110, PTH113 - these never raise
     start = _start_of(path)
-    return start is not None and (format_of_content(start) is not None or is_camera_raw(path, start))
+    if start is None or (found := format_of_content(start)) is None:
+        return start is not None and is_camera_raw(path, start)
+    return not (found.can_hold("container") and unreadable_kind(path, start))
 
 
 def skipped_kind(path: Path) -> Unreadable | None:

@@ -18,6 +18,8 @@ from frftool.files.conversion import Conversion
 from frftool.files.formats import DNG, GIF, NPY, PNG, TIFF, WEBP, Format, OutputNames, format_of_suffix
 from frftool.files.picture import Picture, Source
 from frftool.files.raster import Raster
+from frftool.files.saving_volumes import as_frames, check_replaceable, write_stack, write_volume
+from frftool.files.volumes.volume import container_of
 
 SPOOL_MEMORY = 1 << 25  # bytes of waiting pages beyond which they go to a temporary file
 MINOR_CLIPPED_SHARE = 0.01  # of the values; less gives no reason to doubt a result
@@ -35,7 +37,7 @@ def target_of(path: str | Path, page: Picture) -> Format:
 def is_streamed(path: str | Path) -> bool:
     """Whether the format that `path` names takes pages one at a time, so a stack need not fit in memory."""
     target = format_of_suffix(Path(path))
-    return target is not None and (target.can_hold("parts") or target is NPY)
+    return target is not None and (target.can_hold("parts") or target.can_hold("volume"))
 
 
 def is_rewritten(path: str | Path, page: Picture) -> bool:
@@ -56,9 +58,10 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
         return FileError(f"{path}: {target.name} {reason}")
 
     try:
-        _ = target.codec
+        _ = container_of(target) if target.can_hold("container") else target.codec
     except FrftoolError as error:
         raise FileError(f"{path}: {error}") from error
+    check_replaceable(path, pages[0])
     if is_rewritten(path, pages[0]):
         return
     if target is DNG:
@@ -76,7 +79,7 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
         if max(page.pixels.shape[:2]) > target.longest_side:
             raise refusal(f"holds up to {target.longest_side} pixels a side; write .tif")
         channels = np.atleast_3d(page.pixels).shape[2] - page.spare - (page.model == "CMYK")
-        if page.pixels.dtype.kind == "c" and target is not NPY:
+        if page.pixels.dtype.kind == "c" and "complex64" not in target.sample_types:
             raise refusal("cannot hold complex values; write .npy")
         if target.channels is not None and channels not in target.channels:
             raise refusal(f"cannot hold {channels} channels; write .tif or .npy")
@@ -96,6 +99,8 @@ def write_pages(
     input to its output's name, for OME-TIFF files, which refer to each other.
     """
     first = next(pages := iter(pages))
+    if first.volume and not target_of(path, first).can_hold("volume"):
+        first = next(pages := as_frames(path, chain([first], pages)))
     target, source = target_of(path, first), first.source
     conversion, remarks = Conversion(target), []
 
@@ -103,7 +108,15 @@ def write_pages(
         check_fits(path, [page])
         return conversion.converted(page)
 
-    if source and is_rewritten(path, first):
+    check_replaceable(path, first)
+    if target.can_hold("volume") and first.volume:
+        check_fits(path, [first])
+        with _naming_output(path, target):
+            remarks = write_volume(path, _unmoved(chain([first], pages)), conversion, renamed or (lambda _: None))
+    elif target.can_hold("container"):
+        with _naming_output(path, target), SpooledTemporaryFile(SPOOL_MEMORY) as file:
+            write_stack(path, _Spool(file, map(checked, chain([first], pages))), conversion)
+    elif source and is_rewritten(path, first):
         names = OutputNames(None if path == "-" else Path(path).name, renamed or (lambda _: None))
         rasters = (None if page.is_as_read else conversion.as_read(page) for page in chain([first], pages))
         with _reopened(source) as original, _encoding(path, target) as handle:
@@ -131,17 +144,25 @@ def write_pages(
     return [MinorWarning(text) if is_slight and len(warnings) == 1 else text] if warnings else []
 
 
-def write_layers(path: Path, pages: Sequence[Picture], results: Sequence[Array]) -> list[str]:
-    """Write each page minus its result: signed where the format holds floats, and otherwise around mid-grey."""
-    target, layers = target_of(path, pages[0]), []
-    for page, restored in zip(pages, results, strict=True):
-        with np.errstate(invalid="ignore"):
-            layer = np.where(np.isfinite(page.colours), page.colours - restored, 0)
-        if "float32" in target.sample_types:
-            layers.append(Picture(layer, layer.dtype, target))
-        else:
-            layers.append(Picture(layer + 0.5, np.dtype(target.sample_types[-1]), target))
-    return write_pages(path, layers)
+def layer_of(path: Path, page: Picture, restored: Array) -> Picture:
+    """Return a page minus its result, to write to `path`: signed where that holds floats, or else around mid-grey."""
+    target = target_of(path, page)
+    with np.errstate(invalid="ignore"):
+        layer = np.where(np.isfinite(page.colours), page.colours - restored, 0)
+    if "float32" in target.sample_types:
+        return Picture(layer, layer.dtype, target, volume=page.volume)
+    return Picture(layer + 0.5, np.dtype(target.sample_types[-1]), target, volume=page.volume)
+
+
+def _unmoved(pages: Iterator[Picture]) -> Iterator[Picture]:
+    """Yield the pages, and then raise if their file has changed meanwhile, as that of a running scan does."""
+    source = None
+    for page in pages:
+        source = page.source
+        yield page
+    if source and source.stamp:
+        with _reopened(source):
+            pass
 
 
 @contextmanager
@@ -155,14 +176,19 @@ def _reopened(source: Source) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _encoding(path: str | Path, target: Format) -> Iterator[BinaryIO]:
-    """Open the output, and turn an encoder's errors into a `FileError` that names it."""
+    with _naming_output(path, target), writing(path) as handle:
+        yield handle
+
+
+@contextmanager
+def _naming_output(path: str | Path, target: Format) -> Iterator[None]:
+    """Turn an encoder's errors into a `FileError` that names the output."""
     try:
-        with writing(path) as handle:
-            yield handle
+        yield
     except FrftoolError:
         raise
     except (ValueError, RuntimeError) as error:
-        raise FileError(f"{path}: cannot write it as {target.name}: {error}") from error
+        raise FileError(f"{path}: cannot write it as {target.name}: {' '.join(str(error).split())}") from error
 
 
 class _Spool(Sequence[Raster]):

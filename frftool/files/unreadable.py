@@ -30,8 +30,7 @@ UNREADABLE = (
         128,
     ),
     Unreadable("JPEG XL", "convert it first, as with: djxl FILE.jxl FILE.png", ".jxl", (b"\0\0\0\x0cJXL ",)),
-    Unreadable("HDF5", EXPORT, ".h5 .hdf5 .hdf .nxs .nx", (b"\x89HDF\r\n\x1a\n",)),
-    Unreadable("MRC", EXPORT, ".mrc .mrcs", (b"MAP ",), 208),
+    Unreadable("packed volumes", "unpack it first", ".zarr.zip .ozx .mrc.gz .mrcs.gz .map.gz .mrc.bz2 .h5.gz"),
     Unreadable(
         "this instrument's format",
         "convert it first, as with Bio-Formats: bfconvert FILE FILE.ome.tif",

@@ -2,34 +2,44 @@
 
 `request` checks the options. `methods` restores one picture: blind, against a reference, or from a blur model.
 `learning` makes one filter from several pictures, and applies a filter. `restore` confines the `Outcome` of either to
-the mask, and returns it as a `Restoration`. `grids` maps the error over the orders.
+the mask, and returns it as a `Restoration`. `stacks` does so for each plane of a stack. `grids` maps the error over the
+orders.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from frftool.arrays import Array
 from frftool.artefacts.controls import MAX_COMPONENTS
 from frftool.calibration.capture import UNKNOWN, Capture
 from frftool.calibration.flats import MODES
 from frftool.calibration.masters import learn_masters
 from frftool.calibration.series import Frame, Series, as_frame, as_series
+from frftool.calibration.units import full_scale_of
 from frftool.errors import OptionError
 from frftool.filters.optimal import as_reference
 from frftool.filters.statistics import mean_squared_error
+from frftool.planes import Axis, PlaneLayout, labelled_like, planes_of
 from frftool.progress import Progress, silent
 from frftool.restoration import learning, methods
 from frftool.restoration.request import Options, Request
+from frftool.restoration.stacks import restore_planes
 from frftool.result import LearnedFilter, Outcome, Restoration
 
 Frames = ArrayLike | Iterable[ArrayLike] | Series
+DOUBT = "its shape {shape} was taken for a picture with channels; give axes for a stack, or else channel_axis"
 
 
 def restore(
     image: ArrayLike | Frame,
     *,
+    axes: tuple[Axis, Axis] | None = None,
+    channel_axis: Axis | None = None,
     reference: ArrayLike | None = None,
     blur: str | None = None,
     psf: ArrayLike | None = None,
@@ -61,8 +71,14 @@ def restore(
 
     Parameters
     ----------
-    image : array_like, shape (H, W) or (H, W, C)
+    image : array_like, shape (H, W) or (H, W, C), or a stack
         Real or complex. Unsigned integers are scaled to 0..1. Pixels that are not finite stay as they are.
+    axes : (int, int), optional
+        The axes of a stack's rows and columns, such as (0, 2) for the sinograms of (angle, row, column). All others
+        count planes, each of which is restored by itself. An xarray's axes may be given by name. A shape that can only
+        be (planes, H, W) needs no axes.
+    channel_axis : int, optional
+        The axis of the colours, if `axes` are given or it is not the last.
     reference : array_like, optional
         A clean copy of the same shape, which is used only for averaged statistics.
     blur : str, optional
@@ -155,6 +171,50 @@ def restore(
         keep=keep,
         centre=centre,
     )
+    planes = None if isinstance(image, Frame) else planes_of(image, axes, channel_axis)
+    if planes is None or planes.is_plain:
+        result = _restore_picture(image, options, filter, flats, dark, flat_mode, reference, progress)
+    else:
+        result = _restore_stack(np.asarray(image), planes, options, filter, flats, dark, flat_mode, reference, progress)
+    doubts = (DOUBT.format(shape=planes.shape),) if planes and planes.doubt else ()
+    return replace(result, image=labelled_like(image, result.image), warnings=(*doubts, *result.warnings))
+
+
+def _restore_stack(
+    stack: Array,
+    planes: PlaneLayout,
+    options: Options,
+    filter: LearnedFilter | None,
+    flats: Frames | None,
+    dark: Frames | LearnedFilter | None,
+    flat_mode: str | None,
+    reference: ArrayLike | None,
+    progress: Progress,
+) -> Restoration:
+    """Restore each plane. Flats and darks are learned once, and correct the frames first if the planes cut across."""
+    capture, has_filter = Capture(full_scale=full_scale_of(stack.dtype)), filter is not None
+    masters = _masters(flats, dark, flat_mode, capture, None, planes.picture_shape, progress)
+    if masters is not None and planes.cuts_across(masters.shape):
+        frames = _restore_stack(stack, planes.frames, Options(), masters, None, None, None, None, progress)
+        result = _restore_stack(frames.image, planes, options, filter, None, None, None, reference, progress)
+        stages, warnings = frames.stages + result.stages, frames.warnings + result.warnings
+        return replace(result, stages=stages, warnings=warnings, error_scale=frames.error_scale, _input=stack)
+    _check_frames(Request.of(planes.picture_shape, reference is not None, options), has_filter, flats, dark, flat_mode)
+    filter, masters = (filter, masters) if flats is None else (masters, None)
+    restore_plane = partial(_restore_picture, options=options, filter=filter, flats=None, dark=masters, flat_mode=None)
+    return restore_planes(restore_plane, stack, planes, reference, progress)
+
+
+def _restore_picture(
+    image: ArrayLike | Frame,
+    options: Options,
+    filter: LearnedFilter | None,
+    flats: Frames | None,
+    dark: Frames | LearnedFilter | None,
+    flat_mode: str | None,
+    reference: ArrayLike | None,
+    progress: Progress,
+) -> Restoration:
     _, picture, capture = as_frame(image)
     request = Request.of(picture.shape, reference is not None, options)
     blur_model, controls, method = request.blur_model, request.controls, request.method

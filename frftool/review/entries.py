@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import quote, unquote_to_bytes
 
 from frftool.files import Picture
+from frftool.files.volumes.volume import Selection
 from frftool.result import Restoration
 from frftool.review.views import picture_views
 from frftool.review.wording import describe_doubts, describe_removal, headline, printable
@@ -56,6 +57,7 @@ class ReviewedFile:
 
     `name` is the input as the user gave it. A `source` or `output` that is no `Path` is a standard stream. `review`
     comes from a `Reviewer`. `warnings` make the result doubtful, and `minor_warnings` are only shown.
+    `selection` is what the batch read of each file.
     """
 
     name: str
@@ -65,6 +67,7 @@ class ReviewedFile:
     error: str | None
     warnings: Sequence[str]
     minor_warnings: Sequence[str]
+    selection: Selection = field(default_factory=Selection)
 
     @property
     def original(self) -> Path | None:
@@ -81,6 +84,7 @@ def entry_of(file: ReviewedFile) -> dict[str, Any]:
         "output": printable(str(file.output)) if isinstance(file.output, Path) else "standard output",
         # JSON cannot hold every byte that a file's name may have.
         "paths": [quote(os.fsencode(one)) if isinstance(one, Path) else None for one in (file.original, file.output)],
+        "selection": [file.selection.dataset, file.selection.axes, file.selection.channel_axis],
         "findings": [],
         "reasons": [],
         "minorWarnings": _lines(file, file.minor_warnings),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from frftool.files.formats import NPY, format_of_suffix
+from frftool.files.volumes.volume import Selection
 from frftool.limits import MAX_PIXELS
 from frftool.review.entries import ReviewedFile
 
@@ -22,14 +23,24 @@ def shell_words(file: ReviewedFile, picture: Mapping[str, Any], page: Path, max_
         return None
     here, place = Path.cwd(), page.parent.resolve() / page.name
     is_inside = place.is_relative_to(here)
+    # A container of another format does not have the input's dataset.
+    is_renamed = file.selection.dataset and format_of_suffix(file.output) is not format_of_suffix(Path(file.source))
     return {
         "original": file.original and shell_word(file.original),
         "result": shell_word(file.output),
         # A stack in a .npy file would be read back as one picture with many channels.
-        "isRereadable": not (format_of_suffix(file.output) is NPY and picture["pages"] > 1),
+        "isRereadable": not (is_renamed or (format_of_suffix(file.output) is NPY and picture["pages"] > 1)),
+        "selection": _selection_words(file.selection),
         "options": "" if max_pixels == MAX_PIXELS else f" --max-pixels {max_pixels}",
         "page": shell_word(place.relative_to(here) if is_inside else place),
     } | ({"depth": len(place.relative_to(here).parts) - 1} if is_inside else {"folder": shell_word(here)})
+
+
+def _selection_words(selection: Selection) -> str:
+    """The options with which a command reads the same planes as the batch did, each after a space."""
+    words = f" --dataset {shell_word('/' + selection.dataset.lstrip('/'))}" if selection.dataset else ""
+    words += " --axes {},{}".format(*selection.axes) if selection.axes else ""
+    return words + (f" --channel-axis {selection.channel_axis}" if selection.channel_axis is not None else "")
 
 
 def shell_word(path: str | Path) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from frftool.errors import FrftoolError
 from frftool.files import FileError, Picture, stream_pages
+from frftool.files.volumes.volume import Selection
 from frftool.review.collector import Draft, modified, naming_page
 from frftool.review.document import read_entries
 from frftool.review.entries import paths_of, revised_entry
@@ -51,7 +52,10 @@ def _latest(entry: dict[str, Any], page: Path, max_pixels: int) -> dict[str, Any
         raise FileError(f"{output}: it is missing; run this in the folder where the batch ran")
     if not entry.pop("isOutdated", False) and modified(output) <= modified(page):
         return entry
-    original, result = (_page_of(path, old["page"], max_pixels) for path in (source or output, output))
+    dataset, axes, channel_axis = entry["selection"]
+    # A result in another format does not have the input's dataset, so its name is only a hint.
+    selection = Selection(None, axes and tuple(axes), channel_axis, hint=dataset)
+    original, result = (_page_of(path, old["page"], selection, max_pixels) for path in (source or output, output))
     if original.colours.shape[:2] != result.colours.shape[:2]:
         raise FileError(f"{output}: it no longer has the size of {source}")
     is_changed = not np.array_equal(original.colours, result.colours, equal_nan=True)
@@ -64,7 +68,7 @@ def _latest(entry: dict[str, Any], page: Path, max_pixels: int) -> dict[str, Any
     return revised_entry(entry, old | views | {"isChanged": is_changed or source is None, "found": old["found"]})
 
 
-def _page_of(path: Path, number: int, max_pixels: int) -> Picture:
-    for picture in islice(stream_pages(path, max_pixels=max_pixels), number - 1, number):
+def _page_of(path: Path, number: int, selection: Selection, max_pixels: int) -> Picture:
+    for picture in islice(stream_pages(path, max_pixels=max_pixels, selection=selection), number - 1, number):
         return picture
     raise FileError(f"{path}: it no longer has a page {number}")

@@ -1,13 +1,14 @@
 """A batch on a Dask cluster whose workers see the same files."""
 
 import logging
+import math
 import os
 import pickle
 import re
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,34 +22,37 @@ from frftool.cli.batch.job import Job, Report
 from frftool.cli.batch.planning import Task
 from frftool.cli.batch.signals import uninterrupted
 from frftool.errors import FrftoolError, OptionError
-from frftool.progress import Progress
 
 CONNECT_SECONDS = 10  # allowed for reaching the scheduler
 KILLED_MESSAGE = "every worker that took it died, perhaps for lack of memory"
 
 
 def on_cluster(
-    job: Job, tasks: Sequence[Task], address: str, wait: float, progress: Progress
+    job: Job, tasks: Iterable[Task], address: str, wait: float, ahead: float = math.inf
 ) -> Generator[Report, None, None]:
     """Run the tasks on the scheduler at `address`, and yield their reports in order.
 
     Dask gives a dead worker's tasks to the others, which is safe because writes are atomic. The scheduler may be
-    without active workers for `wait` seconds.
+    without active workers for `wait` seconds. It holds at most `ahead` tasks for each of its threads.
     """
     from frftool.files.access import remove_tagged_files
 
-    tag = os.urandom(4).hex()
+    tag, outputs = os.urandom(4).hex(), []
     with _silenced():
         client = _connected(address)
         try:
-            batch = _ClusterBatch(ClusterWatch(client, address, wait), job, tasks, tag)
-            for index, task in enumerate(tasks):
-                progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
-                yield _with_given_names(batch.report(index), task)
+            batch = _ClusterBatch(watch := ClusterWatch(client, address, wait), job, tag)
+            for task in tasks:
+                outputs += filter(None, task.files)
+                batch.add(task)
+                while len(batch.tasks) >= ahead * watch.threads:
+                    yield batch.next_report()
+            while batch.tasks:
+                yield batch.next_report()
         finally:
             with uninterrupted():
                 client.close()
-                remove_tagged_files(tag, (path for task in tasks for path in task.files))
+                remove_tagged_files(tag, outputs)
 
 
 @contextmanager
@@ -80,13 +84,15 @@ class _ClusterBatch:
     are tried again one at a time once the rest are done, so that only the guilty one fails.
     """
 
-    def __init__(self, watch: ClusterWatch, job: Job, tasks: Sequence[Task], tag: str) -> None:
-        self.watch, self.client, self.job, self.tasks, self.tag = watch, watch.client, pickle.dumps(job), tasks, tag
+    def __init__(self, watch: ClusterWatch, job: Job, tag: str) -> None:
+        self.watch, self.client, self.job, self.tag = watch, watch.client, pickle.dumps(job), tag
+        self.tasks: dict[int, Task] = {}  # those that are not reported yet, by their index
+        self.count = 0
         self.running: dict[str, tuple[int, Any]] = {}  # each task's index and future, by its key
         self.finished: SimpleQueue[Any] = SimpleQueue()
         self.reports: dict[int, Report] = {}
         self.accused: deque[int] = deque()
-        self.is_one_by_one = len(tasks) == 1
+        self.alone: set[int] = set()  # the tasks that were tried again by themselves
         watch.check_scheduler()
         watch.look()
         while not watch.is_ready:
@@ -95,14 +101,18 @@ class _ClusterBatch:
         self.looked = time.monotonic()
         # A job may hold large arrays, so it is sent once for all the tasks.
         self.shared = self.client.submit(bytes, self.job, pure=False)
-        for index in range(len(tasks)):
-            self._submit(index)
 
-    def report(self, index: int) -> Report:
-        """Wait for the report on this task."""
+    def add(self, task: Task) -> None:
+        self.tasks[self.count] = task
+        self._submit(self.count)
+        self.count += 1
+
+    def next_report(self) -> Report:
+        """Wait for the report on the oldest task."""
+        index = next(iter(self.tasks))
         while index not in self.reports:
             if not self.running:
-                self.is_one_by_one = True
+                self.alone.add(self.accused[0])
                 self._submit(self.accused.popleft())
             with suppress(Empty):
                 self._fetch(self.finished.get(timeout=POLL_SECONDS))
@@ -110,11 +120,11 @@ class _ClusterBatch:
                 for key in self.watch.look() & self.running.keys():
                     self._submit(self._withdraw(key))
                 self.looked = time.monotonic()
-        return self.reports.pop(index)
+        return _with_given_names(self.reports.pop(index), self.tasks.pop(index))
 
     def _submit(self, index: int) -> None:
         # The shared job may have been given up along with the tasks.
-        job, task = self.job if self.is_one_by_one else self.shared, pickle.dumps(_absolute(self.tasks[index]))
+        job, task = self.job if self.accused or self.alone else self.shared, pickle.dumps(_absolute(self.tasks[index]))
         future = self.client.submit(run_task, __version__, job, task, self.tag, pure=False)
         self.running[future.key] = index, future
         future.add_done_callback(self.finished.put)
@@ -138,7 +148,7 @@ class _ClusterBatch:
             self.finished.put(future)
             return
         except KilledWorker:
-            if not self.is_one_by_one:
+            if index not in self.alone and self.count > 1:
                 self.accused.append(self._withdraw(future.key))
                 return
             answer = Report.failure(self.tasks[index], KILLED_MESSAGE)

@@ -24,6 +24,7 @@ class ClusterWatch:
     address: str
     wait: float
     deadline: float | None = None
+    threads: int = 1  # of all workers, at the last look
     checked: set[str] = field(default_factory=set)
     remarks: set[str] = field(default_factory=set)
 
@@ -47,6 +48,7 @@ class ClusterWatch:
         with self._answering():
             workers = self.client.sync(self.client.scheduler.identity)["workers"]
             self._check_workers([name for name in workers if name not in self.checked])
+            self.threads = max(1, sum(worker["nthreads"] for worker in workers.values()))
             running = [name for name, worker in workers.items() if worker["status"] == "running"]
             # A worker that pauses for lack of memory still finishes the file that it has begun.
             stalled = [name for name, worker in workers.items() if name not in running and not _is_busy(worker)]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from frftool.cli.batch.outputs import check_folders
 from frftool.cli.batch.planning import Task
@@ -23,7 +24,7 @@ class Report:
 
     `record` is printed with --json, and `summary` says the same to a person, after the files' names. `review` is for
     the task's review page, if it has one. `minor_warnings` are those of the `warnings` that give no reason to doubt the
-    result.
+    result. `payload` is the result of a task that was one plane of a volume.
     """
 
     record: Record
@@ -31,6 +32,7 @@ class Report:
     warnings: Sequence[str] = ()
     review: Record | None = None
     minor_warnings: Sequence[str] = ()
+    payload: Any = None
 
     @classmethod
     def failure(cls, task: Task, cause: object) -> "Report":
@@ -55,6 +57,11 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
+def silence_logs() -> None:
+    """Keep the image libraries' remarks on harmless oddities off stderr, which they would reach without a handler."""
+    logging.basicConfig(handlers=[logging.NullHandler()])
+
+
 def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
     """Run the job on one task, and return its report. A failure gives a report whose record has "error".
 
@@ -62,8 +69,7 @@ def attempt(job: Job, task: Task, progress: Progress = silent) -> Report:
     """
     from frftool.files import FileError
 
-    # The image libraries log remarks on harmless oddities, which would reach stderr without a handler.
-    logging.basicConfig(handlers=[logging.NullHandler()])
+    silence_logs()
     _reuse_memory()
     try:
         check_folders(*task.files)

@@ -5,11 +5,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from frftool.cli.batch.outputs import STREAM, Location, check_outputs, location, resolved
+from frftool.cli.batch.outputs import STREAM, Location, check_outputs, is_file, location, resolved
 from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError, OptionError
+
+if TYPE_CHECKING:
+    from frftool.files.volumes.volume import Selection
 
 TEMPLATE_FIELD = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
 MAX_NAMED = 20  # skipped files of one kind that a warning names; a scanner's series has thousands
@@ -21,6 +24,8 @@ class Task:
 
     Some formats refer to other files. Given the name of a file beside the input, `renamed` returns the path of that
     file's output, relative to this task's output. `page` is the review page that lists this task, perhaps with others.
+    `selection` is what --dataset and --axes ask of the input. If its planes are shared out, `share` runs a job on a
+    task for each, whose `payload` is the plane.
     """
 
     name: str
@@ -31,6 +36,9 @@ class Task:
     skip: bool = False
     renamed: Callable[[str], str | None] | None = None
     page: Path | None = None
+    selection: "Selection | None" = None
+    share: Callable[..., Iterator[Any]] | None = None
+    payload: Any = None
 
     @property
     def inputs(self) -> list[Location | None]:
@@ -43,13 +51,14 @@ class Task:
 
 @dataclass(frozen=True)
 class Destination:
-    """The options that say where a batch writes."""
+    """The options that say where a batch writes, and the `selection` of what it reads from each input."""
 
     output: str | None
     out_dir: Path | None
     name: str | None
     overwrite: bool
     skip_existing: bool
+    selection: "Selection | None" = None
 
     def __post_init__(self) -> None:
         if (self.output is None) == (self.out_dir is None):
@@ -91,11 +100,13 @@ class Destination:
 
     def _task(self, name: str, reference: Path | None, extras: Mapping[str, Path]) -> Task:
         if self.out_dir is None:
-            return Task(name, location(name), location(self.output or STREAM), reference, extras)
+            return Task(
+                name, location(name), location(self.output or STREAM), reference, extras, selection=self.selection
+            )
         output = self.out_dir / _filled(self.name or "{name}", name)
         extras = {option: Path(_filled(str(path), name)) for option, path in extras.items()}
-        done = self.skip_existing and all(os.path.isfile(resolved(one)) for one in [output, *extras.values()])  # noqa: PTH113
-        return Task(name, Path(name), output, reference, extras, done)
+        done = self.skip_existing and all(is_file(resolved(one)) for one in [output, *extras.values()])
+        return Task(name, Path(name), output, reference, extras, done, selection=self.selection)
 
     def make_folders(self, tasks: Sequence[Task]) -> None:
         paths = (path for path in _written(tasks) if isinstance(path, Path))
@@ -125,12 +136,16 @@ def _exists(path: Path) -> bool:
     return os.path.lexists(path) or os.path.lexists(resolved(path))
 
 
+def _is_folder(path: str | Path) -> bool:
+    return os.path.isdir(path) and not is_file(path)  # noqa: PTH112 - this never raises
+
+
 def listed(source: str) -> list[str]:
     """The names that a source stands for: itself, or a folder's pictures, without hidden ones or subfolders.
 
     A warning names the folder's picture files that are in no readable format.
     """
-    if source == STREAM or not os.path.isdir(source):  # noqa: PTH112 - this never raises
+    if source == STREAM or not _is_folder(source):
         return [source]
     from frftool.files.formats import is_picture
 
@@ -160,7 +175,7 @@ def _warn_of_skipped(folder: str, paths: Sequence[Path]) -> None:
 
 def _references(names: Sequence[str], reference: Path | None) -> Iterator[Path | None]:
     """Yield each input's clean copy. In a folder, that is the one file with the input's name, or else its stem."""
-    if reference is None or not os.path.isdir(reference):  # noqa: PTH112 - this never raises
+    if reference is None or not _is_folder(reference):
         yield from [reference] * len(names)
         return
     by_name, by_stem = {}, dict[str, list[Path]]()

@@ -1,19 +1,23 @@
 """Runs a job over its tasks, and prints their reports in the order of the inputs."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import click
 
-from frftool.cli.batch.job import Job, Report, attempt
+from frftool.cli.batch.job import Job, Report, attempt, silence_logs
 from frftool.cli.batch.outputs import STREAM, Inputs, Location
 from frftool.cli.batch.planning import Task, files_read
 from frftool.cli.terminal import complain, progress_bar, show, show_json
 from frftool.errors import FrftoolError
 from frftool.progress import Progress, part_of
+from frftool.threads import thread_count
 
 
 @dataclass(frozen=True)
@@ -62,17 +66,22 @@ class Runner:
         tasks: Sequence[Task],
         also_read: Iterable[Location | None] = (),
         collect: Callable[[Task, Report], None] = lambda task, report: None,
+        shares_pages: bool = False,
     ) -> list[Report]:
         """Run the job on every task, print the reports and return them. Exit with status 1 if any task failed.
 
         No output replaces the tasks' inputs, or the files `also_read`. `collect` gets each report in turn. The reports
-        that are returned lack their reviews, which are large.
+        that are returned lack their reviews, which are large. If the job `shares_pages`, by `sharing.each_page`, the
+        workers can take the planes of one volume.
         """
         from frftool.files.access import guarded
 
         job, reports, has_failed = _GuardedJob.of(job, tasks, also_read), [], False
         pending = [task for task in tasks if not task.skip]
-        with progress_bar(wanted=not self.quiet) as bar, closing(self._reports(job, pending, bar.advance)) as done:
+        with (
+            progress_bar(wanted=not self.quiet) as bar,
+            closing(self._reports(job, pending, shares_pages, bar.advance)) as done,
+        ):
             for task in tasks:
                 report = Report({"skipped": True}, ["skipped, since it exists"]) if task.skip else next(done)
                 bar.clear()
@@ -88,16 +97,49 @@ class Runner:
             raise click.exceptions.Exit(1)
         return reports
 
-    def _reports(self, job: Job, tasks: Sequence[Task], progress: Progress) -> Generator[Report, None, None]:
+    def _reports(
+        self, job: Job, tasks: Sequence[Task], shares_pages: bool, progress: Progress
+    ) -> Generator[Report, None, None]:
+        """Yield each task's report. A file with more pages than the batch has files is shared out by its pages."""
+        from frftool.files.picture import count_pages
+
+        def shared_pages(index: int) -> int:
+            task, is_parallel = tasks[index], self.scheduler is not None or self.jobs != 1
+            if not (shares_pages and is_parallel and isinstance(task.source, Path)):
+                return 0
+            count = count_pages(task.source, task.selection)
+            return count if count > len(tasks) else 0
+
+        silence_logs()
+        for pages, group in groupby(range(len(tasks)), shared_pages):
+            indices = list(group)
+            if not pages and (self.scheduler is not None or (self.jobs != 1 and len(indices) > 1)):
+                with closing(self._in_workers(len(indices), job, [tasks[index] for index in indices])) as reports:
+                    for index in indices:
+                        progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
+                        yield next(reports)
+                continue
+            own = partial(self._sharing, job, pages) if pages else job
+            yield from (attempt(own, tasks[index], part_of(progress, index, len(tasks), "file")) for index in indices)
+
+    def _in_workers(self, count: int, job: Job, tasks: Iterable[Task], **pace: Any) -> Generator[Report, None, None]:
+        """Run about `count` tasks on the cluster, or in this machine's workers."""
         if self.scheduler is not None:
             from frftool.cli.batch.cluster import on_cluster
 
-            return on_cluster(job, tasks, self.scheduler, self.worker_wait, progress)
-        if self.jobs != 1 and len(tasks) > 1:
-            from frftool.cli.batch.workers import in_processes
+            return on_cluster(job, tasks, self.scheduler, self.worker_wait, **pace)
+        from frftool.cli.batch.workers import in_processes
 
-            return in_processes(job, tasks, self.jobs, progress)
-        return (attempt(job, task, part_of(progress, index, len(tasks), "file")) for index, task in enumerate(tasks))
+        return in_processes(job, tasks, min(self.jobs or thread_count(), count), **pace)
+
+    def _sharing(self, job: Job, pages: int, task: Task, progress: Progress) -> Report:
+        """Run the job here, with workers for its pages. They are stopped however the job ends."""
+        with ExitStack() as running:
+
+            def share(work: Job, parts: Iterable[Task], **pace: Any) -> Iterator[Report]:
+                return running.enter_context(closing(self._in_workers(pages, work, parts, **pace)))
+
+            return job(replace(task, share=share), progress)
 
     def _print(self, task: Task, report: Report) -> None:
         failed = "error" in report.record

@@ -4,12 +4,12 @@ One thread starts, feeds and stops them all. An executor's own threads would rac
 interpreter.
 """
 
+import math
 import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
@@ -19,7 +19,6 @@ from frftool.cli.batch.job import Job, Report, attempt
 from frftool.cli.batch.planning import Task
 from frftool.cli.batch.signals import block, uninterrupted
 from frftool.errors import OptionError
-from frftool.progress import Progress
 from frftool.threads import limit_threads, thread_count
 
 KILLED_MESSAGE = "its worker was killed, perhaps for lack of memory; try fewer --jobs"
@@ -53,32 +52,37 @@ class _Worker:
         return answer
 
 
-def in_processes(job: Job, tasks: Sequence[Task], jobs: int, progress: Progress) -> Generator[Report, None, None]:
-    """Run the tasks in `jobs` processes, or one for each core if that is 0, and yield their reports in order."""
-    count = min(jobs or thread_count(), len(tasks))
-    waiting, workers, reports = deque(enumerate(tasks)), list[_Worker](), dict[int, Report]()
+def in_processes(job: Job, tasks: Iterable[Task], count: int, ahead: float = math.inf) -> Generator[Report, None, None]:
+    """Run the tasks in `count` processes, and yield their reports in order.
+
+    Each worker gets at most `ahead` tasks beyond the one whose report is awaited, so that reports do not pile up.
+    """
+    workers, reports, index, given = list[_Worker](), dict[int, Report](), 0, 0
+    upcoming = next(waiting := iter(tasks), None)
     if os.name == "posix":
         # Starting the resource tracker unblocks the signals, so it must not start along with a worker.
         resource_tracker.ensure_running()
     try:
-        for index in range(len(tasks)):
-            progress(f"file {index + 1} of {len(tasks)}", index / len(tasks))
-            while index not in reports:
-                with uninterrupted():
-                    while waiting and len(workers) < count:
-                        workers.append(_Worker(max(1, thread_count() // count)))
-                for worker in workers:
-                    if waiting and worker.index is None:
-                        worker.give(job, *waiting.popleft())
-                busy = {worker.pipe: (worker, worker.index) for worker in workers if worker.index is not None}
-                ready = wait(list(busy))
-                for worker, number in (busy[pipe] for pipe in busy if pipe in ready):
-                    report, worker.index = worker.answer(), None
-                    reports[number] = report or Report.failure(tasks[number], KILLED_MESSAGE)
-                    if report is None:
-                        _stop([worker])
-                        workers.remove(worker)
-            yield reports.pop(index)
+        while upcoming or index < given:
+            with uninterrupted():
+                while upcoming and len(workers) < count:
+                    workers.append(_Worker(max(1, thread_count() // count)))
+            for worker in workers:
+                if upcoming and worker.index is None and given <= index + ahead * count:
+                    worker.give(job, given, upcoming)
+                    upcoming, given = next(waiting, None), given + 1
+            if index in reports:
+                yield reports.pop(index)
+                index += 1
+                continue
+            busy = {one.pipe: (one, one.index, one.task) for one in workers if one.index is not None and one.task}
+            ready = wait(list(busy))
+            for worker, number, task in (busy[pipe] for pipe in busy if pipe in ready):
+                report, worker.index = worker.answer(), None
+                reports[number] = report or Report.failure(task, KILLED_MESSAGE)
+                if report is None:
+                    _stop([worker])
+                    workers.remove(worker)
     finally:
         _stop(workers)
 

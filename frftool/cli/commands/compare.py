@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +12,9 @@ from frftool.cli.batch import Report, Runner, Task, single_task
 from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError
 from frftool.progress import Progress
+
+if TYPE_CHECKING:
+    from frftool.files.volumes.volume import Selection
 
 EXIT_THRESHOLD_MISSED = 3
 GRID_TOLERANCE = 1e-4  # relative; grids are computed in single precision, whose rounding differs between machines
@@ -42,9 +46,16 @@ def _number(text: str) -> float:
     metavar="X",
     help=f"For grids: the largest relative difference.  [default: {GRID_TOLERANCE}]",
 )
+@options.selection_options
 @options.printing_options
 def compare(
-    source: str, reference: Path, runner: Runner, max_pixels: int, tolerance: float | None, **limits: float | None
+    source: str,
+    reference: Path,
+    runner: Runner,
+    max_pixels: int,
+    selection: "Selection",
+    tolerance: float | None,
+    **limits: float | None,
 ) -> None:
     """Print the MSE, normalised MSE, PSNR and SSIM of IN against REFERENCE, and exit with 3 if a threshold is missed.
 
@@ -57,7 +68,7 @@ def compare(
         raise click.UsageError("--tolerance is for grids, and the other thresholds are for pictures")
     tolerance = GRID_TOLERANCE if tolerance is None else tolerance
     job = GridJob(tolerance, max_pixels) if True in is_grid else PictureJob(max_pixels, **limits)
-    (report,) = runner.run(job, [single_task(source, None, reference=reference)])
+    (report,) = runner.run(job, [single_task(source, None, reference=reference, selection=selection)])
     if missed := report.record["missed"]:
         complain("failed", f"{source}: {'; '.join(missed)}")
         raise click.exceptions.Exit(EXIT_THRESHOLD_MISSED)
@@ -77,7 +88,7 @@ class PictureJob:
         from frftool import metrics
         from frftool.cli.jobs.inputs import read_with_reference
 
-        pages = read_with_reference(task.source, task.reference, self.max_pixels, double=True)
+        pages = read_with_reference(task, self.max_pixels, double=True)
         peak = 1.0 if self.peak is None else self.peak
         found = [
             metrics.compare(page.picture.colours, page.clean, peak=peak) for page in pages if page.clean is not None

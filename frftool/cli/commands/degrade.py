@@ -1,15 +1,12 @@
 """frftool degrade"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
 from frftool.cli import options
-from frftool.cli.batch import Destination, Report, Runner, Task
-from frftool.progress import Progress
+from frftool.cli.batch import Destination, Runner
 
 EXAMPLES = """\b
 A SPEC is key=value,... and every key is optional. For --chirp and --rings:
@@ -123,32 +120,11 @@ def degrade(
     tasks = destination.plan(sources, inputs=[psf])
 
     from frftool import degradations
+    from frftool.cli.jobs.degrading import DegradeJob
     from frftool.cli.jobs.inputs import read_psf
 
     settings["psf"] = read_psf(psf, psf_grid, max_pixels)
     # A trial on one pixel shows a wrong call before anything is written.
     degradations.degrade([[1.0]], **settings)
     destination.make_folders(tasks)
-    runner.run(DegradeJob(settings, max_pixels), tasks, [psf])
-
-
-@dataclass(frozen=True)
-class DegradeJob:
-    """Degrades each page with its own seed. `settings` are keywords of `frftool.degrade`."""
-
-    settings: Mapping[str, Any]
-    max_pixels: int
-
-    def __call__(self, task: Task, progress: Progress) -> Report:
-        from frftool import degradations
-        from frftool.files import read_pages, write_pages
-
-        assert task.output is not None
-        pages, seed = read_pages(task.source, max_pixels=self.max_pixels), self.settings["seed"]
-        degraded = [
-            page.with_colours(degradations.degrade(page.colours, **{**self.settings, "seed": seed + index}))
-            for index, page in enumerate(pages)
-        ]
-        changed = not all(page.is_as_read for page in degraded)
-        losses = write_pages(task.output, degraded, task.renamed)
-        return Report({"changed": changed, "seed": seed}, ["degraded" if changed else "copied unchanged"], losses)
+    runner.run(DegradeJob(settings, max_pixels), tasks, [psf], shares_pages=True)

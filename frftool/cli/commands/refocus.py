@@ -60,6 +60,7 @@ def refocus(
 
     job = RefocusJob(settings, view, max_pixels)
     tasks = destination.plan(sources, extras={"report": report}, inputs=[background])
-    job = job.with_background(background).for_series(tasks)
+    job = job.with_background(background, tasks[0]).for_series(tasks)
     destination.make_folders(tasks)
-    runner.run(job, tasks, [background])
+    # Off axis, each page needs the sideband of the one before it.
+    runner.run(job, tasks, [background], shares_pages=not settings["off_axis"])

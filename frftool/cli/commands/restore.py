@@ -10,6 +10,7 @@ from frftool.cli import options
 from frftool.cli.batch import Destination, Job, Report, Runner, Task
 from frftool.cli.batch.outputs import check_folders
 from frftool.cli.batch.planning import listed
+from frftool.cli.help import GroupedCommand, complete_kinds
 from frftool.cli.terminal import progress_bar
 
 EXAMPLES = """\b
@@ -24,22 +25,37 @@ Examples:
   frftool restore photo.png --blur motion:start=2,end=12 -o sharp.png
   frftool restore ringed.png --reference photo.png --order -0.5,0.7 -o out.npy
 """
+GROUPS = {
+    "Common options": "--output --out-dir --report --search --help",
+    "Saying what to remove, and where": "--remove --keep --region --mask --sensitivity --centre --max-components",
+    "Flats and darks": "--flats --dark --flat-mode",
+    "Stacks and volumes": "--dataset --axes --channel-axis",
+    "Blur and noise": "--blur --psf --psf-grid --noise --strength",
+    "Batches": "--name --overwrite --skip-existing --jobs --scheduler --worker-wait",
+    "Saved filters and other outputs": "--save-filter --filter --save-pattern --grid",
+    "Optimal filters": "--reference --method --stages --circuit --order --angles",
+    "In scripts": "--json --quiet",
+}
 
 
-@click.command(epilog=EXAMPLES, short_help="Remove fringes, stripes, halftone, blur or noise.")
+@click.command(
+    cls=GroupedCommand, groups=GROUPS, epilog=EXAMPLES, short_help="Remove fringes, stripes, halftone, blur or noise."
+)
 @options.batch_options
 @click.option("--search", is_flag=True, help="Look for patterns and where to filter them. This is the default.")
 @click.option(
     "--remove",
     metavar="KIND,...",
     multiple=True,
-    help="Remove these kinds without proof, and look for no others. KIND is fringes, stripes or halftone; "
-    "moire, banding, print and rings work too.",
+    shell_complete=complete_kinds,
+    help="Remove these kinds without proof, and look for no others. KIND is fringes (or moire), stripes (or banding), "
+    "halftone (or print), or rings: Newton's, and those of a tomographic slice.",
 )
 @click.option(
     "--keep",
     metavar="KIND,...",
     multiple=True,
+    shell_complete=complete_kinds,
     help="Leave these kinds as they are, also where another kind could take them.",
 )
 @click.option(
@@ -72,7 +88,8 @@ Examples:
     "--flats",
     metavar="PATH",
     multiple=True,
-    help="Frames without the subject: a file, a stack or a folder. --mask may mark the subject. May be repeated.",
+    help="Frames without the subject: a file, a stack, a folder or FILE::DATASET. --mask may mark the subject. "
+    "May be repeated.",
 )
 @options.file_option(
     "--dark",
@@ -151,23 +168,27 @@ def restore(
     tasks = destination.plan(sources, reference, extras, also_read, save_filter, page)
 
     from frftool.cli.jobs.inputs import read_mask, read_psf
+    from frftool.cli.jobs.learning import cut_across
     from frftool.cli.jobs.restoring import RestoreJob
     from frftool.files.filters import load_filter
 
     learned = saved and load_filter(saved, max_pixels=max_pixels)
     settings |= {"psf": read_psf(psf, psf_grid, max_pixels), "filter": learned}
     stand_ins = [name for name, given in {"reference": reference, "flats": flats, "dark": dark}.items() if given]
-    job = RestoreJob.checked(settings, stand_ins, read_mask(mask, max_pixels), max_pixels)
+    is_across = bool(flats or dark) and cut_across(flat_files, dark_files, tasks, max_pixels)
+    job = RestoreJob.checked(settings, stand_ins, read_mask(mask, max_pixels), max_pixels, is_across)
+    if is_across and save_filter:
+        raise click.UsageError("flats and darks are for the detector's frames; save their filter without --axes")
     destination.make_folders(tasks)
     check_folders(*(task.page for task in tasks))
     with progress_bar(wanted=not runner.quiet) as bar:
         if (flats or dark) and (save_filter or not all(task.skip for task in tasks)):
-            job = job.with_frames(flat_files, dark_files, tasks, bar.advance)
+            job = job.with_frames(flat_files, dark_files, tasks, is_across, bar.advance)
         if save_filter is not None:
             is_kept = destination.skip_existing and save_filter.is_file()
             job = job.saving_filter(tasks, None if is_kept else save_filter, also_read, bar.advance)
     if page is None:
-        runner.run(job, tasks, also_read)
+        runner.run(job, tasks, also_read, shares_pages=True)
     else:
         _run_with_review(runner, job, tasks, also_read, max_pixels)
 
@@ -176,6 +197,7 @@ def _run_with_review(
     runner: Runner, job: Job, tasks: list[Task], also_read: list[Path | None], max_pixels: int
 ) -> None:
     """Run the batch, and hand each report to its review page."""
+    from frftool.files.volumes.volume import Selection
     from frftool.review.collector import Collector
     from frftool.review.entries import ReviewedFile
 
@@ -185,8 +207,10 @@ def _run_with_review(
         assert task.page is not None
         error, minor = report.record.get("error"), report.minor_warnings
         warnings = [*report.record.get("remarks", ()), *(one for one in report.warnings if one not in minor)]
-        file = ReviewedFile(task.name, task.source, task.output, report.review, error, warnings, minor)
+        file = ReviewedFile(
+            task.name, task.source, task.output, report.review, error, warnings, minor, task.selection or Selection()
+        )
         collector.add(task.page, file)
 
     with closing(collector):
-        runner.run(job, tasks, also_read, collect)
+        runner.run(job, tasks, also_read, collect, shares_pages=True)

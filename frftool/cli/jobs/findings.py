@@ -1,6 +1,7 @@
 """What `frftool restore` keeps of a result: its record for --json, and its warnings."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -15,6 +16,27 @@ FLAT_WARNINGS = {
     "saturated": "are saturated, so their true values are higher",
     "undefined": "have no light in the flats, or none left for a density, and became NaN",
 }
+MOST_LINES = 60  # of a summary; a volume may have thousands of planes
+MOST_ALIKE = 3  # warnings that differ only in their numbers
+
+
+def abridged(summary: Sequence[str]) -> list[str]:
+    """The summary of a file, without the middle of it if it is long."""
+    if (more := len(summary) - MOST_LINES) <= 1:
+        return list(summary)
+    return [*summary[: MOST_LINES - 1], f"  ... {more} more lines; --json lists every page", summary[-1]]
+
+
+def thinned(warnings: Sequence[str]) -> list[str]:
+    """The warnings without repeats. Of many that differ only in their numbers, the first stands for all."""
+    alike: dict[str, list[str]] = {}
+    for warning in dict.fromkeys(warnings):
+        alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", warning), []).append(warning)
+    groups = (
+        same if len(same) <= MOST_ALIKE else [f"{same[0]} (and the like on {len(same) - 1} more pages)"]
+        for same in alike.values()
+    )
+    return [warning for group in groups for warning in group]
 
 
 def without_pixels(result: Restoration, resolution: tuple[float, float] | None) -> Restoration:

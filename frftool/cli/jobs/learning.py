@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from frftool.calibration.masters import learn_masters
 from frftool.calibration.series import Frame, Series
 from frftool.cli.batch.outputs import Location
 from frftool.cli.batch.planning import Task
-from frftool.cli.jobs.inputs import frame_of, read_with_reference
+from frftool.cli.jobs.inputs import beside, frame_of, read_with_reference
 from frftool.errors import FrftoolError
 from frftool.files import FileError, stream_pages
 from frftool.files.formats import NPY
+from frftool.files.volumes.volume import Selection
 from frftool.progress import Progress
 from frftool.restoration import learn_filter
 from frftool.result import LearnedFilter
@@ -30,13 +31,13 @@ class _FileFrames:
     a FITS cube of three planes if the inputs are grey.
     """
 
-    paths: Sequence[Location]
+    files: Sequence[tuple[Location, Selection | None]]
     max_pixels: int
     like: tuple[int, ...] = ()
 
     def __iter__(self) -> Iterator[Frame]:
-        for path in self.paths:
-            for number, page in enumerate(stream_pages(path, max_pixels=self.max_pixels), 1):
+        for path, selection in self.files:
+            for number, page in enumerate(stream_pages(path, max_pixels=self.max_pixels, selection=selection), 1):
                 frame, shape = frame_of(f"{path}, page {number}" if number > 1 else str(path), page), page.pixels.shape
                 if page.format is NPY and shape[1:] == self.like[:2] and shape != self.like:
                     planes = frame.pixels
@@ -49,14 +50,36 @@ class _FileFrames:
 
     @property
     def series(self) -> Series:
-        return Series(self, len(self.paths) if len(self.paths) > 1 else 0)
+        return Series(self, len(self.files) if len(self.files) > 1 else 0)
+
+
+def in_frames(task: Task) -> Task:
+    """The task that reads its input as the detector took it, whatever --axes says."""
+    return replace(task, selection=task.selection and replace(task.selection, axes=None))
+
+
+def _masters_files(
+    paths: Sequence[Path], task: Task, role: Literal["flats", "darks"]
+) -> list[tuple[Location, Selection | None]]:
+    return [(path, beside(task, path, role)) for path in paths]
+
+
+def cut_across(flats: Sequence[Path], darks: Sequence[Path], tasks: Sequence[Task], max_pixels: int) -> bool:
+    """Whether --axes cuts across the frames that these flats or darks are for, as sinograms do."""
+    for task in (task for task in tasks if task.selection and task.selection.axes):
+        files = _masters_files(flats or darks, in_frames(task), "flats" if flats else "darks")
+        master = next(iter(_FileFrames(files, max_pixels)))
+        with suppress(FileError):
+            volume = next(stream_pages(task.source, max_pixels=max_pixels, selection=task.selection)).volume
+            return volume is not None and volume.planes.cuts_across(master.pixels.shape)
+    return False
 
 
 def _first_frame(tasks: Sequence[Task], max_pixels: int) -> Frame | None:
     """The first page of the first input that opens. Those that do not open are reported later."""
     for task in tasks:
         with suppress(FileError):
-            return next(iter(_FileFrames([task.source], max_pixels)))
+            return next(iter(_FileFrames([(task.source, task.selection)], max_pixels)))
     return None
 
 
@@ -74,7 +97,10 @@ def from_frames(
     del first
     # In a batch it may be the first input that has the wrong size.
     shape = like if like and len(tasks) == 1 else None
-    flat_frames, dark_frames = (_FileFrames(one, max_pixels, like).series if one else None for one in (flats, darks))
+    flat_frames, dark_frames = (
+        _FileFrames(files, max_pixels, like).series if files else None
+        for files in (_masters_files(flats, tasks[0], "flats"), _masters_files(darks, tasks[0], "darks"))
+    )
     return learn_masters(flat_frames, dark_frames, mode, capture, shape, progress)
 
 
@@ -83,13 +109,12 @@ def from_inputs(
 ) -> LearnedFilter:
     """Learn one filter from all the tasks' inputs, with their references if they have any."""
     if tasks[0].reference is None:
-        return learn_filter(
-            _FileFrames([task.source for task in tasks], max_pixels).series, progress=progress, **settings
-        )
+        files = [(task.source, task.selection) for task in tasks]
+        return learn_filter(_FileFrames(files, max_pixels).series, progress=progress, **settings)
     frames, cleans = [], []
     for task in tasks:
         try:
-            for page in read_with_reference(task.source, task.reference, max_pixels):
+            for page in read_with_reference(task, max_pixels):
                 frames.append(frame_of(task.name, page.picture))
                 cleans.append(np.asarray(page.clean))
         except FileError:

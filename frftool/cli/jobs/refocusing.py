@@ -11,12 +11,14 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.cli.batch import Report, Task
 from frftool.cli.batch.outputs import STREAM, Location
-from frftool.cli.jobs.inputs import frame_of
+from frftool.cli.batch.sharing import each_page
+from frftool.cli.jobs.findings import abridged, thinned
+from frftool.cli.jobs.inputs import InputStream, beside, frame_of
 from frftool.errors import FrftoolError, named
 from frftool.files import Picture, stream_pages, write_pages
 from frftool.files.formats import NPY
 from frftool.files.raster import Metadata
-from frftool.files.saving import is_streamed, target_of
+from frftool.files.saving import target_of
 from frftool.holograms import Refocusing, refocus
 from frftool.holograms.illumination import intensity
 from frftool.holograms.optics import Optics
@@ -41,12 +43,12 @@ class RefocusJob:
         optics.given(self.settings["distance"], self.settings["order"], self.settings["distance_range"])
         as_carrier(self.settings["carrier"], self.settings["off_axis"])
 
-    def with_background(self, background: Path | None) -> "RefocusJob":
-        """The job with this file as its background. A stack is averaged."""
+    def with_background(self, background: Path | None, task: Task) -> "RefocusJob":
+        """The job with this file as the background of inputs like the task's. A stack is averaged."""
         if background is None:
             return self
         total, count = np.zeros((), np.float32), 0
-        for page in stream_pages(background, max_pixels=self.max_pixels):
+        for page in stream_pages(background, max_pixels=self.max_pixels, selection=beside(task, background, "flats")):
             with named(str(background)):
                 plane = intensity(frame_of(str(background), page).pixels)
             if count == 0 or plane.shape == total.shape:
@@ -60,7 +62,7 @@ class RefocusJob:
         for task in (task for task in tasks if task.source != STREAM):
             # A file that fails here fails again in its turn, and is named then.
             with suppress(FrftoolError, MemoryError):
-                for page in stream_pages(task.source, max_pixels=self.max_pixels):
+                for page in stream_pages(task.source, max_pixels=self.max_pixels, selection=task.selection):
                     first = refocus(frame_of(task.name, page).pixels, **{**self.settings, "twin_removal": False})
                     return replace(self, settings={**self.settings, "carrier": first.carrier})
         return self
@@ -68,14 +70,14 @@ class RefocusJob:
     def __call__(self, task: Task, progress: Progress) -> Report:
         output, records, warnings = task.output, list[dict[str, Any]](), list[list[str]]()
         assert output is not None
+        stream, carrier = InputStream.of(task, self.max_pixels), self.settings["carrier"]
 
         def pictures() -> Iterator[Picture]:
-            settings = dict(self.settings)
-            for page in stream_pages(task.source, max_pixels=self.max_pixels, kept=not is_streamed(output)):
-                with named(f"page {len(records) + 1}" if records else ""):
-                    result = refocus(frame_of(task.name, page).pixels, progress=progress, **settings)
+            nonlocal carrier
+            pages = ((one.picture, (frame_of(task.name, one.picture).pixels, carrier)) for one in stream.pages)
+            for page, result in each_page(task, self._refocus, pages, stream.count, progress):
                 # Each page takes the sideband of the one before, so that the phase keeps its sign.
-                settings["carrier"] = result.carrier
+                carrier = result.carrier
                 if not records and (path := task.extras.get("report")):
                     from frftool.plots import hologram_figure, save_figure
 
@@ -84,12 +86,16 @@ class RefocusJob:
                 warnings.append(list(result.warnings))
                 yield self._output_picture(result, page, output)
 
-        losses = write_pages(output, pictures())
-        said = [*(f"{task.name}: {line}" for line in _by_page(warnings)), *losses]
+        losses = write_pages(output, pictures(), task.renamed)
+        said = [*stream.warnings, *thinned([f"{task.name}: {line}" for line in _by_page(warnings)]), *losses]
         if len(records) == 1:
             return Report(records[0], _in_words(records[0]), said)
         lines = [f"  page {number}: {_in_words(record)[0]}" for number, record in enumerate(records, 1)]
-        return Report(records[0] | {"pages": records}, [f"{len(records)} pages refocused", *lines], said)
+        return Report(records[0] | {"pages": records}, abridged([f"{len(records)} pages refocused", *lines]), said)
+
+    def _refocus(self, page: tuple[Array, tuple[float, float] | None], progress: Progress) -> Refocusing:
+        hologram, carrier = page
+        return refocus(hologram, progress=progress, **{**self.settings, "carrier": carrier})
 
     def _output_picture(self, result: Refocusing, page: Picture, output: Location) -> Picture:
         """The picture to write for one page.
@@ -99,7 +105,8 @@ class RefocusJob:
         """
         target, kind = target_of(output, page), page.sample_type
         values = result.wave if target is NPY and self.view is None else _quantity(result, self.view)
-        has_floats = "float32" in target.sample_types and (target is NPY or self.view == "phase" or kind.kind != "u")
+        is_measured = target.can_hold("volume") or self.view == "phase" or kind.kind != "u"
+        has_floats = is_measured and "float32" in target.sample_types
         if not has_floats:
             low, high = np.percentile(values, [VIEW_CLIP_PERCENT, 100 - VIEW_CLIP_PERCENT])
             low = low if self.view == "phase" else 0
@@ -107,7 +114,7 @@ class RefocusJob:
         is_deep = kind.itemsize > 1 and "uint16" in target.sample_types
         stored = values.dtype if has_floats else np.dtype(np.uint16 if is_deep else np.uint8)
         resolution = page.metadata.resolution if target.can_hold("resolution") else None
-        return Picture(values, stored, target, metadata=Metadata(resolution=resolution))
+        return Picture(values, stored, target, metadata=Metadata(resolution=resolution), volume=page.volume)
 
 
 def _record(result: Refocusing) -> dict[str, Any]:

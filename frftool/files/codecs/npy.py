@@ -1,4 +1,4 @@
-"""NumPy arrays, without pickle. One with four axes is a stack of pages: (pages, H, W, C)."""
+"""NumPy arrays, without pickle. Pages are written as (pages, H, W, C), and stacks are read by `volumes`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,6 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from frftool.arrays import Array
 from frftool.files.budget import Budget
 from frftool.files.raster import Raster
 
@@ -18,22 +17,10 @@ def read_header(handle: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]
 
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
-    shape, is_fortran, kind = read_header(handle)
-    pages, height, width, channels = shape if len(shape) == 4 else (1, *(*shape, 1, 1)[:2], math.prod(shape[2:]))
-    if len(shape) == 4 and not is_fortran and not kind.hasobject:
-        for _ in range(pages):
-            budget.admit(height, width, channels)
-        stack = (_next_page(handle, shape[1:], kind) for _ in range(pages))
-    else:
-        budget.admit(height, width, channels, pages)
-        handle.seek(0)
-        array = np.load(handle, allow_pickle=False)
-        stack = (page for page in (array if array.ndim == 4 else [array]))
-    yield from (Raster(page[..., 0] if len(shape) == 4 and channels == 1 else page) for page in stack)
-
-
-def _next_page(handle: BinaryIO, shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:
-    return np.frombuffer(bytearray(handle.read(math.prod(shape) * kind.itemsize)), kind).reshape(shape)
+    shape = read_header(handle)[0]
+    budget.admit(*(*shape, 1, 1)[:2], math.prod(shape[2:]))
+    handle.seek(0)
+    yield Raster(np.load(handle, allow_pickle=False))
 
 
 def encode(handle: BinaryIO, pages: Sequence[Raster], name: str) -> list[str]:

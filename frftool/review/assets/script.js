@@ -14,8 +14,12 @@ is_current() {
   return 1
 }
 
-# put_back ORIGINAL RESULT: adding no noise copies the pixels into the result's format.
-put_back() { frftool degrade "$1" --noise 0 -o "$2" $options; }
+# put_back ORIGINAL RESULT OPTION...: adding no noise copies the pixels into the result's format.
+put_back() {
+  original=$1 result=$2
+  shift 2
+  frftool degrade "$original" "$@" --noise 0 -o "$result" $options
+}
 
 # from_original ORIGINAL RESULT OPTION...
 from_original() {
@@ -34,13 +38,13 @@ from_result() {
 function planFor(entry) {
   const { verdict, boxes } = decisionOn(entry);
   if (!entry.shell) return { commands: [], sentence: "Its result is no file, so the script cannot change it." };
-  const { original, result, isRereadable } = entry.shell;
+  const { original, result, isRereadable, selection } = entry.shell;
   const isUndone = verdict === "rejected" && entry.isChanged;
   const isAnew = isUndone || !isRereadable || (original && !entry.isChanged);
   if (isAnew && !original) return { commands: [], sentence: "Its original is no file, so the script cannot go back to it." };
   if (!boxes.length) {
     return isUndone
-      ? { commands: [`put_back ${original} ${result}`], sentence: "The script puts the original's pixels back." }
+      ? { commands: [`put_back ${original} ${result}${selection}`], sentence: "The script puts the original's pixels back." }
       : { commands: [], sentence: verdict ? "The result stays as it is." : "" };
   }
   // Each kind gets a command of its own, since --remove acts in all the regions of its command.
@@ -48,7 +52,7 @@ function planFor(entry) {
   const commands = (isRereadable ? kinds.map((kind) => [kind]) : [kinds]).map((some, index) => {
     const regions = boxes.filter(({ kind }) => some.includes(kind)).map(({ region }) => `--region ${region.join(",")}`);
     const start = isAnew && !index ? `from_original ${original}` : "from_result";
-    return `${start} ${result} --remove ${some.join(",")} ${regions.join(" ")}`;
+    return `${start} ${result}${selection} --remove ${some.join(",")} ${regions.join(" ")}`;
   });
   const earlier = !entry.isChanged ? "" : isAnew ? " It starts from the original." : " Earlier removals are kept.";
   const pages = entry.pages > 1 ? " It acts on every page." : "";
