@@ -41,14 +41,14 @@ class InspectJob:
     def __call__(self, task: Task, progress: Progress) -> Report:
         import numpy as np
 
-        from frftool.files import read_pages
+        from frftool.files import stream_pages
         from frftool.filters.search.line import sharpest_order
         from frftool.filters.statistics import variation
         from frftool.plots import save_figure
         from frftool.plots.phase_space import phase_space_figure
 
         assert isinstance(task.output, Path)
-        pixels = read_pages(task.source, max_pixels=self.max_pixels)[0].pixels
+        pixels = next(stream_pages(task.source, max_pixels=self.max_pixels)).pixels
         kind, lines, index = (
             ("row", pixels, self.row) if self.column is None else ("column", pixels.swapaxes(0, 1), self.column)
         )

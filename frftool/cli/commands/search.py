@@ -78,7 +78,7 @@ class SearchJob:
         from frftool.files.grids import write_angles, write_grid
         from frftool.restoration.grids import error_grid
 
-        first, *others = read_with_reference(task.source, task.reference, self.max_pixels)
+        first, *others = read_with_reference(task, self.max_pixels)
         errors = error_grid(first.picture.colours, reference=first.clean, progress=progress, **self.settings)
         if path := task.extras.get("grid"):
             write_grid(path, errors)
