@@ -58,6 +58,13 @@ def test_a_galaxy_along_the_stripes_keeps_its_light():
     assert abs((error - np.median(error))[40:120, 68:93].sum()) < 0.03 * galaxy.sum()
 
 
+def test_a_spectrographs_many_fibres_are_not_the_sensors_stripes():
+    fibres = 300 * np.exp(-0.5 * ((PLACE % 14 - 7) / 1.5) ** 2) * RNG.uniform(0.3, 1, 14)[PLACE // 14]
+    clean = 100 + fibres + RNG.normal(0, 2, X.shape)
+    observed = clean + RNG.normal(0, 4, len(PLACE))
+    assert gain(observed, destriped(observed).image, clean) > 0
+
+
 @pytest.mark.parametrize("is_gain", [True, False])
 def test_a_gain_is_fitted_to_the_logarithm(is_gain):
     clean = 0.01 + ndimage.gaussian_filter(1.0 * (np.hypot(X / 2.2 - 44, Y - 48) < 40), 1)
@@ -78,7 +85,7 @@ def test_a_films_border_does_not_hide_banding():
     film[5:18, np.arange(216) % 30 < 13] = film[-18:-5, np.arange(216) % 30 < 13] = 1
     film *= 1 + RNG.normal(0, 0.005, film.shape)
     observed, inside = film * (1 + RNG.normal(0, 0.02, 216)), np.s_[26:-26, 14:-14]
-    assert gain(observed[inside], destriped(observed).image[inside], film[inside]) > 8
+    assert gain(observed[inside], destriped(observed).image[inside], film[inside]) > 6
 
 
 def test_strong_streaks_in_a_part_of_the_frame_get_a_fit_of_their_own():

@@ -8,7 +8,7 @@ from frftool.cli.jobs.findings import _with_rulings
 from frftool.cli.wording import describe_pages
 
 COLOUR = (0.15 + 0.7 * data.chelsea()[40:168, 140:268] / 255).astype(np.float32)
-PHOTO = (0.15 + 0.7 * data.camera()[40:200, 150:310] / 255).astype(np.float32)
+PHOTO = (0.15 + 0.7 * data.camera()[40:232, 150:342] / 255).astype(np.float32)
 COLUMNS = "offset=0.03,gain=0.04"
 
 
@@ -50,7 +50,7 @@ def test_a_tilt_is_found_to_a_tenth_of_a_degree(angle):
 
 
 def test_shadows_are_shorter_than_the_frame():
-    observed = frftool.degrade(PHOTO, stripes="form=shadows,angle=0,length=40,width=0.6")
+    observed = frftool.degrade(PHOTO, stripes="form=shadows,angle=0,length=50,width=0.6")
     result = destriped(observed)
     assert found(result, "length")[0] < len(PHOTO) * 0.75
     assert gain(observed, result.image, PHOTO) > 2
@@ -112,7 +112,7 @@ def test_a_saved_filter_reopens_and_finds_the_next_frames_stripes(command):
     summary = command("restore 0.npy -o first.npy --remove stripes --save-filter filter.npz").stdout
     assert "stripes, running down the columns, about " in summary
     command("restore 1.npy -o second.npy --filter filter.npz")
-    assert gain(np.load("1.npy"), np.load("second.npy"), PHOTO) > 7
+    assert gain(np.load("1.npy"), np.load("second.npy"), PHOTO) > 8
 
 
 def test_the_degrade_options_match_the_library(command):
