@@ -66,3 +66,8 @@ def test_a_small_bright_subject_is_content():
     sky[150:220, 150:220] = 0.7
     sky[150:220, 150:220] += 0.1 * RINGS[:70, :70]
     assert Spikes.find(sky, np.ones(sky.shape, bool)) is None
+
+
+def test_odd_and_even_columns_over_banded_rows_are_no_mosaic():
+    for rng in map(np.random.default_rng, range(30)):
+        assert not is_mosaic(rng.normal(100, 4, (128, 128)) + 20 * (-1) ** np.arange(128) + rng.normal(0, 4, (128, 1)))

@@ -11,6 +11,7 @@ SAMPLED_BANDS = 48  # bands of rows, each two blocks high, that are examined
 LEAST_CARRIER = 0.004  # amplitude over the picture's range; rounding and resampling leave weaker carriers
 LEAST_AGREEMENT = 0.8  # share of neighbouring blocks in which a carrier has the same sign
 LEAST_SIGN_SCORE = 5.0  # standard deviations by which that agreement must exceed chance
+MOST_CARRIER_RATIO = 2.0  # between the carriers along x and along y, which differ only by the picture's own detail
 SAMPLE_TAIL_PERCENT = 2  # of the sample, at either end, left out of its range; it still has its hot pixels
 
 
@@ -29,8 +30,14 @@ def is_mosaic(image: Array) -> bool:
         return False
     least = LEAST_CARRIER * np.ptp(value_range(finite[::3], SAMPLE_TAIL_PERCENT))
     with np.errstate(invalid="ignore", over="ignore"):
-        along_x, along_y, both = (_is_steady(_carrier(bands, *signs), least) for signs in ((1, -1), (-1, 1), (-1, -1)))
-    return both or (along_x and along_y)
+        along_x, along_y, both = (_carrier(bands, *signs) for signs in ((1, -1), (-1, 1), (-1, -1)))
+        if _is_steady(both, least):
+            return True
+        if not (_is_steady(along_x, least) and _is_steady(along_y, least)):
+            return False
+    # Red less blue makes both of these, so they are equally strong. Rows and columns that are striped are not.
+    weaker, stronger = sorted(np.nanmedian(np.abs(carrier)) for carrier in (along_x, along_y))
+    return bool(stronger < MOST_CARRIER_RATIO * weaker)
 
 
 def _carrier(bands: Array, down: int, across: int) -> Array:
