@@ -1,8 +1,10 @@
 """Stripes: a blind restore beside pyvsnr and algotom, whose settings are picked for each picture by its clean copy.
 
-The peers come with `pip install '.[peers]'`. One that is missing is left out.
+The peers come with `pip install '.[peers]'`. One that is missing is left out. Name tables to print only
+those: photographs, tomography, speed.
 """
 
+import sys
 import time
 import timeit
 from functools import partial
@@ -29,6 +31,45 @@ DAMAGE = {
 }
 NOISE = 0.005
 LARGE = 2048  # pixels a side
+DETECTOR, VIEWS, PHOTONS = 256, 360, 20_000  # elements, views in a turn or half a turn, and photons in the open beam
+# Each is the standard deviation of the elements' gains, and keywords of `scan`.
+SINOGRAMS = {
+    "Sinogram, gains": (0.015, {}),
+    "Sinogram, sample in a centred tube": (0.015, {"tube": True}),
+    "Sinogram, with dead and far-off elements": (0.01, {"faulty": 5}),
+}
+SLICES = {
+    "Slice, half rings from 180 degrees": (0.01, {}),
+    "Slice, whole rings from 360 degrees": (0.01, {"degrees": 360}),
+    "Slice, sample in a centred tube": (0.01, {"tube": True}),
+}
+SEEDS = 11, 12, 13
+
+
+def scan(seed, spread, tube=False, faulty=0, degrees=180):
+    """Return the transmission of a grainy cylinder as a flawed detector sees it, and as a perfect one does."""
+    rng = np.random.default_rng(seed)
+    angles, places = (
+        np.radians(np.linspace(0, degrees, VIEWS, endpoint=False))[:, None],
+        np.arange(DETECTOR) - DETECTOR // 2,
+    )
+
+    def chords(centre, radius):
+        return 2 * np.sqrt(np.clip(radius**2 - (places - (centre * np.exp(-1j * angles)).real) ** 2, 0, None))
+
+    depth = 0.003 * chords(complex(*rng.uniform(-8, 8, 2)), 85) + 0.008 * tube * (chords(0, 112) - chords(0, 104))
+    for _ in range(30):
+        depth += rng.uniform(-0.002, 0.008) * chords(complex(*rng.uniform(-48, 48, 2)), rng.uniform(2, 12))
+    clean = rng.poisson(PHOTONS * np.exp(-depth)) / PHOTONS
+    gains = rng.normal(1, spread, DETECTOR)
+    gains[rng.choice(np.arange(10, DETECTOR - 10), faulty, replace=False)] = [0.02, 0.7, 1.2, 0.85, 0.02][:faulty]
+    return (clean * gains).astype(np.float32), clean.astype(np.float32)
+
+
+def reconstructed(seed, spread, degrees=180, **options):
+    """Return the slices of both scans, by filtered backprojection."""
+    angles = np.linspace(0, degrees, VIEWS, endpoint=False)
+    return [transform.iradon(-np.log(one.T), angles) for one in scan(seed, spread, degrees=degrees, **options)]
 
 
 def vsnr_filters():
@@ -55,18 +96,48 @@ def algotom_filters():
     ]
 
 
+def algotom_sinogram_filters():
+    from algotom.prep import removal
+
+    return [
+        *algotom_filters(),
+        *(partial(removal.remove_stripe_based_sorting, size=size) for size in (3, 7, 17)),
+        *(partial(removal.remove_stripe_based_fitting, order=n, sigma=s) for n, s in product((1, 3), (5, 20))),
+        *(partial(removal.remove_stripe_based_regularization, alpha=alpha) for alpha in (0.0005, 0.005, 0.05)),
+        *(partial(removal.remove_all_stripe, snr=1.5, la_size=15, sm_size=size) for size in (3, 7)),
+    ]
+
+
+def algotom_ring_filters():
+    """algotom resamples a slice twice, which blurs it. Each filter is also tried with that blur given back."""
+    from algotom.post import postprocessing as post
+    from algotom.util import utility
+
+    def sharp(picture, remove):
+        sizes = [len(picture)] * 4
+        polar = utility.mapping(picture, *utility.rectangular_from_polar(*sizes))
+        resampled = utility.mapping(polar, *utility.polar_from_rectangular(*sizes))
+        return picture + remove(picture) - resampled * utility.make_circle_mask(len(picture), 1.0)
+
+    filters = [
+        *(partial(post.remove_ring_based_fft, u=u, v=v) for u, v in product((10, 20, 40, 80), (1, 3))),
+        *(partial(post.remove_ring_based_wavelet_fft, level=n, size=s) for n, s in product((1, 2, 3), (1, 3))),
+    ]
+    return filters + [partial(sharp, remove=remove) for remove in filters]
+
+
 def blind(picture):
     return frftool.restore(picture).image
 
 
-def best(filters, observed, clean):
-    """Return the most decibels that any filter gains, and that filter's seconds. Mean brightness is ignored."""
+def best(filters, observed, clean, size=np.std):
+    """Return the most decibels that any filter gains, and that filter's seconds. By default the mean is ignored."""
 
     def trial(restore):
         start = time.perf_counter()
         restored = restore(observed.copy())
         seconds = time.perf_counter() - start
-        return np.nan_to_num(20 * np.log10(np.std(observed - clean) / np.std(restored - clean)), nan=-99), seconds
+        return np.nan_to_num(20 * np.log10(size(observed - clean) / size(restored - clean)), nan=-99), seconds
 
     return max(map(trial, filters))
 
@@ -84,6 +155,18 @@ def print_gains():
         print(f"| {name} |", " | ".join(f"{gain:.1f} dB, {seconds:.2f} s" for gain, seconds in means), "|", flush=True)
 
 
+def print_tomography():
+    """Print the gain in the whole picture's error, so that harm to the subject and to the mean counts too."""
+    has_peer = bool(find_spec("algotom"))
+    print("\n| Tomography | frftool |" + " Best of algotom |" * has_peer + "\n|" + " --- |" * (2 + has_peer))
+    for cases, make, peer in (SINOGRAMS, scan, algotom_sinogram_filters), (SLICES, reconstructed, algotom_ring_filters):
+        methods = [[blind], peer()] if has_peer else [[blind]]
+        for name, (spread, options) in cases.items():
+            pairs = [make(seed, spread, **options) for seed in SEEDS]
+            gains = (np.mean([best(filters, *pair, np.linalg.norm)[0] for pair in pairs]) for filters in methods)
+            print(f"| {name} |", " | ".join(f"{gain:.1f} dB" for gain in gains), "|", flush=True)
+
+
 def print_speed():
     """Print the time for a large frame, also in units of one complex128 FFT of it on two threads."""
     clean = transform.resize(PHOTOS[0], (LARGE, LARGE)).astype(np.float32)
@@ -96,5 +179,6 @@ def print_speed():
 
 
 if __name__ == "__main__":
-    print_gains()
-    print_speed()
+    tables = {"photographs": print_gains, "tomography": print_tomography, "speed": print_speed}
+    for table in sys.argv[1:] or tables:
+        tables[table]()

@@ -117,6 +117,13 @@ def test_rings_go_from_around_the_axis_and_the_tube_keeps_its_mass(degrees):
     assert outcome.image[wall].sum() == pytest.approx(truth[wall].sum(), rel=0.01)
 
 
+def test_the_zeros_around_a_round_field_stay_and_hide_no_rings():
+    observed, truth = (one * (RADIUS < 47) for one in ringed(360))
+    result = restored(observed).image
+    assert not result[RADIUS >= 47].any()
+    assert gain(observed, result, truth) > 6
+
+
 def test_a_given_centre_may_lie_outside_the_picture_and_is_saved(tmp_path):
     observed, truth = (one[:, 68:] for one in ringed())
     result = frftool.restore(observed, centre=(-4, 64), keep="fringes")

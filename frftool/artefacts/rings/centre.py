@@ -14,7 +14,7 @@ DIRECTIONS = 16  # from the centre; the two sets of lines in a facade suit half 
 LAGS_PER_KNOT = 4  # at which two sectors' correlation is interpolated
 
 
-def rough_centre(plane: Array) -> tuple[complex, float]:
+def rough_centre(plane: Array, known: Array | None) -> tuple[complex, float]:
     """Return the point that fine detail best runs around, and how clearly it does in three quarters of the directions.
 
     The second is in standard deviations of what detail of random direction would give in one of them.
@@ -24,6 +24,9 @@ def rough_centre(plane: Array) -> tuple[complex, float]:
     # Doubling the gradient's angle makes opposite slopes agree.
     doubled = (1j * (squares[0] - squares[1]) - 2 * pool(diagonal * other, CELL)) / (squares[0] + squares[1] + TINY)
     doubled = (doubled - doubled.mean()) / (np.abs(doubled) + 0.2)
+    if known is not None:
+        # What fills the corners around a round field is streaked toward its middle.
+        doubled *= ~pool(~known[1:, 1:], CELL)
     shape = [fft.next_fast_len(2 * n) for n in doubled.shape]
     y, x = (fft.fftfreq(n, 1 / n) for n in shape)
     offsets = x + 1j * y[:, None]

@@ -100,8 +100,9 @@ class SliceRingSearch:
                 raise FrftoolError(f"the centre {x:g},{y:g} lies far outside its {width} x {height} pixels")
             yield SliceRingCandidate(working, working.whole, complex(x - working.box.left, y - working.box.top), True)
         elif min(working.shape) >= LEAST_SIDE:
-            box = central(working.whole, SEARCHED_SIDE)
-            centre, clarity = rough_centre(working.channels[working.lead][box.slices])
+            box, known = central(working.whole, SEARCHED_SIDE), working.known
+            plane = working.channels[working.lead][box.slices]
+            centre, clarity = rough_centre(plane, None if known is None else known[box.slices])
             if clarity > LEAST_CLARITY or self.forced:
                 yield SliceRingCandidate(working, working.whole, centre + complex(box.left, box.top), False)
 
