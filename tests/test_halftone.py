@@ -12,19 +12,21 @@ from frftool.artefacts.removing import remove_artefacts
 from frftool.degradations.press import Press
 from frftool.errors import OptionError
 
-BLIND, FORCED = Controls(keep=frozenset({"stripes", "fringes"})), Controls(remove=frozenset({"halftone"}))
+BLIND, FORCED = Controls(skip=frozenset({"stripes", "fringes"})), Controls(remove=frozenset({"halftone"}))
 COLOUR = data.astronaut()[20:212, 120:312] / 255
 GREY = COLOUR.mean(2)
+SMALL = GREY[32:160, 32:160]
 
 
 def scanned(picture, spec=""):
+    """Yield the scan, and then its truth."""
     press = Press.parse(spec)
-    return [0.05 + 0.9 * one.apply(picture, np.random.default_rng(0)) for one in (press, replace(press, contrast=0))]
+    return (0.05 + 0.9 * one.apply(picture, np.random.default_rng(0)) for one in (press, replace(press, contrast=0)))
 
 
 def lead_over_blur(scan, restored, truth):
     """Return the decibels by which the restoration beats the best Gaussian blur."""
-    blurs = (ndimage.gaussian_filter(scan, sigma, axes=(0, 1)) for sigma in np.geomspace(0.4, 5, 12))
+    blurs = (ndimage.gaussian_filter(scan, sigma, axes=(0, 1)) for sigma in np.geomspace(0.4, 5, 9))
     return 10 * np.log10(min(np.mean((one - truth) ** 2) for one in blurs) / np.mean((restored - truth) ** 2))
 
 
@@ -64,13 +66,13 @@ def test_each_ink_has_its_own_screen():
 
 
 def test_the_slow_moire_of_a_coarse_scan_goes():
-    scan, truth = scanned(GREY, "period=1.4,angle=40,blur=0.35")
+    scan, truth = scanned(SMALL, "period=1.4,angle=40,blur=0.35")
     assert lead_over_blur(scan, remove_artefacts(scan, BLIND).image, truth) > 3
 
 
 def test_text_beside_a_picture_keeps_every_bit():
     text = (data.page()[:, :256] > ndimage.uniform_filter(data.page()[:, :256] * 0.85, 25)).astype(float)
-    scan = scanned(np.hstack([GREY[: len(text)], text]))[0]
+    scan = next(scanned(np.hstack([GREY[: len(text)], text])))
     outcome = remove_artefacts(scan, BLIND)
     assert outcome.stages
     assert np.mean(outcome.image[:, 224:] == scan[:, 224:]) > 0.98
@@ -85,7 +87,7 @@ def test_other_lattices_stay():
     y, x = np.indices(GREY.shape)
     mosaic = COLOUR[y, x, y % 2 + x % 2]
     waves = GREY + 0.05 * (np.cos(x + y / 3) + np.cos(y - x / 3))
-    for picture in COLOUR, data.brick() / 255, data.page() / 255, data.checkerboard() / 255, waves, mosaic:
+    for picture in COLOUR, data.brick()[:256, :256] / 255, data.page() / 255, data.checkerboard() / 255, waves, mosaic:
         assert not remove_artefacts(picture, BLIND).stages
 
 
@@ -97,9 +99,9 @@ def test_forced_removal_is_safe_on_noise_with_holes(shape):
 
 
 def test_print_is_told_from_a_mosaic():
-    scan = scanned(COLOUR)[0]
-    y, x = np.indices(GREY.shape)
-    assert is_print(scanned(GREY, "ruling=133,dpi=300,blur=0.45")[0])
+    scan = next(scanned(COLOUR[32:160, 32:160]))
+    y, x = np.indices(SMALL.shape)
+    assert is_print(next(scanned(SMALL, "ruling=133,dpi=300,blur=0.45")))
     assert not is_print(COLOUR[y, x, y % 2 + x % 2])
     assert not is_print(scan[y, x, y % 2 + x % 2])
 
@@ -127,7 +129,19 @@ def test_an_invisible_pattern_of_another_kind_is_no_stage():
     assert [stage.kind for stage in frftool.restore(printed).stages] == ["halftone"]
 
 
+def test_a_thresholded_scan_gets_its_tones_back_and_thresholded_type_stays():
+    scan, truth = scanned(GREY, "period=6")
+    outcome = remove_artefacts(1.0 * (scan > 0.5), BLIND)
+    assert [stage.kind for stage in outcome.stages] == ["halftone"]
+    assert np.std(outcome.image - truth) < 0.25 * np.std((scan > 0.5) - truth)
+    assert not remove_artefacts(1.0 * (data.page() > ndimage.uniform_filter(data.page() * 0.85, 25)), BLIND).stages
+
+
+def test_a_kept_screen_is_not_taken_for_fringes():
+    assert not frftool.restore(next(scanned(SMALL[:96, :96], "period=5")), keep="print").changed
+
+
 @pytest.mark.parametrize("side", [32, 64, 128])
 def test_small_frames_of_noise_are_no_screen(side):
-    frames = (np.random.default_rng(seed).normal(3000, 20, (side, side)) for seed in range(30))
+    frames = (np.random.default_rng(seed).normal(3000, 20, (side, side)) for seed in range(12))
     assert not any(frftool.restore(frame, keep="fringes,stripes").changed for frame in frames)

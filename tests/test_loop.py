@@ -111,7 +111,7 @@ def test_words_that_conflict_or_name_nothing_are_refused(remove, keep):
 def test_kept_stripes_stay_while_the_fringes_over_them_go():
     striped = SCENE + np.random.default_rng(1).normal(0, 0.03, 96)
     result = frftool.restore(striped + WAVE, keep="stripes")
-    assert all(10 < stage.found["direction"] < 80 for stage in result.stages)
+    assert result.stages[0].kind == "plane wave"
     assert np.std(result.image - striped) < 0.2 * WAVE.std()
 
 

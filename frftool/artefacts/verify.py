@@ -16,9 +16,7 @@ CELL = 8  # samples a side: about one fringe
 # Rises in log variance between which a layer fades out. Content that happens to cancel a true fringe gives less.
 TOLERATED, INTOLERABLE = 0.4, 0.9
 VISIBLE_HEIGHT, VISIBLE_STEPS = 0.004, 1.2  # least height of a layer, in the picture's range and in steps of its values
-COARSEST_QUANTUM = (
-    0.1  # of the range; a picture with fewer levels was thresholded, and rounding made none of its patterns
-)
+COARSEST_QUANTUM = 0.1  # of the range; a picture with fewer levels was thresholded
 VISIBLE_IN_NOISE = 0.5  # standard deviations of the noise at which stripes show, whatever stars have made of the range
 OVERSHOOT = 0.25  # of the picture's range; a fringe may have darkened its brightest spot by this much
 
@@ -37,7 +35,9 @@ def is_visible(removal: Removal, working: WorkingCopy) -> bool:
     if removal.kind == "stripes":
         noise = 1.48 * np.median(np.abs(white_noise(working.channels[working.lead])))
         least = min(least, VISIBLE_IN_NOISE * noise) or least
-    least = max(least, VISIBLE_STEPS * min(working.quantum, COARSEST_QUANTUM))
+    # Dots survive thresholding. Any other pattern in such a picture is its type or its drawing.
+    quantum = min(working.quantum, COARSEST_QUANTUM) if removal.kind == "halftone" else working.quantum
+    least = max(least, VISIBLE_STEPS * quantum)
     return removal.fills or not removal.is_verified or bool(peak > least)
 
 
