@@ -28,6 +28,7 @@ LAYERS = [
     "transforms",
     "metrics",
     "result",
+    "planes",
     "arrays",
     "threads",
     "progress",

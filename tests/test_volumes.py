@@ -208,3 +208,14 @@ def test_help_groups_every_option_and_the_kinds_complete(command):
     assert all(word in text for word in KIND_WORDS)
     remove = next(one for one in restore.params if one.name == "remove")
     assert [one.value for one in remove.shell_complete(None, "moire,ba")] == ["moire,banding"]
+
+
+def test_the_library_degrades_and_refocuses_stacks_as_the_commands_do(command):
+    np.save("in.npy", stack := STACK[:2].swapaxes(0, 1))
+    command("degrade in.npy --axes 0,2 --noise 0.1 --seed 3 -o noisy.npy")
+    noisy = frftool.degrade(xarray.DataArray(stack, dims=("y", "z", "x")), axes=("y", "x"), noise=0.1, seed=3)
+    assert np.array_equal(noisy, np.load("noisy.npy")) and noisy.dims == ("y", "z", "x")
+    command("refocus in.npy --axes 0,2 --order 0.3 --no-twin-removal -o waves.npy")
+    result = frftool.refocus(stack, axes=(0, 2), order=0.3, twin_removal=False)
+    assert np.array_equal(result.wave, np.load("waves.npy"))
+    assert np.array_equal(result.phase[:, 1], result.planes[1].phase)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,7 @@ from frftool.degradations.screen import Screen
 from frftool.degradations.spec import LARGEST_VALUE
 from frftool.degradations.stripes import Striping
 from frftool.errors import OptionError
+from frftool.planes import Axis, is_labelled, labelled_like, planes_of
 
 LEAST_PRESENT = 1e-4  # share of a kernel on pixels that are not missing; below it their mean is rounding error
 
@@ -27,6 +30,8 @@ LEAST_PRESENT = 1e-4  # share of a kernel on pixels that are not missing; below 
 def degrade(
     image: ArrayLike,
     *,
+    axes: tuple[Axis, Axis] | None = None,
+    channel_axis: Axis | None = None,
     chirps: str | Sequence[str] = (),
     rings: str | Sequence[str] = (),
     film: str | None = None,
@@ -50,6 +55,8 @@ def degrade(
     ----------
     image : array_like, shape (H, W) or (H, W, C)
         Unsigned integers are scaled to 0..1. Other numbers keep their scale.
+    axes, channel_axis : optional
+        As for `restore`. The planes of a stack get the seeds that count up from `seed`.
     chirps, rings : str or sequence of str, optional
         Straight fringes and rings to add, such as "radius=40,amplitude=0.1".
     film, screen, laser : str, optional
@@ -92,6 +99,14 @@ def degrade(
     array([[1., 2., 4., 5.]])
     """
     _check_noise(noise, snr, seed)
+    planes = planes_of(image, axes, channel_axis)
+    if planes is not None and (not planes.is_plain or is_labelled(image)):
+        alike = partial(degrade, chirps=chirps, rings=rings, film=film, screen=screen, laser=laser, halftone=halftone)
+        alike = partial(alike, stripes=stripes, hologram=hologram, blur=blur, psf=psf, noise=noise, snr=snr)
+        last = None if planes.channel_axis is None else 2
+        pictures = enumerate(planes.split(np.asarray(image)))
+        stack = planes.joined(alike(plane, channel_axis=last, seed=seed + index) for index, plane in pictures)
+        return cast(Array, labelled_like(image, stack))
     original = as_picture(image)
     missing = ~np.isfinite(original)
     picture = np.where(missing, 0, original) if missing.any() else original

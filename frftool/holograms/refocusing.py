@@ -1,7 +1,7 @@
 """From a hologram to the wave at its object."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from frftool.errors import FrftoolError, named
 from frftool.holograms import illumination, reconstruction, sideband
 from frftool.holograms.optics import Optics
 from frftool.holograms.phase import unwrapped
-from frftool.progress import Progress, silent
+from frftool.planes import Axis, PlaneLayout, planes_of
+from frftool.progress import Progress, part_of, silent
 
 SMALLEST_HOLOGRAM = 32  # pixels
 Length = float | str
@@ -66,6 +67,9 @@ class Refocusing:
         After a search, whether the focus is clear.
     warnings : tuple of str
         A line for each reason to doubt the distance, the amplitude or the phase.
+    planes : tuple of Refocusing
+        For a stack, the result of each plane. `wave` is then the stack of their waves, `warnings` are those of all, and
+        the other attributes are the first plane's.
 
     Examples
     --------
@@ -83,6 +87,8 @@ class Refocusing:
     curve: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
     sure: bool | None = None
     warnings: tuple[str, ...] = ()
+    planes: tuple["Refocusing", ...] = field(default=(), repr=False)
+    _layout: PlaneLayout | None = field(default=None, repr=False)
 
     @property
     def amplitude(self) -> Array:
@@ -92,12 +98,14 @@ class Refocusing:
     @cached_property
     def phase(self) -> Array:
         """The wave's unwrapped phase, in radians."""
-        return unwrapped(self.wave)
+        return self._layout.joined(one.phase for one in self.planes) if self._layout else unwrapped(self.wave)
 
 
 def refocus(
     hologram: ArrayLike,
     *,
+    axes: tuple[Axis, Axis] | None = None,
+    channel_axis: Axis | None = None,
     wavelength: Length | None = None,
     pitch: Length | None = None,
     distance: Length | None = None,
@@ -119,6 +127,8 @@ def refocus(
     ----------
     hologram : array_like, shape (H, W) or (H, W, C)
         The recorded intensity, at least 32 pixels a side. Channels are merged.
+    axes, channel_axis : optional
+        As for `restore`. Each plane of a stack has its own focus, and takes the sideband of the one before.
     wavelength, pitch : float or str, optional
         The light's wavelength and the pixels' spacing, in metres or as text such as "530nm". Give both or neither.
     distance : float or str, optional
@@ -159,6 +169,17 @@ def refocus(
     >>> bool(amplitude[22:26, 22:26].mean() < 0.7)
     True
     """
+    if (layout := planes_of(hologram, axes, channel_axis)) is not None and not layout.is_plain:
+        alike = partial(refocus, wavelength=wavelength, pitch=pitch, distance=distance, order=order, off_axis=off_axis)
+        alike = partial(alike, distance_range=distance_range, background=background, twin_removal=twin_removal)
+        each, last = list[Refocusing](), None if layout.channel_axis is None else 2
+        for index, one in enumerate(layout.split(np.asarray(hologram))):
+            step = part_of(progress, index, layout.count, "plane")
+            with named(f"plane {index + 1}" if index else ""):
+                each.append(alike(one, channel_axis=last, carrier=each[-1].carrier if each else carrier, progress=step))
+        doubts = tuple(dict.fromkeys(warning for one in each for warning in one.warnings))
+        waves = layout.joined(one.wave for one in each)
+        return replace(each[0], wave=waves, warnings=doubts, planes=tuple(each), _layout=layout)
     picture = as_picture(hologram)
     optics = Optics.of(wavelength, pitch, picture.shape[1])
     spread, bounds = optics.given(distance, order, distance_range)

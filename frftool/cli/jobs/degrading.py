@@ -36,4 +36,5 @@ class DegradeJob:
 
     def _degrade(self, page: tuple[Array, int], progress: Progress) -> Array:
         colours, seed = page
-        return degradations.degrade(colours, **{**self.settings, "seed": seed})
+        last = 2 if colours.ndim == 3 else None
+        return degradations.degrade(colours, channel_axis=last, **{**self.settings, "seed": seed})

@@ -95,7 +95,8 @@ class RefocusJob:
 
     def _refocus(self, page: tuple[Array, tuple[float, float] | None], progress: Progress) -> Refocusing:
         hologram, carrier = page
-        return refocus(hologram, progress=progress, **{**self.settings, "carrier": carrier})
+        last = 2 if hologram.ndim == 3 else None
+        return refocus(hologram, channel_axis=last, progress=progress, **{**self.settings, "carrier": carrier})
 
     def _output_picture(self, result: Refocusing, page: Picture, output: Location) -> Picture:
         """The picture to write for one page.
