@@ -214,6 +214,19 @@ def test_each_ome_channel_has_its_own_flat_and_every_level_becomes_floats(comman
     assert root["labels/cells/s0"].dtype == "u2"
 
 
+@pytest.mark.usefixtures("real_engine")
+def test_an_array_without_a_fill_value_gets_none_and_stores_its_zeros(command):
+    zarr.create_array(
+        "in.zarr",
+        data=COUNTS * np.uint16([[[0]], [[1]], [[1]], [[1]]]),
+        chunks=(1, 48, 56),
+        fill_value=None,
+        zarr_format=2,
+    )
+    command(f"restore in.zarr {flat_options()} --flat-mode divide -o out.zarr")
+    assert zarr.open_array("out.zarr").metadata.fill_value is None and Path("out.zarr/0.0.0").exists()
+
+
 def test_a_zarr_folder_has_the_promises_of_a_file(command, monkeypatch):
     zarr.create_array("scans/a.zarr", data=STACK, chunks=(4, 48, 56))
     shutil.move("scans/a.zarr/c", "elsewhere")

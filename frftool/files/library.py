@@ -109,6 +109,8 @@ def write(
     if like is None:
         planes = Selection(None, axes, channel_axis).planes(array.shape, array.dtype, is_volume=False)
         volume, sample_type = Volume("", NPY, planes, array.dtype), array.dtype.newbyteorder("=")
+        if sample_type.kind == "f" and "float32" not in target.sample_types:
+            sample_type = np.dtype(target.sample_types[-1])
         pages = (Picture(to_values(plane), sample_type, target, volume=volume) for plane in planes.split(array))
     else:
         pages = _in_place_of(Path(like), dataset, array)

@@ -17,6 +17,7 @@ from frftool.files.budget import Budget
 from frftool.files.codecs.npy import read_header
 from frftool.files.formats import (
     DNG,
+    HDF5,
     NPY,
     SIGNATURE_BYTES,
     TIFF,
@@ -129,7 +130,7 @@ def stream_pages(
             if found is not NPY and (selection.axes or selection.channel_axis is not None):
                 pages = _resliced(pages, selection, scratch)
         remarks = [planes.doubt] if planes and planes.doubt else []
-        if selection.dataset and not found.can_hold("container"):
+        if selection.dataset and found not in (HDF5, ZARR):
             remarks.append(f"{found.name} has no datasets, so all of it was read")
         for count, page in enumerate(pages, 1):
             yield replace(page, remarks=tuple(remarks)) if remarks and count == 1 else page

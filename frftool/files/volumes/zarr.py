@@ -198,18 +198,19 @@ def _retyped(array: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
     else:
         own = {"dimension_names": old.dimension_names, "chunk_key_encoding": old.chunk_key_encoding}
     with warnings.catch_warnings(action="ignore"):
-        return zarr.create_array(
+        zarr.create_array(
             folder,
             shape=array.shape,
             dtype=dtype,
             chunks=array.chunks,
             shards=array.shards,
             compressors=array.compressors or None,
-            fill_value=dtype.type(np.real(old.fill_value or 0)),
+            fill_value=None if old.fill_value is None else dtype.type(np.real(old.fill_value)),
             attributes=dict(array.attrs),
             zarr_format=old.zarr_format,
             **own,
         )
+    return _open(folder, "r+")
 
 
 def _consolidate_again(root: Path, nodes: dict[str, Any]) -> None:
