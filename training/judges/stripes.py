@@ -10,9 +10,7 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts import DEFAULTS
 from frftool.artefacts.candidate import Removal
-from frftool.artefacts.stripes.patches import striped_patches
 from frftool.artefacts.stripes.search import StripeCandidate, StripeSearch
-from frftool.artefacts.stripes.shear import Shear
 from frftool.artefacts.verify import verify
 from frftool.pixels.noise import white_noise
 from frftool.pixels.working_copy import WorkingCopy
@@ -84,17 +82,8 @@ def cases_of(recipe: StripeRecipe) -> list[Case]:
     working = WorkingCopy(observed, None)
     if not working.channels:
         return []
-    cases = [
-        case for one in StripeSearch(working, [], False).propose() for case in _cases(recipe, one, truth, directions)
-    ]
-    if recipe.fringes == CLEAN:
-        # Patches are sought once a picture's stripes are gone, and it then looks like a clean one.
-        for shear in Shear(False), Shear(True):
-            for patch in striped_patches(working.channels[working.lead], shear)[:1]:
-                cases += _cases(
-                    recipe, StripeCandidate(working, patch.box, shear, working.lead, False, patch), truth, []
-                )
-    return cases
+    candidates = StripeSearch(working, [], False).propose()
+    return [case for candidate in candidates for case in _cases(recipe, candidate, truth, directions)]
 
 
 def subject_group(recipe: StripeRecipe) -> str:
