@@ -18,7 +18,8 @@ def read_header(handle: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]
 
 def decode(handle: BinaryIO, budget: Budget) -> Iterator[Raster]:
     shape = read_header(handle)[0]
-    budget.admit(*(*shape, 1, 1)[:2], math.prod(shape[2:]))
+    height, width = (*shape, 1, 1)[:2]
+    budget.admit(height, width, math.prod(shape[2:]))
     handle.seek(0)
     yield Raster(np.load(handle, allow_pickle=False))
 

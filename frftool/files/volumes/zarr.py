@@ -131,7 +131,7 @@ def _parent(name: str) -> str:
 
 def _described(node: Any) -> dict[str, Any]:
     """Return a group's OME metadata, which from version 0.5 on has a key of its own."""
-    attributes = dict(node.attrs) if isinstance(node, zarr.Group) else {}
+    attributes: dict[str, Any] = dict(node.attrs) if isinstance(node, zarr.Group) else {}
     return dict(attributes["ome"]) if isinstance(attributes.get("ome"), dict) else attributes
 
 
