@@ -71,6 +71,13 @@ def test_other_fringes_are_left_to_the_methods_that_take_them_more_exactly(damag
     assert not removed(frftool.degrade(SKY, **damage))[1]
 
 
+def test_rings_on_a_grainy_negative_are_left_to_the_phase_model():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.03, (128, 128, 3)), (0.6, 0.6, 0))
+    film = [0.55, 0.22, 0.1] * (SKY[:128, :128] / 0.25) ** -0.6 * (1 + grain)
+    squares = ((X - 70) ** 2 + 1.3 * (Y - 60) ** 2)[..., None]
+    assert not removed(film * (1 + 0.05 * np.exp(-squares / 4000) * np.cos(squares / [150, 130, 110])))[1]
+
+
 def test_the_spacing_that_is_reported_holds_the_fringes_period(monkeypatch):
     monkeypatch.setattr(survey, "MOIRE", 0)
     moire = 0.03 * np.cos((2 * np.pi / 11 * X + 3 * np.sin(Y / 25))[..., None] + [0, 2, 4])

@@ -19,7 +19,7 @@ from training.judges.committee import refit
 # Most pictures that are restored have no fringes, and it is on those that a wrong verdict costs most.
 SHARES = {"clean": 55, PHOTOGRAPHED: 30, LIFTED: 10, "film": 3, "contours": 2}
 SIDES = 160, 224, 256, 320, 384
-EXAMPLES = 600
+EXAMPLES = 450
 
 
 def cases_of(recipe: Recipe) -> list[Case]:
