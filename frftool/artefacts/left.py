@@ -46,7 +46,7 @@ def share_left(before: float, after: float) -> float | None:
 
 
 def _finite(values: Array) -> Array:
-    return np.nan_to_num(values.astype(float), posinf=0, neginf=0)
+    return np.asarray(np.nan_to_num(values.astype(float), posinf=0, neginf=0))
 
 
 def _stripe_power(plane: Array, runs: float, length: float) -> float:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -119,7 +119,7 @@ def write(
         warnings.warn(warning, stacklevel=2)
 
 
-def _in_place_of(like: Path, dataset: str | None, array: Array) -> Iterator[Picture]:
+def _in_place_of(like: Path, dataset: str | None, array: Array) -> Generator[Picture, None, None]:
     """Yield the pages of a file, each with its part of the array as its colours."""
     first = next(pages := stream_pages(like, max_pixels=max(MAX_PIXELS, array.size), selection=Selection(dataset)))
     shape = first.colours.shape

@@ -152,7 +152,7 @@ def _around_field(planes: Sequence[Array], known: Array) -> Array | None:
     # A burnt-out sky ends as abruptly at a roof, so padding that is brighter than its field must leave a convex one.
     if not is_amid_noise and edge[1].mean() < 0 and not _is_convex(~where):
         return None
-    return np.asarray(ndimage.binary_dilation(where, np.ones((3, 3))) if first < MIXED * second else where)
+    return np.asarray(ndimage.binary_dilation(where, np.ones((3, 3), bool)) if first < MIXED * second else where)
 
 
 def _is_convex(field: Array) -> bool:

@@ -27,7 +27,7 @@ def saturated(pixels: Array) -> Array:
     top = np.fmax.reduce(pixels, None)
     where = pixels == top
     if (count := np.count_nonzero(where)) < min(max(SATURATED_SHARE * where.size, SATURATED_COUNT), where.size / 2):
-        return np.zeros_like(where)
+        return np.zeros(where.shape, bool)
     levels = np.r_[finite_sample(pixels), top].astype(float) * (65535 if top <= 1 else 1)
     is_limit = np.isfinite(top) and np.abs(levels - np.rint(levels)).max() < 0.01 and round(levels.max()) in FULL_SCALES
     if not is_limit and count <= where.size / 2:

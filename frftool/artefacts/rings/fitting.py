@@ -56,7 +56,7 @@ def _ring_power(fold: Fold) -> Array:
     pairs = weights * np.roll(weights, 1, 0)
     shared = np.sum(pairs * slopes * np.roll(slopes, 1, 0), 0) / (pairs.sum(0) + TINY)
     local = ndimage.gaussian_filter1d(shared, 1 / KNOT)
-    usual = running_height(np.sqrt(local.clip(0)), HEIGHT_WINDOW, 0.6, pairs.any(0)) ** 2
+    usual = running_height(np.sqrt(local.clip(0)), HEIGHT_WINDOW, 0.6, np.asarray(pairs.any(0))) ** 2
     return np.asarray(np.maximum(np.maximum(usual, local - SPIKE_POWER * usual), 1e-3 * usual.mean() + TINY))
 
 

@@ -43,7 +43,7 @@ class Sectors:
         self.knots = (radii - nearest) / KNOT
         self.turns = np.arctan2(-y, -x) * np.float32(SECTORS / (2 * np.pi)) + SECTORS / 2
         starts = np.minimum(self.turns.astype(np.int32), SECTORS - 1) * self.count
-        self._ends = (np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1])
+        self._ends = (np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:, :], np.s_[:-1, :])
         self._rises = [radii[head] - radii[tail] for head, tail in self._ends]
         self._cells = [
             (starts[tail] + ((self.knots[head] + self.knots[tail]) / 2).astype(np.int32)).ravel()

@@ -97,7 +97,7 @@ class FilterCandidate:
         }
         first = Evidence("filtered region", measurements | context)
         # The remover was not taught what an earlier removal leaves, so it has no opinion of that.
-        if self.probe or self.is_forced or under or probability(first) < DOUBTFUL + 1:
+        if self.probe or self.is_forced or under or probability(first) < DOUBTFUL:
             yield first
             return
         second = overview.opinion.measure(survey.layers(), np.maximum(self.weights - overview.covered, 0))

@@ -48,6 +48,8 @@ class StripeFit:
     runs along the stripes but is none of them.
     """
 
+    spectrum: StripeSpectrum
+
     def __init__(self, plane: Array, known: Array | None) -> None:
         known = inside_frame(plane, known)
         self.plane, self.known, self.band = plane, known, band_height(len(plane))
@@ -104,7 +106,7 @@ class StripeFit:
         self.segments, self.tails = min(round(lengths), MOST_SEGMENTS, len(self.subject)), min(lengths**3, SHADOW_TAILS)
         self._solve(sums, usual, self._envelope())
         if self.gain_variance:
-            kept = subject_slopes(self.slopes[1, :1], weights[0, 0].any(0))[0]
+            kept = subject_slopes(self.slopes[1, :1], np.asarray(weights[0, 0].any(0)))[0]
             self.slopes[1] -= kept
             self.fields[1] -= np.r_[0, np.cumsum(kept)]
             self.fields[1] -= self.fields[1].mean()
@@ -122,7 +124,7 @@ class StripeFit:
         whole, prior = sums.sum(0) / (totals.sum(0) + 1e-20), 0.01 * totals.mean(0) + 1e-20
         slopes = (sums + prior * whole) / (totals + prior)
         noise = self.noise if self.segments == 1 else np.inf
-        subject = subject_slopes(slopes + whole - slopes.mean(0), totals.any(0), noise, self.tails)
+        subject = subject_slopes(slopes + whole - slopes.mean(0), np.asarray(totals.any(0)), noise, self.tails)
         return interpolate(subject, (np.arange(bands) + 0.5) * self.segments / bands - 0.5, np.arange(len(whole)))
 
     def _envelope(self) -> Array:

@@ -52,7 +52,7 @@ def subject_slopes(slopes: Array, valid: Array, noise: float = np.inf, tails: fl
     energies = _around(octaves.mean(1) ** 2)
     levels, ceilings = _levels(energies[:, np.r_[valid, valid[-1]]], cosines.mean(0), noise)
     shares = _shares(_excesses(octaves, energies, levels, ceilings) / tails)
-    return np.diff(ramps + np.einsum("jx,jkx->kx", shares, octaves)).astype(np.float32)
+    return np.asarray(np.diff(ramps + np.einsum("jx,jkx->kx", shares, octaves)), np.float32)
 
 
 @lru_cache(maxsize=8)
@@ -60,7 +60,7 @@ def _octaves(count: int) -> Array:
     """Return each octave's response to `count` cosines, the finest first. They add up to 1."""
     cuts = FINEST_CUT / 2 ** np.arange(max(int(np.log2(count * FINEST_CUT)), SHARP_OCTAVE))
     below = 0.5 ** np.minimum(np.arange(count) / (2 * count) / cuts[:, None], 4) ** 4
-    return -np.diff(below, axis=0, prepend=1, append=0)
+    return np.asarray(-np.diff(below, axis=0, prepend=1, append=0))
 
 
 def _wavelength(octave: int) -> float:
