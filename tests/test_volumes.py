@@ -204,6 +204,7 @@ def test_help_groups_every_option_and_the_kinds_complete(command):
     assert text.index("Common options:") < text.index("--remove KIND") < text.index("Optimal filters:")
     flags = [one.opts[-1] for one in restore.params if isinstance(one, click.Option)]
     assert all(len(re.findall(rf"^  (-\w, )?{flag}\s", text, re.MULTILINE)) == 1 for flag in flags)
+    assert text.count("IN...") == 1
     assert set(KIND_WORDS) == {*KINDS, *NAMES, *filter(str.isascii, EVERYDAY_WORDS)}
     assert all(word in text for word in KIND_WORDS)
     remove = next(one for one in restore.params if one.name == "remove")

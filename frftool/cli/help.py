@@ -17,7 +17,8 @@ class GroupedCommand(click.Command):
         self.groups = groups
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {max(one.opts, key=len): row for one in self.get_params(ctx) if (row := one.get_help_record(ctx))}
+        options = [one for one in self.get_params(ctx) if isinstance(one, click.Option)]
+        records = {max(one.opts, key=len): row for one in options if (row := one.get_help_record(ctx))}
         sections = {title: [records.pop(flag) for flag in flags.split()] for title, flags in self.groups.items()}
         sections[list(sections)[-1]] += records.values()
         for title, rows in sections.items():

@@ -37,7 +37,7 @@ def on_cluster(
     """
     from frftool.files.access import remove_tagged_files
 
-    tag, outputs = os.urandom(4).hex(), list[Path]()
+    tag, outputs = os.urandom(4).hex(), list[str | Path]()
     with _silenced():
         client = _connected(address)
         try:
