@@ -65,7 +65,7 @@ def test_a_picture_that_equals_its_reference_is_copied(command):
 
 
 def test_learn_filter_has_the_options_and_defaults_of_restore():
-    others = {"reference", "filter", "flats", "dark", "flat_mode", "progress"}
+    others = {"axes", "channel_axis", "reference", "filter", "flats", "dark", "flat_mode", "progress"}
     assert asdict(Options()) == {name: value for name, value in restore.__kwdefaults__.items() if name not in others}
     with pytest.raises(TypeError, match=r"^got an unexpected keyword argument 'blurr'$"):
         learn_filter([GREY], blurr="motion")

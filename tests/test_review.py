@@ -278,7 +278,8 @@ ODD_PICTURES = {
 def test_any_kind_of_values_is_drawn_from_black_to_white(command, monkeypatch, name):
     pretend(monkeypatch, lambda pixels: (pixels[::-1], (rings(),), ()))
     ODD_PICTURES[name](name)
-    assert not command(f"restore {name} --out-dir out --report review.html").stderr
+    channels = "--channel-axis 2" * (name == "five.npy")
+    assert not command(f"restore {name} {channels} --out-dir out --report review.html").stderr
     picture = entries()[0]["picture"]
     for side in "before", "after":
         assert np.median(decoded(picture[side], "L"), 0) == pytest.approx(255 * RAMP[0], abs=8)

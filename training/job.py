@@ -42,9 +42,8 @@ class Job:
         pictures, lookalikes, pairs, captures = (self.folders[name] for name in FOLDERS[:4])
         shown = [shown_file(file) for folder in pairs for file in pair_files(folder)]
         scenes = [*bundled(), *photographs(pictures), *shown]
-        return Material(
-            scenes, picture_files(lookalikes), prepared(pairs, self.work / "pairs"), picture_files(captures)
-        )
+        layers = prepared(pairs, self.work / "pairs")
+        return Material(scenes, picture_files(lookalikes), layers, picture_files(captures), shown)
 
     def origin(self) -> dict[str, object]:
         """What is stored with the weights. A folder goes by its name and its pictures' number and checksum."""

@@ -10,13 +10,15 @@ from numpy.random import Generator
 from frftool.degradations.fields import Wander, log_uniform
 from training.data.drawings import DRAWINGS
 from training.data.examples import EMPTY, Pair, Recipe
-from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED, RealRecipe
+from training.data.real import ALIASED, CAPTURED, LIFTED, PHOTOGRAPHED, SHOWN, RealRecipe, UnfilteredRecipe
 from training.data.skies import CLEAN_SKY, FRINGED_SKY, SkyRecipe
 
 # Where the scenes come from: photographs, those of look-alikes, drawings, and empty fields.
 UNDER_FRINGES, WHEN_CLEAN = (0.8, 0.07, 0.09, 0.04), (0.33, 0.45, 0.2, 0.02)
 COLOUR_SHARES = {
     PHOTOGRAPHED: 0.93,
+    SHOWN: 0.93,
+    ALIASED: 0.93,
     LIFTED: 0.85,
     "screen": 0.85,
     "laser": 0.2,
@@ -31,16 +33,20 @@ PATCHY_SHARE = 0.1  # of the examples have their fringes in patches, as a screen
 
 @dataclass(frozen=True)
 class Material:
-    """Clean `scenes`; clean `lookalikes`, which resemble fringes; prepared `pairs`; and `captures` of fringes alone."""
+    """Clean `scenes`; clean `lookalikes`, which resemble fringes; prepared `pairs`; and `captures` of fringes alone.
+
+    `shown` are the files of what the pairs' screens showed.
+    """
 
     scenes: Sequence[Path]
     lookalikes: Sequence[Path] = ()
     pairs: Sequence[Path] = ()
     captures: Sequence[Path] = ()
+    shown: Sequence[Path] = ()
 
     def draw(self, shares: Mapping[str, float], side: int, rng: Generator) -> Recipe:
         """Of a kind chosen by its share, among those that there is material for."""
-        real = {PHOTOGRAPHED: self.pairs, LIFTED: self.pairs, CAPTURED: self.captures}
+        real = {PHOTOGRAPHED: self.pairs, LIFTED: self.pairs, CAPTURED: self.captures, SHOWN: self.shown}
         shares = {kind: share for kind, share in shares.items() if real.get(kind, True)}
         kind = str(rng.choice(list(shares), p=np.divide([*shares.values()], sum(shares.values()))))
         groups = self.scenes, self.lookalikes or self.scenes, list(DRAWINGS), [EMPTY]
@@ -49,6 +55,9 @@ class Material:
         rest = kind, colour, side, int(rng.integers(1 << 32)), rng.random() < MARKED_SHARE, rng.random() < VISIBLE_SHARE
         if kind in (FRINGED_SKY, CLEAN_SKY):
             return SkyRecipe(EMPTY, *rest)
+        if kind in (SHOWN, ALIASED):
+            files = self.shown if kind == SHOWN else [one for one in self.scenes if one not in self.shown]
+            return UnfilteredRecipe(files[rng.integers(len(files))], *rest)
         if kind not in real:
             return Recipe(source, *rest)
         capture = real[kind][rng.integers(len(real[kind]))]

@@ -121,7 +121,7 @@ def as_captured(pair: tuple[Array, Array], rng: np.random.Generator) -> tuple[Ar
     both = both.clip(0, 1)
     if rng.random() < JPEG_CHANCE:
         quality, subsampling = int(rng.integers(*JPEG_QUALITIES, endpoint=True)), str(rng.choice(["4:4:4", "4:2:0"]))
-        both = np.stack([_through_jpeg(each, quality, subsampling) for each in both])
+        both = np.stack([through_jpeg(each, quality, subsampling) for each in both])
     elif rng.random() < ROUNDING_CHANCE:
         both = np.round(both * 255) / 255
     return both[0], both[1]
@@ -187,7 +187,7 @@ def _sensor_noise(rng: np.random.Generator, truth: Array) -> Array:
     return np.asarray(rng.standard_normal(truth.shape, np.float32) * np.sqrt(READ_NOISE + 2 * (1 - READ_NOISE) * truth))
 
 
-def _through_jpeg(picture: Array, quality: int, subsampling: str) -> Array:
+def through_jpeg(picture: Array, quality: int, subsampling: str) -> Array:
     stream = io.BytesIO()
     image = Image.fromarray(np.round(picture * 255).astype(np.uint8))
     image.save(stream, "JPEG", quality=quality, subsampling=subsampling)

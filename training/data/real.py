@@ -12,9 +12,12 @@ from frftool.arrays import Array
 from frftool.degradations.fields import log_uniform
 from frftool.degradations.screen import LUMA
 from training.data.examples import Pair, Recipe, laid_over, visibility
-from training.data.pictures import as_captured, load
+from training.data.pictures import LARGEST_SCENE, as_captured, load, through_jpeg
 
 PHOTOGRAPHED, LIFTED, CAPTURED = "photographed screen", "lifted moiré", "captured fringes"
+# The photographed screens were reduced without a filter and saved as JPEG. Unless some clean examples have those marks
+# too, a network takes the marks for moiré.
+SHOWN, ALIASED = "clean, as shown", "clean, aliased"
 PLAIN_DETAIL = 0.05  # RMS of a shown picture's detail, at which its layer is half faded out when it is lifted
 LIFTING_DRAWS = 3  # parts of a pair that are tried, to lift the plainest
 
@@ -29,11 +32,31 @@ def _part(planes: Array, side: int, zoom: float, rng: Generator) -> Array:
     return np.rot90(planes[:, :: rng.choice([1, -1])], rng.integers(4), (1, 2))
 
 
+def _own_pixels(picture: Array, side: int, rng: Generator) -> Array:
+    """A part of (H, W, C). Most keep their own pixels, whose finest pattern no resampling would."""
+    zoom = 1 if rng.random() < 0.6 else log_uniform(rng, 0.5, 2.5)
+    return np.moveaxis(_part(np.moveaxis(picture, 2, 0), side, zoom, rng), 0, 2)
+
+
 def _pair_part(file: Path, side: int, rng: Generator) -> Pair:
-    """The photograph and its layer. Most keep their own pixels, whose finest pattern no resampling would."""
-    planes = np.concatenate(np.moveaxis(np.load(file), 3, 1))
-    part = np.moveaxis(_part(planes, side, 1 if rng.random() < 0.6 else log_uniform(rng, 0.5, 2.5), rng), 0, 2)
+    """The photograph and its layer."""
+    part = _own_pixels(np.dstack(np.load(file)), side, rng)
     return part[..., :3], part[..., 3:]
+
+
+class UnfilteredRecipe(Recipe):
+    """A clean picture with the marks of the pairs' files, and none of the usual steps of a capture to hide them."""
+
+    def make(self) -> Pair:
+        rng = np.random.default_rng(self.seed)
+        picture = load(self.source, LARGEST_SCENE)
+        if self.fringes == ALIASED:
+            step = max(min(picture.shape[:2]) / self.side * rng.uniform(0.6, 1), 1)
+            rows, columns = (np.arange(0, n, step).astype(int) for n in picture.shape[:2])
+            picture = through_jpeg(picture[np.ix_(rows, columns)], int(rng.integers(85, 98)), "4:2:0")
+        part = _own_pixels(picture, self.side, rng)
+        part = part if self.colour else part @ LUMA
+        return part, part
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from training.job import Job
 from training.judges.cases import Case, measured
 from training.judges.committee import refit
 
-SHARES = {"lamp": 3, "grid": 3, "clean": 2.5, "slats": 1.2, "pickup": 0.8, "lines": 0.3, "regular": 0.3, "screen": 0.2}
+SHARES = {"lamp": 4, "grid": 3, "clean": 2.5, "slats": 1.2, "pickup": 0.8, "traces": 0.7}
+SHARES |= {"lines": 0.3, "regular": 0.3, "screen": 0.2}
 # The scenes that resemble bands are few among the sources, so they are drawn again, always clean.
 RESEMBLING = "blinds", "blinds", "facade", "railings", "text_page", "tiles", "cloth"
 EXAMPLES = 2400
@@ -114,8 +115,21 @@ def lines(scene: Array, rng: Generator) -> Array:
     return _under(scene, 1 + log_uniform(rng, 0.01, 0.1) / profile.std() * np.outer(profile, np.ones(len(scene))), rng)
 
 
+def traces(scene: Array, rng: Generator) -> Array:
+    """A spectrograph's fibres or orders: evenly spaced lines on a dark field, each with a spectrum of its own."""
+    side, period = len(scene), log_uniform(rng, 5, 30)
+    turns = _turns(side, period, rng.choice([0, log_uniform(rng, 0.001, 0.02)]), rng)
+    number = np.floor(turns - np.floor(turns.min())).astype(int)
+    spectra = ndimage.gaussian_filter1d(rng.standard_normal((number.max() + 1, side)), log_uniform(rng, 1, 40))
+    spectra *= rng.choice([0, log_uniform(rng, 0.03, 0.5)]) / spectra.std()
+    heights = np.exp(spectra + rng.normal(0, log_uniform(rng, 0.15, 0.8), (len(spectra), 1)))[number, np.arange(side)]
+    light = heights / heights.max() * np.exp(-0.5 * ((turns % 1 - 0.5) / rng.uniform(0.07, 0.2)) ** 2)
+    light = rng.uniform(0.02, 0.25) + 0.7 * light + rng.normal(0, rng.choice([0, 0.01]), (side, 1))
+    return np.asarray(np.broadcast_to(light.T, scene.T.shape).T)
+
+
 BANDS = {"lamp": lamp, "grid": grid}
-OTHERS = {"slats": slats, "pickup": pickup, "lines": lines}
+OTHERS = {"slats": slats, "pickup": pickup, "lines": lines, "traces": traces}
 
 
 def example(recipe: Recipe) -> Pair:

@@ -10,15 +10,15 @@ from frftool.artefacts.fringes.learned.search import MoireSearch
 from frftool.artefacts.weights import read_model
 from training.data.examples import Recipe
 from training.data.mixture import made
-from training.data.real import LIFTED, PHOTOGRAPHED
+from training.data.real import ALIASED, LIFTED, PHOTOGRAPHED, SHOWN
 from training.job import Job
 from training.judges import fringes
 from training.judges.cases import Case, measured
 from training.judges.committee import refit
 
 # Most pictures that are restored have no fringes, and it is on those that a wrong verdict costs most.
-SHARES = {"clean": 55, PHOTOGRAPHED: 30, LIFTED: 10, "film": 3, "contours": 2}
-SIDES = 160, 224, 256, 320, 384
+SHARES = {"clean": 27, SHOWN: 22, ALIASED: 10, PHOTOGRAPHED: 28, LIFTED: 8, "film": 3, "contours": 2}
+SIDES = 160, 224, 256, 320, 384, 512
 EXAMPLES = 450
 
 

@@ -21,14 +21,15 @@ from frftool.pixels.pyramid import pool
 from frftool.pixels.working_copy import MOST_OVERSHOOT
 from training.data.examples import Pair, visibility
 from training.data.mixture import Material, made
-from training.data.real import CAPTURED, LIFTED, PHOTOGRAPHED
+from training.data.real import ALIASED, CAPTURED, LIFTED, PHOTOGRAPHED, SHOWN
 from training.data.skies import CLEAN_SKY, FRINGED_SKY
 
 CROP = 96  # samples a side: six hops of the tiles
 # Real screens are what the remover alone can clean, so they lead. The simulated kinds keep it from fitting one camera.
 SIMULATED = {"film": 12, "contours": 9, "screen": 6, "laser": 5, "dust": 1, "regular": 1, "crossed": 1}
-SMALL_SHARES = SIMULATED | {PHOTOGRAPHED: 26, LIFTED: 10, CAPTURED: 2, FRINGED_SKY: 1.5, CLEAN_SKY: 0.5, "clean": 25}
-LARGE_SHARES = {kind: share / 4 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 40, "clean": 13}
+CLEAN = {"clean": 22, SHOWN: 8, ALIASED: 4, CLEAN_SKY: 0.5}
+SMALL_SHARES = SIMULATED | CLEAN | {PHOTOGRAPHED: 26, LIFTED: 10, CAPTURED: 2, FRINGED_SKY: 1.5}
+LARGE_SHARES = {kind: share / 4 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 44, "clean": 9, SHOWN: 8}
 EVERYWHERE = 0.15  # weight of an error whatever hides it, against 1 for the mean visibility
 RECENT = 160  # steps whose examples are drawn from; making one costs as much as learning from it
 

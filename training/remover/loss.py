@@ -16,7 +16,9 @@ from training.remover.spectra import blurred, enlarged
 # low floor, each example without fringes outweighs dozens with them, and the network learns to remove nothing that it
 # is not sure of. It is for the verdict, and not for the layer, to keep clean pictures as they are.
 FLOOR, CLEAN_FLOOR = 0.005, 0.016
-SHARE_LEFT = 0.03  # of an example's fringes' power; a gain of more than 15 dB is not worth the network's effort
+# Broad bands show at a lower height than a fine grid does, and the coarser levels hold nothing else.
+BROAD_FLOOR = 0.0025
+SHARE_LEFT = 0.03  # of a level's fringes' power; a gain of more than 15 dB is not worth the network's effort
 # The least squared error gives up some of the picture's detail along with the fringes, which looks like wax.
 DETAIL_WEIGHT, DETAIL_WINDOW = 4.0, 16  # of the error that follows the detail, over so many samples a side
 VISIBLE = 0.004  # local RMS from which fringes count as present
@@ -30,6 +32,10 @@ def _local_size(layer: Tensor) -> Tensor:
     """The RMS around each cell of 4 x 4 samples."""
     layer = layer - layer.mean((2, 3), keepdim=True)
     return blurred(blurred(functional.avg_pool2d(layer.square().mean(1, keepdim=True), 4))).sqrt()
+
+
+def _quartered(planes: Tensor) -> Tensor:
+    return functional.avg_pool2d(blurred(functional.avg_pool2d(planes, 2)), 2)
 
 
 def _doubled(planes: Tensor) -> Tensor:
@@ -60,11 +66,15 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
     weights = [crops.weight / crops.weight.mean((2, 3), keepdim=True) for crops in batch]
     powers = [(weight * crops.layer.square()).mean((1, 2, 3)) for weight, crops in zip(weights, batch, strict=True)]
     power = torch.stack(powers).amax(0)
-    floor = torch.where(power > 0, SHARE_LEFT * power + FLOOR**2, CLEAN_FLOOR**2)
+    lowest = [*[BROAD_FLOOR] * (len(batch) - 1), FLOOR]
+    floors = [
+        torch.where(power > 0, SHARE_LEFT * own + low**2, CLEAN_FLOOR**2)
+        for own, low in zip(powers, lowest, strict=True)
+    ]
     count, _, side, _ = batch[0].picture.shape
     layer, state = torch.zeros(count, 3, side // 2, side // 2), torch.zeros(count, STATE, side // 4, side // 4)
     errors, surprises, confusions = [], [], []
-    for crops, weight in zip(batch, weights, strict=True):
+    for crops, weight, floor in zip(batch, weights, floors, strict=True):
         side = crops.picture.shape[-1]
         # Each level answers for its own error, so only the state carries gradients to the coarser ones.
         layer = _doubled(_inside(layer.detach(), crops.corners, side // 2, 1))
@@ -72,9 +82,11 @@ def loss_of(network: Remover, batch: Sequence[Crops]) -> tuple[Tensor, dict[str,
         layer, state, log_odds, moire_odds = network(*inputs, layer, state)
         error = left = (weight * (layer - crops.layer).square()).mean((1, 2, 3))
         if crops is batch[-1]:
-            error = left + DETAIL_WEIGHT * _detail_lost(layer - crops.layer, crops.picture - crops.layer).mean(
-                (1, 2, 3)
-            )
+            lost = _detail_lost(layer - crops.layer, crops.picture - crops.layer)
+            error = left + DETAIL_WEIGHT * lost.mean((1, 2, 3))
+            # Beside a fine grid's error, it would cost the finest level nothing to spoil the broad bands.
+            broad = (_quartered(weight) * _quartered(layer - crops.layer).square()).mean((1, 2, 3))
+            errors.append(torch.log(broad + floors[max(len(batch) - 3, 0)]))
         errors.append(torch.log(error + floor))
         is_present = torch.sigmoid(4 * torch.log(_local_size(crops.layer) / VISIBLE + 1e-6))
         stakes = 0.25 + torch.tanh(_local_size(layer.detach()) / STRONG)
