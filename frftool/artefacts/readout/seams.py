@@ -112,5 +112,7 @@ def measure_step(plane: Array, known: Array | None, at: int) -> SeamStep | None:
     others = weights @ beside.clip(*np.percentile(beside, [1, 99])) / weights.sum()
     unevenness += max(np.abs(others - np.median(others)).max() - 0.3 * abs(height) - 3.5 * _spread(others), 0)
     across, *noises = (_mean(differences[:, reach - 1 + offset], weights)[1] for offset in (0, -2, 2))
-    noise, error = np.mean(noises), np.sqrt(max(scatter, chance) / totals.sum())
+    # Each column's own offset or gain is the same all along too, so more rows do not average it away.
+    by_columns = _spread(others) * np.linalg.norm(np.diff(KERNELS[best], prepend=0, append=0)) / np.sqrt(2)
+    noise, error = np.mean(noises), max(np.sqrt(max(scatter, chance) / totals.sum()), by_columns)
     return SeamStep(height, float(error), float(noise / np.sqrt(2)), float(unevenness), float(across / (noise + TINY)))

@@ -10,13 +10,13 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.judge import log_odds
-from frftool.artefacts.stripes.lines.faults import Fault, find_faults, mended
+from frftool.artefacts.stripes.lines.faults import Fault, find_faults, mended, with_spikes
 from frftool.artefacts.stripes.lines.stuck import dead_lines, filled
 from frftool.artefacts.stripes.search import StripeRemoval
 from frftool.artefacts.stripes.shear import Shear
 from frftool.pixels.boxes import Box
 from frftool.pixels.content import LEAST_DIFFERENCE
-from frftool.pixels.working_copy import MOST_OVERSHOOT, WorkingCopy
+from frftool.pixels.working_copy import WorkingCopy
 
 FAULTY_LINES = "faulty lines"  # the judge's entry
 SPARED_LOG_ODDS = 2.0  # that a line needs among stripes, since their fit has already left it to the subject
@@ -96,15 +96,6 @@ def _log_odds(faults: Sequence[tuple[int, Fault]]) -> Array:
     return log_odds(FAULTY_LINES, {name: [one[name] for one in each] for name in each[0]})
 
 
-def _with_spikes(working: WorkingCopy, index: int) -> Array:
-    """Return a channel with its hot pixels in place, since a whole line of them is a fault like any other."""
-    channel = working.channels[index]
-    if working.step == 1 and (spikes := working.account.spikes[index]):
-        channel, values = channel.copy(), (working.original(index)[spikes.where] - working.low) / working.scale
-        channel[spikes.where] = values.clip(-MOST_OVERSHOOT, 1 + MOST_OVERSHOOT)
-    return channel
-
-
 @dataclass(eq=False)
 class FaultyLineCandidate:
     """The faulty lines along one axis, each with its channel. The likeliest speaks for all that are likely."""
@@ -124,7 +115,7 @@ class FaultyLineCandidate:
         lines = {x for _, fault in faults for x in range(fault.columns.start, fault.columns.stop)}
         removal = StripeRemoval(shear=self.shear, length=len(turned(working.channels[0])), dead=len(lines))
         for index in sorted({index for index, _ in faults}):
-            channel, plane = working.channels[index], _with_spikes(working, index)
+            channel, plane = working.channels[index], with_spikes(working, index)
             layer, where = np.zeros_like(channel), np.zeros(channel.shape, bool)
             for fault in (fault for own, fault in faults if own == index):
                 values, place = mended(turned(plane), fault), np.s_[:, fault.columns]
@@ -146,7 +137,7 @@ class FaultyLineSearch:
     def _faults(self, shear: Shear) -> list[tuple[int, Fault]]:
         working, faults = self.working, []
         for index in range(len(working.channels)):
-            if found := find_faults(shear.turned(_with_spikes(working, index)), working.quantum):
+            if found := find_faults(shear.turned(with_spikes(working, index)), working.quantum):
                 # Stuck lines have had their own trial.
                 stuck = dead_lines(working, index, shear)
                 faults += [(index, fault) for fault in found if not stuck[fault.columns].any()]

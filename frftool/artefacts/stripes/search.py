@@ -9,7 +9,8 @@ import numpy as np
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.stripes.direction import TILT_REACH, likely_shears, refined
-from frftool.artefacts.stripes.lines.stuck import dead_lines, filled
+from frftool.artefacts.stripes.lines.failed import FailedLines
+from frftool.artefacts.stripes.lines.stuck import dead_lines
 from frftool.artefacts.stripes.measurements import measure
 from frftool.artefacts.stripes.model.fitting import StripeFit
 from frftool.artefacts.stripes.model.tone import Tone
@@ -70,23 +71,21 @@ class StripeRemoval(Removal):
             box = self.patch.box if self.patch else working.whole
             channel = working.channels[index][box.slices]
             plane, known = self.shear.upright(channel, _counted(working, index, self.shear, self.patch))
-            dead = np.zeros(0, bool) if self.patch else dead_lines(working, index, self.shear)
-            if dead.any():
-                plane = plane.copy()
-                plane[:, dead] = filled(plane, dead)
+            failed = None if self.patch else FailedLines.of(working, index, self.shear)
+            plane = failed.bridged(plane) if failed else plane
             tone = Tone.of(plane, known)
             fit = _first_fit(tone.forward(plane), known, self.patch)
             for _ in range(REWEIGHTING_ROUNDS):
                 fit.step()
             layer, where = tone.layer(plane, fit.layer), None
-            if dead.any():
-                layer[:, dead] = self.shear.turned(channel)[:, dead] - filled(plane - layer, dead)
-                where = self.shear.turned(np.broadcast_to(dead, layer.shape))
+            if failed:
+                layer[:, failed.columns] = self.shear.turned(channel)[:, failed.columns] - failed.values(plane - layer)
+                where = self.shear.turned(np.broadcast_to(failed.columns, layer.shape))
                 where = where if working.mask is None else where & (working.mask > 0)
             layer = self.shear.back(layer)
             self.layers.append(Layer(index, box, layer * self.patch.share if self.patch else layer, 1, filled=where))
             working.subtract(index, box, self.layers[-1].pixels)
-            self.length, self.dead = fit.spectrum.length(len(plane)), int(dead.sum())
+            self.length, self.dead = fit.spectrum.length(len(plane)), int(failed.columns.sum()) if failed else 0
             self.gain = float(np.hypot(fit.gain_variance**0.5, tone.log_range * fit.fields[0].std()))
 
     def describe(self, working: WorkingCopy) -> Stage:

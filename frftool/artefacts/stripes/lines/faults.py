@@ -12,6 +12,7 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
 from frftool.pixels.content import LEAST_DIFFERENCE
+from frftool.pixels.working_copy import MOST_OVERSHOOT, WorkingCopy
 
 WIDEST_FAULT, FLANK = 3, 3  # neighbouring lines, and the lines on either side that they are compared with
 BLOCKS, BLOCK_ROWS = 48, (4, 8)  # into which a line is cut, and the fewest and most rows of each that are averaged
@@ -22,6 +23,9 @@ RIDGE_WEIGHT = 0.15  # likewise of the rise toward it from both sides, since a s
 LEAST_SHARE, LEAST_BLOCKS = 0.15, 6  # of a line's blocks that are faulty
 MOST_FAULTS = 100  # in one plane and direction
 WHOLE_LINE = 0.75  # share of its blocks from which a line is wrong throughout
+# Among stripes a line's score is about its height in their standard deviations, so chance does not reach this one.
+GROSS_SCORE = 7.0
+MOST_SPILL, LEAST_EVENNESS = 0.15, 0.6  # of a gross line's error: in its neighbours, and in its weakest element
 LOST_DETAIL = 1.7  # times a sound line's differences from its neighbours, from which a line's own detail is replaced
 MOST_ERROR = 3.0  # times the error that nine tenths of the faulty pixels stay under
 SMOOTHING = 11  # rows over which a line's error is taken, so that its pixels keep their own detail
@@ -34,6 +38,25 @@ class Fault:
     columns: slice
     scores: Array
     measurements: Measurements
+
+    @property
+    def is_gross(self) -> bool:
+        """Whether it is sharp, and so far out over all its length that it belongs to no population of stripes."""
+        return bool(
+            np.percentile(self.scores, 100 * (1 - WHOLE_LINE)) > FAULTY_SCORE
+            and np.median(self.scores) > GROSS_SCORE
+            and self.measurements["spill"] < np.arcsinh(10 * MOST_SPILL)
+            and self.measurements["log evenness across"] > np.log(LEAST_EVENNESS)
+        )
+
+
+def with_spikes(working: WorkingCopy, index: int) -> Array:
+    """Return a channel with its hot pixels in place, since a whole line of them is a fault like any other."""
+    channel = working.channels[index]
+    if working.step == 1 and (spikes := working.account.spikes[index]):
+        channel, values = channel.copy(), (working.original(index)[spikes.where] - working.low) / working.scale
+        channel[spikes.where] = values.clip(-MOST_OVERSHOOT, 1 + MOST_OVERSHOOT)
+    return channel
 
 
 def _between(left: Array, right: Array, width: int) -> Array:
