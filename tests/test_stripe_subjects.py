@@ -5,8 +5,12 @@ import pytest
 from scipy import ndimage
 
 import frftool
+from frftool.artefacts.readout import AmplifierSearch
+from frftool.artefacts.stripes import search
 from frftool.artefacts.stripes.model.subject import subject_slopes
 from frftool.artefacts.stripes.model.tone import Tone
+from frftool.artefacts.stripes.shear import Shear
+from frftool.pixels.working_copy import WorkingCopy
 
 RNG = np.random.default_rng(0)
 Y, X = np.indices((96, 192))
@@ -97,6 +101,7 @@ def test_strong_streaks_in_a_part_of_the_frame_get_a_fit_of_their_own():
 
 FAULTS = {
     "hot": lambda line: line + 5,
+    "nearly dead": lambda line: 0.02 * line,
     "nonlinear": lambda line: line + 0.8 * (line - line.mean()),
     "unresponsive": lambda line: RNG.normal(0.3, 0.003, line.shape),
     "fluctuating": lambda line: line + RNG.normal(0, 0.05, line.shape),
@@ -104,10 +109,14 @@ FAULTS = {
 }
 
 
+def sinogram(thickness=60):
+    depth = sum(np.sqrt((size**2 - (X - 96 - 45 * np.cos(Y / 20 + size)) ** 2).clip(0)) for size in (14, 25, 40))
+    return np.exp(-ndimage.gaussian_filter1d(depth, 1) / thickness)
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_sinograms_faulty_columns_are_mended_and_no_others(fault):
-    depth = sum(np.sqrt((size**2 - (X - 96 - 45 * np.cos(Y / 20 + size)) ** 2).clip(0)) for size in (14, 25, 40))
-    clean = np.exp(-ndimage.gaussian_filter1d(depth, 1) / 60) + RNG.normal(0, 0.003, X.shape)
+    clean = sinogram() + RNG.normal(0, 0.003, X.shape)
     observed, columns = clean.copy(), [70, 113]
     for column in columns:
         observed[:, column] = FAULTS[fault](clean[:, column])
@@ -115,6 +124,27 @@ def test_a_sinograms_faulty_columns_are_mended_and_no_others(fault):
     assert [stage.found["dead_lines"] for stage in result.stages] == [2]
     assert gain(observed, result.image, clean) > 12
     assert np.array_equal(np.delete(result.image, columns, 1), np.delete(observed, columns, 1))
+
+
+def test_far_off_columns_among_stripes_do_not_make_the_fit_take_the_sample():
+    clean, gains = sinogram() + RNG.normal(0, 0.003, X.shape), RNG.normal(1, 0.01, len(PLACE))
+    gains[[20, 70, 113, 170]] = 0.02, 0.6, 0.02, 1.4
+    result = destriped(clean * gains)
+    assert result.stages[0].found["dead_lines"] == 4
+    assert np.std(result.image - clean) < 0.01 * clean.mean()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_gain_of_a_column_is_no_seam_between_amplifiers(seed):
+    rng, (y, x) = np.random.default_rng(seed), np.indices((300, 256))
+    clean = rng.poisson(2e4 * np.exp(-7 * np.sqrt((1 - ((x - 128 - 30 * np.sin(y / 48)) / 70) ** 2).clip(0))))
+    assert not list(AmplifierSearch(WorkingCopy(clean * rng.normal(1, 0.02, 256), None), [], False).propose())
+
+
+def test_the_users_word_forces_the_direction_that_the_judge_likes_best(monkeypatch):
+    monkeypatch.setattr(search, "likely_shears", lambda *_: [Shear(True), Shear(False)])
+    (stage,) = destriped(sinogram() + RNG.normal(0, 0.003, X.shape) + RNG.normal(0, 0.01, len(PLACE))).stages
+    assert stage.found["runs"] == 90
 
 
 @pytest.mark.parametrize("name", ["trace", "wall", "edge"])

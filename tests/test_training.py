@@ -127,4 +127,7 @@ def test_the_command_fits_a_judge_from_a_folder_and_records_how(pairs, tmp_path,
     origin = json.loads((tmp_path / "stripes.json").read_text())["entries"]["dead lines"]["origin"]
     assert origin["command"] == "python -m training dead-lines --pictures pairs --amount 24 --seed 3"
     assert origin["data"]["pairs"].startswith("2 files")
-    assert list(judge.parse_entries("stripes.json", (tmp_path / "stripes.json").read_bytes())) == ["dead lines", "faulty lines"]
+    assert list(judge.parse_entries("stripes.json", (tmp_path / "stripes.json").read_bytes())) == [
+        "dead lines",
+        "faulty lines",
+    ]

@@ -168,9 +168,19 @@ def clean(scene: Array, rng: Generator) -> Pair:
     return scene, scene
 
 
+def clean_noise(scene: Array, rng: Generator) -> Pair:
+    """Little but noise, as in a dark frame. That of each colour is its own, which is also a mark of moiré."""
+    noise = rng.standard_normal(scene.shape) if rng.random() < 0.7 else rng.uniform(-2, 2, scene.shape)
+    noise = ndimage.gaussian_filter(noise, rng.choice([0, 0, 0.6, 1]), axes=(0, 1))
+    noisy = (
+        0.5 + (scene - scene.mean()) * log_uniform(rng, 0.02, 1) + noise / noise.std() * log_uniform(rng, 0.03, 0.25)
+    )
+    return noisy, noisy
+
+
 FRINGES: dict[str, Callable[[Array, Generator], Pair]] = {
     each.__name__: each
-    for each in (film, contours, screen, laser, dust, regular, crossed, chirps, periodic, dots, clean)
+    for each in (film, contours, screen, laser, dust, regular, crossed, chirps, periodic, dots, clean, clean_noise)
 }
 
 

@@ -31,13 +31,14 @@ def _with_fault(line: Array, picture: Array, rng: Generator) -> Array:
     size = rng.choice([-1, 1]) * (
         min(noise * log_uniform(rng, 3, 60), span) if rng.random() < 0.8 else span * log_uniform(rng, 0.3, 10)
     )
-    level, form = (line - line.mean()) / span, rng.integers(5)
+    level, form = (line - line.mean()) / span, rng.integers(6)
     wrong = [
         line + size,
         line * (1 + np.clip(size / (np.abs(line).mean() + 1e-3), -0.9, 1)),
         line + size * (rng.normal(0, 3) * level + rng.normal(0, 3) * level**2 + rng.normal(0, 0.5)),
         line + size * ndimage.gaussian_filter1d(rng.standard_normal(line.shape), rng.choice([0.1, 0.1, 1]), 0),
         line.mean() + size + rng.uniform(0, 0.2) * (line - line.mean()) + rng.normal(0, noise, line.shape),
+        line * log_uniform(rng, 0.01, 0.3),
     ][form]
     if rng.random() < 0.35:
         length = rng.uniform(0.2, 0.8) * len(line)
@@ -91,6 +92,8 @@ def example(recipe: StripeRecipe) -> tuple[Array, Array]:
     elif recipe.fringes != CLEAN:
         _drawn_on(picture, recipe.fringes, rng)
         picture = as_captured((picture, picture), rng)[0] if rng.random() < 0.3 else picture
+        # Figures are seldom drawn on an instrument's own values.
+        is_rounded = is_rounded or (picture.max() <= 1 and rng.random() < 0.8)
     return np.rint(picture.clip(0, 1) * 255) / 255 if is_rounded else picture, failed
 
 

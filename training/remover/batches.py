@@ -27,7 +27,7 @@ from training.data.skies import CLEAN_SKY, FRINGED_SKY
 CROP = 96  # samples a side: six hops of the tiles
 # Real screens are what the remover alone can clean, so they lead. The simulated kinds keep it from fitting one camera.
 SIMULATED = {"film": 12, "contours": 9, "screen": 6, "laser": 5, "dust": 1, "regular": 1, "crossed": 1}
-CLEAN = {"clean": 22, SHOWN: 8, ALIASED: 4, CLEAN_SKY: 0.5}
+CLEAN = {"clean": 20, "clean_noise": 3, SHOWN: 8, ALIASED: 4, CLEAN_SKY: 0.5}
 SMALL_SHARES = SIMULATED | CLEAN | {PHOTOGRAPHED: 26, LIFTED: 10, CAPTURED: 2, FRINGED_SKY: 1.5}
 LARGE_SHARES = {kind: share / 4 for kind, share in SMALL_SHARES.items()} | {PHOTOGRAPHED: 44, "clean": 9, SHOWN: 8}
 EVERYWHERE = 0.15  # weight of an error whatever hides it, against 1 for the mean visibility

@@ -43,7 +43,9 @@ def striped_patches(plane: Array, shear: Shear) -> list[StripedPatch]:
         return np.asarray(np.median(part.reshape(cells[0], CELL_BANDS, cells[1], CELL_COLUMNS), (1, 3)))
 
     across, along = usual(np.diff(bands[1:], 3, 1)), usual(np.diff(bands[:, 1:], 3, 0))
-    is_striped = ndimage.binary_opening(across > np.maximum(LEAST_GRAIN * along, LEAST_RIPPLE), np.ones(LEAST_CELLS, bool))
+    is_striped = ndimage.binary_opening(
+        across > np.maximum(LEAST_GRAIN * along, LEAST_RIPPLE), np.ones(LEAST_CELLS, bool)
+    )
     labels, count = ndimage.label(is_striped)
     patches = []
     for label in 1 + np.argsort(-np.bincount(labels.ravel(), minlength=count + 1)[1:])[:MOST_PATCHES]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.judge import probability
 from frftool.artefacts.stripes.direction import TILT_REACH, likely_shears, refined
 from frftool.artefacts.stripes.lines.failed import FailedLines
 from frftool.artefacts.stripes.lines.stuck import dead_lines
@@ -110,8 +112,8 @@ class StripeCandidate:
     box: Box
     shear: Shear
     channel: int
-    is_forced: bool
     patch: StripedPatch | None = None
+    is_forced: bool = False
     removal: StripeRemoval | None = None
 
     def _middle(self, side: int) -> tuple[Array, Array | None]:
@@ -122,6 +124,10 @@ class StripeCandidate:
         return plane[box.slices], None if known is None or known[box.slices].all() else known[box.slices]
 
     def evidence(self) -> Iterator[Evidence]:
+        yield self.measured
+
+    @cached_property
+    def measured(self) -> Evidence:
         plane, known = self._middle(JUDGED_SIDE)
         self.shear = refined(self.shear, plane, known)
         dead = dead_lines(self.working, self.channel, self.shear).sum()
@@ -137,7 +143,7 @@ class StripeCandidate:
             "is a gain": bool(tone.pedestal),
             "is a patch": bool(self.patch),
         }
-        yield Evidence("stripes", measure(fit) | context)
+        return Evidence("stripes", measure(fit) | context)
 
     def remove(self) -> Removal:
         is_large = max(self.box.shape) > 1.5 * JUDGED_SIDE
@@ -153,20 +159,26 @@ class StripeSearch:
         self.taken: list[StripeRemoval] = []
 
     def propose(self) -> Iterator[StripeCandidate]:
-        """Yield each likely direction that has not been removed. Only the likeliest can be forced."""
-        working, lead = self.working, self.working.lead
+        """Yield each likely direction that has not been removed. If none is accepted, the best can be forced."""
+        working, lead, tried = self.working, self.working.lead, []
         inside, known = working.frame.slices, working.trusted(lead)
-        shears = likely_shears(working.channels[lead][inside], None if known is None else known[inside])
-        for rank, shear in enumerate(shears):
+        for shear in likely_shears(working.channels[lead][inside], None if known is None else known[inside]):
             tilts = [one.shear.tilt for one in self.taken if one.shear.across == shear.across]
-            if any(abs(tilt - shear.tilt) < 2 * TILT_REACH for tilt in tilts):
-                continue
-            yield (candidate := StripeCandidate(working, working.whole, shear, lead, self.forced and not rank))
-            if candidate.removal and candidate.removal.layers:
-                self.taken.append(candidate.removal)
+            if all(abs(tilt - shear.tilt) >= 2 * TILT_REACH for tilt in tilts):
+                tried.append(StripeCandidate(working, working.whole, shear, lead))
+                yield from self._offer(tried[-1])
+        if self.forced and tried and not any(one.removal for one in tried):
+            best = max(tried, key=lambda one: probability(one.measured))
+            best.is_forced = True
+            yield from self._offer(best)
         for removal in self.taken:
             for patch in striped_patches(working.channels[lead], removal.shear):
-                yield StripeCandidate(working, patch.box, removal.shear, lead, False, patch)
+                yield StripeCandidate(working, patch.box, removal.shear, lead, patch)
+
+    def _offer(self, candidate: StripeCandidate) -> Iterator[StripeCandidate]:
+        yield candidate
+        if candidate.removal and candidate.removal.layers:
+            self.taken.append(candidate.removal)
 
     def settle(self) -> None:
         """Refit all directions but the last, since they were fitted while the later ones were still there."""

@@ -1,9 +1,7 @@
-"""The lines that a fit of stripes must do without. A few that are far out would pass for strong stripes of all widths."""
+"""The lines that a fit of stripes must do without, since a few far-off ones pass for strong stripes of all widths."""
 
 from dataclasses import dataclass
 from typing import Self
-
-import numpy as np
 
 from frftool.arrays import Array
 from frftool.artefacts.stripes.lines.faults import Fault, find_faults, mended, with_spikes

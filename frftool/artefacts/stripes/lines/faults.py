@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Measurements
-from frftool.pixels.content import LEAST_DIFFERENCE
+from frftool.pixels.content import LEAST_DIFFERENCE, TINY
 from frftool.pixels.working_copy import MOST_OVERSHOOT, WorkingCopy
 
 WIDEST_FAULT, FLANK = 3, 3  # neighbouring lines, and the lines on either side that they are compared with
@@ -106,6 +106,7 @@ def find_faults(plane: Array, quantum: float) -> list[Fault]:
         "log unevenness of spacing": np.log(gaps.std() / gaps.mean() + 0.03) if len(gaps) > 1 else 0,
         "share of flat picture": float(np.mean(blocks[:, 0, 1:] == blocks[:, 0, :-1])),
         "log height": np.log(len(plane)),
+        "has over 8 bits": quantum < 1 / 300,
     }
     return [Fault(columns, scores, shared | _measured(blocks, columns, scores, least)) for columns, scores in chosen]
 
@@ -123,7 +124,10 @@ def _measured(blocks: Array, columns: slice, scores: Array, least: float) -> Mea
     # Whether the picture beside the line changes where it is faulty, and whether the line ends at such a change.
     flanks = (part[..., 1] + part[..., -2]).mean(1) / 2
     steps, ends = np.abs(np.diff(flanks)) + least, np.diff(ndimage.median_filter(is_faulty, 3))
+    # A drawn line hides the picture, and has only the noise of the file. A weak element still answers to the light.
+    own, light = (one - one.mean() for one in (means[FLANK:-FLANK].mean(0), means[[FLANK - 1, -FLANK]].mean(0)))
     return {
+        "follows the picture": float(own @ light / np.sqrt((own @ own) * (light @ light) + TINY)),
         "width": width,
         "share of its length": float(is_faulty.mean()),
         "share that shows at all": float(np.mean(scores > FAULTY_SCORE / 3)),
