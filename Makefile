@@ -43,6 +43,7 @@ $(VENV)/.has-frftool: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
+# Compiling all of PyTorch's modules would take longer than installing them, and few are ever imported.
 $(VENV)/.has-dev-tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check '$(TORCH)' --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile '$(TORCH)' --editable '.[dev]'
 	touch $@ $(VENV)/.has-frftool

@@ -126,6 +126,11 @@ def test_a_sinograms_faulty_columns_are_mended_and_no_others(fault):
     assert np.array_equal(np.delete(result.image, columns, 1), np.delete(observed, columns, 1))
 
 
+def test_a_saturated_stars_trail_holds_its_light_and_is_no_faulty_line():
+    star = 9e4 * np.exp(-((X - 100) ** 2 + (Y - 48) ** 2) / 30) + 6e4 * ((abs(X - 100) < 2) & (abs(Y - 48) < 30))
+    assert not frftool.restore(np.minimum(star + RNG.normal(100, 4, X.shape), 6e4), keep="fringes,halftone").changed
+
+
 def test_far_off_columns_among_stripes_do_not_make_the_fit_take_the_sample():
     clean, gains = sinogram() + RNG.normal(0, 0.003, X.shape), RNG.normal(1, 0.01, len(PLACE))
     gains[[20, 70, 113, 170]] = 0.02, 0.6, 0.02, 1.4

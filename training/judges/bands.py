@@ -21,7 +21,7 @@ SHARES = {"lamp": 4, "grid": 3, "clean": 2.5, "slats": 1.2, "pickup": 0.8, "trac
 SHARES |= {"lines": 0.3, "regular": 0.3, "screen": 0.2}
 # The scenes that resemble bands are few among the sources, so they are drawn again, always clean.
 RESEMBLING = "blinds", "blinds", "facade", "railings", "text_page", "tiles", "cloth"
-EXAMPLES = 2400
+EXAMPLES = 3600
 SIDES = 192, 256, 320
 LEAST_GAIN = 2.0  # decibels that removing true bands must gain, for them to count as found
 FAINT = -2.0  # log significance under which a poor fit of true bands may be one of chance

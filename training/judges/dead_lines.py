@@ -19,8 +19,8 @@ from training.judges.cases import Case, measured
 from training.judges.committee import refit
 from training.judges.stripes import stripe_sources, subject_group
 
-SHARES = {"dead": 1.5, "faulty": 2.5, "collage": 1, "grid": 1, "figure": 0.8, "mast": 0.4, CLEAN: 4}
-EXAMPLES = 2000
+SHARES = {"dead": 1.5, "faulty": 2.5, "collage": 1, "grid": 1, "figure": 0.8, "mast": 0.4, "bleed": 0.5, CLEAN: 4}
+EXAMPLES = 2400
 SIDES = 96, 128, 192, 256
 CLEAN_SIDES = 128, 256, 384, 512  # few clean pictures have a line to measure, and large ones have the most
 
@@ -80,6 +80,17 @@ def _drawn_on(picture: Array, kind: str, rng: Generator) -> None:
             picture[rows.stop : rows.stop + thickness] = ink
 
 
+def _with_bleeding_star(picture: Array, rng: Generator) -> Array:
+    """A saturated star's charge runs along its columns. The trail is as sharp as a fault, but holds its light."""
+    (y, x), span = np.indices(picture.shape), np.ptp(picture) + 1e-3
+    row, column = rng.uniform(0.15, 0.85, 2) * picture.shape
+    full, radius = picture.min() + span * log_uniform(rng, 1, 100), log_uniform(rng, 1.5, 7)
+    star = (full - picture.min()) * (2 / (1 + ((y - row) ** 2 + (x - column) ** 2) / radius**2)) ** rng.uniform(1.5, 4)
+    reach = rng.uniform(0.1, 0.4) * len(picture) * (np.abs(x - column) < rng.uniform(0.5, 1.6))
+    is_trail = np.abs(y - row - rng.uniform(-0.6, 0.6) * reach) < reach
+    return np.asarray(np.where(is_trail, full, np.minimum(picture + star, full)))
+
+
 def example(recipe: StripeRecipe) -> tuple[Array, Array]:
     """The picture, and the mask of its columns that have failed. They go in last, since a stuck line has no noise."""
     picture, rng = replace(recipe, fringes=CLEAN).make()[0].copy(), np.random.default_rng([recipe.seed, 1])
@@ -89,6 +100,8 @@ def example(recipe: StripeRecipe) -> tuple[Array, Array]:
             run, value = slice(at, at + rng.choice([1, 1, 1, 1, 2, 3])), rng.choice([0, 0, 1, 1, rng.random()])
             picture[:, run] = value if recipe.fringes == "dead" else _with_fault(picture[:, run], picture, rng)
             failed[run] = True
+    elif recipe.fringes == "bleed":
+        picture, is_rounded = _with_bleeding_star(picture, rng), False
     elif recipe.fringes != CLEAN:
         _drawn_on(picture, recipe.fringes, rng)
         picture = as_captured((picture, picture), rng)[0] if rng.random() < 0.3 else picture
