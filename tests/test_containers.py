@@ -1,6 +1,7 @@
 """HDF5, Zarr and MRC files that their own libraries wrote, restored and then read by those libraries again."""
 
 import io
+import json
 import shutil
 import sys
 from itertools import pairwise
@@ -11,8 +12,12 @@ import h5py
 import mrcfile
 import numpy as np
 import pytest
+import xarray
 import zarr
 from stand_ins import STRIPES, levelling_engine  # noqa: F401
+
+from frftool.files import FileError, read_pages
+from frftool.files.volumes.volume import Selection
 
 pytestmark = pytest.mark.usefixtures("levelling_engine")
 
@@ -163,6 +168,62 @@ def test_a_scan_is_corrected_by_its_own_flats_and_darks(command, layout, axes):
     assert sorted(path.name for path in Path().iterdir()) == ["out.h5", "scan.h5"]
 
 
+@pytest.mark.parametrize("name", ["scan.h5", "scan.zarr"])
+def test_each_scan_has_its_own_frames_and_projections_never_stand_in_for_them(command, name):
+    root = h5py.File(name, "w") if name.endswith("h5") else zarr.open_group(name)
+    for path in "a/data", "a/data_white", "a/data_dark", "b/data", "b/data_white":
+        root[path] = np.ones((2, 8, 8))
+    if name.endswith("h5"):
+        root.move("b/data_white", "flats")
+        root["b/data_white"] = h5py.SoftLink("/flats")
+        root.close()
+    assert read_pages(name, selection=Selection(role="flats", hint="b/data"))[0].volume.dataset == "/b/data_white"
+    for role, hint, cause in ("darks", "b/data", "no data_dark"), ("flats", None, "several arrays of flats"):
+        with pytest.raises(FileError, match=cause):
+            read_pages(name, selection=Selection(role=role, hint=hint))
+
+
+@pytest.mark.usefixtures("real_engine")
+def test_frames_are_those_of_the_input_s_entry_and_its_own_pictures_get_a_warning(command):
+    with h5py.File("in.nxs", "w", libver="latest") as file:
+        file["one/data"], file["two/data"], file[b"caf\xe9"] = COUNTS[:1] // 2, COUNTS[:1], 1
+        file.attrs["default"], file["one"].attrs["signal"] = "one", "data"
+        file["two/data"].attrs["large"] = np.zeros(10000)
+    assert "its own /two/data was taken" in command("restore in.nxs::two --flats in.nxs --out-dir out").stderr
+    with h5py.File("out/in.nxs") as file:
+        assert np.allclose(file["two/data"], 1, atol=0.03) and b"caf\xe9" in list(file)
+
+
+def test_every_marker_of_missing_pixels_counts_and_stays(command):
+    stack = STACK[:1].copy()
+    stack[0, 5, 5:8] = -9999, -1, np.nan
+    with h5py.File("in.h5", "w") as file:
+        file.create_dataset("data", data=stack).attrs.update(_FillValue="-9999", missing_value=[np.nan, -1])
+    command("restore in.h5 -o out.h5")
+    with h5py.File("out.h5") as file:
+        assert is_level(file["data"][:, 6:]) and file["data"][0, 5, 5:8].tobytes() == stack[0, 5, 5:8].tobytes()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize(("version", "dtype"), [(2, "f4"), (3, "f4"), (3, "u2")])
+def test_xarray_s_missing_pixels_stay_missing(command, version, dtype):
+    plane = np.float32(COUNTS[0])
+    plane[5, 5] = np.nan
+    encoding = {"t": {"dtype": dtype, "_FillValue": 9}}
+    xarray.Dataset({"t": (("y", "x"), plane)}).to_zarr("in.zarr", zarr_format=version, encoding=encoding)
+    command("refocus in.zarr --order 0.1 -o out.zarr" if dtype == "u2" else "restore in.zarr -o out.zarr")
+    result = xarray.open_zarr("out.zarr", chunks=None).t.to_numpy()
+    assert dtype == "u2" or (is_level(result[6:], 40000) and np.isnan(result[5, 5]))
+
+
+@pytest.mark.usefixtures("real_engine")
+def test_a_npy_scan_of_few_rows_is_corrected_as_frames(command):
+    np.save("in.npy", COUNTS[:, :5])
+    np.save("flats.npy", np.full((3, 5, 56), 50000, np.uint16))
+    command("restore in.npy --flats flats.npy --axes 0,2 --keep fringes,stripes,halftone -o out.npy")
+    assert np.allclose(np.load("out.npy"), COUNTS[:, :5] / 50000, rtol=0.02)
+
+
 def write_ome(version, levels, **options):
     scales = [[{"type": "scale", "scale": [1, 2**n, 2**n]}] for n in range(len(levels))]
     image = {"axes": [{"name": "c", "type": "channel"}, *({"name": name, "type": "space"} for name in "yx")]}
@@ -227,6 +288,15 @@ def test_an_array_without_a_fill_value_gets_none_and_stores_its_zeros(command):
     assert zarr.open_array("out.zarr").metadata.fill_value is None and Path("out.zarr/0.0.0").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("level", ["s0", "s1"])
+def test_a_level_with_an_unknown_codec_is_not_passed_over(command, level):
+    write_ome(2, [COUNTS, halved(COUNTS)])
+    path = Path("in.zarr", level, ".zarray")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"compressor": {"id": "unknown"}}))
+    assert f"cannot open its array /{level}" in command("restore in.zarr -o out.zarr", status=1).stderr
+
+
 def test_a_zarr_folder_has_the_promises_of_a_file(command, monkeypatch):
     zarr.create_array("scans/a.zarr", data=STACK, chunks=(4, 48, 56))
     shutil.move("scans/a.zarr/c", "elsewhere")
@@ -286,6 +356,18 @@ def test_a_stack_keeps_its_values_from_format_to_format_and_losses_are_named(com
     assert mrcfile.validate("b.mrc", io.StringIO()) and np.array_equal(mrcfile.read("b.mrc"), COUNTS)
     assert np.array_equal(np.load("e.npy"), COUNTS / np.float32(65535))
     assert command("compare in.h5 b.mrc --json").record["mse"] == 0
+
+
+def test_mrc_takes_a_volume_with_idle_axes_and_names_a_type_that_it_lacks(command):
+    np.save("in.npy", np.uint8(255 * STACK)[None, None])
+    assert "uint8 (it became float32, from 0 to 1)" in command("degrade in.npy --noise 0 -o out.mrc").stderr
+    assert mrcfile.read("out.mrc").shape == STACK.shape
+
+
+def test_a_pattern_that_cannot_be_saved_is_refused_before_the_work(command, monkeypatch):
+    mrcfile.write("in.mrc", STACK)
+    monkeypatch.setattr("frftool.cli.jobs.restoring.each_page", Mock(side_effect=AssertionError))
+    assert "cannot hold these" in command("restore in.mrc -o out.mrc --save-pattern p.png", status=1).stderr
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from frftool.arrays import Array
-from frftool.files.formats import GIF, NPY, Format
+from frftool.files.formats import GIF, MRC, NPY, Format
 from frftool.files.picture import Picture
 from frftool.files.raster import Metadata, Raster
 from frftool.files.samples import rgb_to_lab, to_samples, to_values
@@ -56,6 +56,7 @@ class Conversion:
         """Return the page as a raster for a new file of the target format."""
         target, losses = self.target, self.losses
         page, sample_type = self._in_target_colours(page), self.stored_type(page)
+        is_scaled = page.sample_type.kind == "u"
         missing = np.isnan(page.pixels) if sample_type.kind in "iu" else None
         if missing is not None and missing.any() and not target.can_hold("missing"):
             losses.append("missing pixels (they became 0)")
@@ -63,6 +64,8 @@ class Conversion:
         samples = self._samples(1 - page.pixels if page.model == "CMYK" else page.pixels, sample_type)
         if target is not NPY and sample_type.kind != "f" and sample_type.itemsize < page.sample_type.itemsize:
             losses.append("bit depth")
+        if target is MRC and page.source and page.sample_type.name not in target.sample_types:
+            losses.append(f"{page.sample_type.name} (it became {sample_type.name}{', from 0 to 1' * is_scaled})")
         if target is GIF and samples.shape[2:] == (3,) and len(np.unique(samples @ [1 << 16, 1 << 8, 1])) > 256:
             losses.append("colours beyond 256")
         if target is GIF and page.alpha is not None and (to_values(page.alpha) % 1).any():

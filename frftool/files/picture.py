@@ -248,7 +248,7 @@ def _planes(
         for samples, capture in zip(read_planes(array, planes, scratch), _captures(volume), strict=True):
             samples = np.ascontiguousarray(samples.reshape(height, width) if channels == 1 else samples)
             metadata = Metadata(origin=found.name, labels=volume.labels, capture=capture)
-            raster = Raster(samples.copy(), metadata=metadata, missing=None if no_data is None else samples == no_data)
+            raster = Raster(samples.copy(), metadata=metadata, missing=np.isin(samples, no_data) if no_data else None)
             page = _from_raster(raster, found, double, path, file_stamp)
             yield replace(page, volume=volume, source=Source(path, file_stamp, page.pixels, page.sample_type, samples))
 

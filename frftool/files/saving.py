@@ -50,8 +50,11 @@ def is_rewritten(path: str | Path, page: Picture) -> bool:
     return is_alike and is_same_kind and (page.sample_type == source.sample_type or target.can_hold("retyping"))
 
 
-def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
-    """Raise unless the format that `path` names can hold such pages, and its library is installed."""
+def check_fits(path: str | Path, pages: Sequence[Picture], count: int | None = None) -> None:
+    """Raise unless the format that `path` names can hold such pages, and its library is installed.
+
+    `count` is that of all the pages, if these are only the first.
+    """
     target = target_of(path, pages[0])
 
     def refusal(reason: str) -> FileError:
@@ -70,7 +73,7 @@ def check_fits(path: str | Path, pages: Sequence[Picture]) -> None:
         is_alike = len({page.pixels.shape[:2] for page in pages}) == 1
         is_shallow = target is not PNG or all(page.sample_type.itemsize == 1 for page in pages)
         if not target.can_hold("ragged") and not (target.can_hold("pages") and is_alike and is_shallow):
-            raise refusal(f"cannot hold these {len(pages)} pages; write .tif")
+            raise refusal(f"cannot hold these {count or len(pages)} pages; write .tif")
     if target in (PNG, WEBP, GIF) and pages[0].metadata.origin not in (PNG.name, WEBP.name, GIF.name):
         for number, (page, after) in enumerate(pairwise(pages), 1):
             if np.array_equal(page.pixels, after.pixels):

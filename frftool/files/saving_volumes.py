@@ -118,13 +118,16 @@ def _own_pages(volume: Volume, array: RawArray, first: Picture) -> Iterator[Pict
 def _samples(page: Picture, dtype: np.dtype[Any], conversion: Conversion) -> tuple[Array, bool]:
     """Return a plane's samples for the copy of its container, and whether any has changed."""
     assert page.volume is not None
-    source, marker = page.source, page.volume.no_data
+    source, markers = page.source, page.volume.no_data
     old = source.samples if source and source.sample_type == dtype else None
     if old is not None and page.is_as_read:
         return old, False
     raster = conversion.as_read(replace(page, sample_type=np.dtype(np.uint8) if dtype.kind == "b" else dtype))
-    samples = raster.samples if marker is None else with_missing(raster.samples, raster.missing, marker.item())
-    if marker is None and dtype.kind in "iu" and np.any(raster.missing):
+    samples = with_missing(raster.samples, raster.missing, markers[0].item()) if markers else raster.samples
+    if not markers and dtype.kind in "iu" and np.any(raster.missing):
         conversion.losses.append("missing pixels (they became 0)")
-    # Floats cannot hold every integer of 64 bits, so a value that did not change is taken from the input.
-    return samples if old is None or source is None else np.where(page.pixels == source.pixels, old, samples), True
+    if old is None or source is None:
+        return samples, True
+    # What did not change is taken from the input: floats cannot hold every integer of 64 bits, and markers may differ.
+    is_kept = (page.pixels == source.pixels) | (np.isnan(page.pixels) & np.isnan(source.pixels))
+    return np.where(is_kept, old, samples), True

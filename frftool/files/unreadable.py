@@ -38,6 +38,7 @@ UNREADABLE = (
         (b"ZISRAWFILE",),
     ),
     Unreadable("this detector's format", "convert it first, as with FabIO", ".edf .cbf .mccd", (b"###CBF",)),
+    Unreadable("HDF4", "convert it first, as with: h4toh5 FILE.hdf FILE.h5", ".hdf4 .h4", (b"\x0e\x03\x13\x01",)),
     Unreadable("XISF", "export it as FITS", ".xisf", (b"XISF0100",)),
     Unreadable("an editor's layers", EXPORT, ".psd .psb .xcf .kra .ora .afphoto", (b"8BPS", b"gimp xcf")),
     Unreadable("drawings and documents", EXPORT, ".svg .eps .ps .ai .djvu .djv .emf .wmf", (b"%!PS", b"AT&TFORM")),

@@ -99,14 +99,19 @@ class Destination:
         return tasks
 
     def _task(self, name: str, reference: Path | None, extras: Mapping[str, Path]) -> Task:
+        from frftool.files.formats import split_dataset
+
+        (file, dataset), selection = split_dataset(name), self.selection
+        if dataset:
+            from frftool.files.volumes.volume import Selection
+
+            name, selection = str(file), replace(selection or Selection(), dataset=dataset)
         if self.out_dir is None:
-            return Task(
-                name, location(name), location(self.output or STREAM), reference, extras, selection=self.selection
-            )
+            return Task(name, location(name), location(self.output or STREAM), reference, extras, selection=selection)
         output = self.out_dir / _filled(self.name or "{name}", name)
         extras = {option: Path(_filled(str(path), name)) for option, path in extras.items()}
         done = self.skip_existing and all(is_file(resolved(one)) for one in [output, *extras.values()])
-        return Task(name, Path(name), output, reference, extras, done, selection=self.selection)
+        return Task(name, Path(name), output, reference, extras, done, selection=selection)
 
     def make_folders(self, tasks: Sequence[Task]) -> None:
         paths = (path for path in _written(tasks) if isinstance(path, Path))

@@ -11,9 +11,10 @@ import numpy as np
 from frftool.calibration.capture import UNKNOWN
 from frftool.calibration.masters import learn_masters
 from frftool.calibration.series import Frame, Series
-from frftool.cli.batch.outputs import Location
+from frftool.cli.batch.outputs import Location, resolved
 from frftool.cli.batch.planning import Task
 from frftool.cli.jobs.inputs import beside, frame_of, read_with_reference
+from frftool.cli.terminal import complain
 from frftool.errors import FrftoolError
 from frftool.files import FileError, stream_pages
 from frftool.files.formats import NPY
@@ -21,6 +22,8 @@ from frftool.files.volumes.volume import Selection
 from frftool.progress import Progress
 from frftool.restoration import learn_filter
 from frftool.result import LearnedFilter
+
+Role = Literal["flats", "darks"]
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,10 @@ class _FileFrames:
 
 def in_frames(task: Task) -> Task:
     """The task that reads its input as the detector took it, whatever --axes says."""
-    return replace(task, selection=task.selection and replace(task.selection, axes=None))
+    return replace(task, selection=task.selection and replace(task.selection, axes=None, is_stack=True))
 
 
-def _masters_files(
-    paths: Sequence[Path], task: Task, role: Literal["flats", "darks"]
-) -> list[tuple[Location, Selection | None]]:
+def _masters_files(paths: Sequence[Path], task: Task, role: Role) -> list[tuple[Location, Selection | None]]:
     return [(path, beside(task, path, role)) for path in paths]
 
 
@@ -101,7 +102,22 @@ def from_frames(
         _FileFrames(files, max_pixels, like).series if files else None
         for files in (_masters_files(flats, tasks[0], "flats"), _masters_files(darks, tasks[0], "darks"))
     )
+    _warn_of_own_array(flats, tasks[0], "flats", max_pixels)
+    _warn_of_own_array(darks, tasks[0], "darks", max_pixels)
     return learn_masters(flat_frames, dark_frames, mode, capture, shape, progress)
+
+
+def _warn_of_own_array(paths: Sequence[Path], task: Task, role: Role, max_pixels: int) -> None:
+    """Warn if the input's file was named for the frames beside its pictures, but gives those very pictures."""
+    if isinstance(task.source, Path) and any(resolved(path) == resolved(task.source) for path in paths):
+        with suppress(FileError):
+            own, taken = (
+                next(stream_pages(task.source, max_pixels=max_pixels, selection=selection)).volume
+                for selection in (task.selection, beside(task, task.source, role))
+            )
+            if own and taken and own.dataset and (own.dataset, own.frames) == (taken.dataset, taken.frames):
+                cause = f"it marks no {role}, so its own {own.dataset} was taken for them"
+                complain("warning", f"{task.name}: {cause}; name another array as FILE::NAME")
 
 
 def from_inputs(

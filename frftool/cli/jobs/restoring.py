@@ -120,6 +120,10 @@ class RestoreJob:
             return self._in_two_passes(task, progress)
         stream = InputStream.of(task, self.max_pixels)
         check_fits(task.output, stream.ahead)
+        if (pattern := task.extras.get("pattern")) and len(stream.ahead) > 1:
+            # The pattern is written last, when a refusal would waste the work on every page.
+            layers = [layer_of(pattern, page, np.zeros((), np.float32)) for page in stream.ahead[:2]]
+            check_fits(pattern, layers, stream.count)
         run = _FileRun(self, task, progress, stream.count, warnings=stream.warnings)
         if task.page is not None:
             from frftool.review.entries import Reviewer

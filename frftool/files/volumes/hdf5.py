@@ -18,6 +18,7 @@ from frftool.files.volumes.blocks import tiles
 from frftool.files.volumes.hdf5_links import h5py
 from frftool.files.volumes.raw import raw_chunks
 from frftool.files.volumes.volume import (
+    NO_DATA_ATTRIBUTES,
     UNIT_ATTRIBUTES,
     Copy,
     Output,
@@ -25,6 +26,7 @@ from frftool.files.volumes.volume import (
     StoredArray,
     Volume,
     Where,
+    exchange_frames,
     only_array,
     picture_arrays,
     require_file,
@@ -36,7 +38,6 @@ with suppress(ImportError):
     import hdf5plugin  # noqa: F401
 
 NEW_NAME = "data"
-EXCHANGE_NAMES = {"flats": ("data_white", "data_flat"), "darks": ("data_dark",)}
 IMAGE_KEYS = {"flats": 1, "darks": 2}  # NXtomo's marks for its frames; a projection has 0
 MOST_DEFAULTS = 16  # NeXus groups that lead to the signal; more of them run in a circle
 
@@ -78,8 +79,8 @@ def opened(path: str | Path, selection: Selection) -> Iterator[tuple[Volume, Sto
         _require_filters(dataset)
         links.require_sources(dataset)
         array = _Dataset(dataset, frames := _frames(file, name, selection.role))
-        kept = [key for key in (*UNIT_ATTRIBUTES, "_FillValue", "missing_value") if key in dataset.attrs]
-        is_alone = not dataset.attrs and not file.attrs and sum(1 for _ in links.walk(file)) == name.count("/")
+        kept = [key for key in (*UNIT_ATTRIBUTES, *NO_DATA_ATTRIBUTES) if key in dataset.attrs]
+        has_more = bool(dataset.attrs or file.attrs) or sum(1 for _ in links.walk(file)) != name.count("/")
         volume = Volume(
             path,
             HDF5,
@@ -88,7 +89,7 @@ def opened(path: str | Path, selection: Selection) -> Iterator[tuple[Volume, Sto
             name,
             frames,
             attributes={key: dataset.attrs[key] for key in kept},
-            labels=() if is_alone else ("other datasets and attributes",),
+            labels=("frames that are no projections",) * bool(frames) + ("other datasets and attributes",) * has_more,
             linked=links.linked_files(file, dataset),
         )
         yield volume, array
@@ -99,7 +100,9 @@ def copied(copy: Copy) -> Iterator[Output]:
     volume = copy.volume
     with writing_path(require_file(copy.path, "HDF5")) as partial, h5py.File(volume.path, "r") as original:
         shutil.copyfile(volume.path, partial)
-        with _writable(partial, "r+") as file:
+        # New objects are of the oldest kind unless asked, which has no room for the large attributes of a newer file.
+        is_modern = original.id.get_create_plist().get_version()[0] >= 2
+        with _writable(partial, "r+", ("v108", "latest") if is_modern else None) as file:
             dataset, has_input = links.own_dataset(file, original, copy)
             links.relocate(file, copy)
             if volume.frames is not None:
@@ -118,9 +121,9 @@ def created(path: str | Path, planes: PlaneLayout, dtype: np.dtype[Any]) -> Iter
 
 
 @contextmanager
-def _writable(path: Path, mode: str) -> Iterator[Any]:
+def _writable(path: Path, mode: str, versions: tuple[str, str] | None = None) -> Iterator[Any]:
     """Open a file that no one else knows of. With no chunk cache, a full disk shows in a write and not in `close`."""
-    file = h5py.File(path, mode, locking=False, rdcc_nbytes=0)
+    file = h5py.File(path, mode, libver=versions, locking=False, rdcc_nbytes=0)
     try:
         yield file
     except BaseException:
@@ -133,6 +136,11 @@ def _writable(path: Path, mode: str) -> Iterator[Any]:
 def _chosen(file: Any, selection: Selection) -> str:
     """Return the absolute name of the selected dataset."""
     wanted = selection.dataset and "/" + selection.dataset.strip("/")
+    # Every link counts, since a beamline often keeps the frames elsewhere and only links them under these names.
+    names = (path for path, *_ in links.walk(file, is_outward=True))
+    wanted = wanted or exchange_frames(names, selection, lambda path: links.member(file, path))
+    if not wanted and selection.hint and links.member(file, selection.hint) is not None:
+        wanted = "/" + selection.hint.strip("/")
     if wanted and (name := _signal(file, wanted)):
         return name
     arrays = links.datasets(file)
@@ -140,12 +148,8 @@ def _chosen(file: Any, selection: Selection) -> str:
         links.require_target(file, wanted)
         inside = {name: one for name, one in arrays.items() if name.startswith(wanted.rstrip("/") + "/")}
         return only_array(inside or arrays, None if inside else wanted, selection.role)
-    own = [name for name in arrays if PurePosixPath(name).name in EXCHANGE_NAMES.get(selection.role, ())]
-    if len(own) == 1:
-        return own[0]
-    for start in filter(None, ["/" + selection.hint.strip("/") if selection.hint else None, "/"]):
-        if name := _signal(file, start):
-            return name
+    if name := _signal(file, "/"):
+        return name
     # Older NeXus files name no default, but mark their plottable data all the same.
     groups = (path for path, group, name, _ in links.walk(file) if _text(links.member(group, name), "NX_class"))
     signals = {file[name]: name for path in groups if (name := _signal(file, path))}

@@ -34,7 +34,8 @@ def walk(file: Any, *, is_outward: bool = False) -> Iterator[tuple[str, Any, str
     """Yield every link as its path, its group, its name and itself. Only `is_outward` enters other files."""
     waiting, seen = [("", file["/"])], {file["/"]}
     for start, group in waiting:
-        for name in list(group):
+        # h5py gives a name that is not UTF-8 as bytes, and cannot look it up. The copy keeps it all the same.
+        for name in [name for name in group if isinstance(name, str)]:
             link = group.get(name, getlink=True)
             yield f"{start}/{name}", group, name, link
             if isinstance(link, h5py.HardLink) or (is_outward and isinstance(link, h5py.ExternalLink)):
@@ -103,6 +104,7 @@ def own_dataset(file: Any, original: Any, copy: Copy) -> tuple[Any, bool]:
                 settings.remove_filter(code)
     else:
         space, settings = h5py.h5s.create_simple(source.shape), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        settings.set_attr_creation_order(source.id.get_create_plist().get_attr_creation_order())
         if is_same_type:
             settings.set_fill_value(np.array(source.fillvalue))
     new = h5py.Dataset(h5py.h5d.create(file.id, None, kind, space, settings))

@@ -57,6 +57,8 @@ def copied(copy: Copy) -> Iterator[Output]:
 @contextmanager
 def created(path: str | Path, planes: PlaneLayout, dtype: np.dtype[Any]) -> Iterator[Output]:
     shape = [side for axis, side in enumerate(planes.shape) if axis != planes.channel_axis]
+    # An OME picture has five axes even if it is one plain volume.
+    shape = [side for side in shape[:-3] if side > 1] + shape[-3:]
     if len(shape) > 4:
         raise FrftoolError(f"MRC cannot hold its {len(shape)} axes; write .h5, .zarr or .npy")
     volumes, depth, height, width = (1, 1, *shape)[-4:]

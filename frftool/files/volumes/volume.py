@@ -2,11 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -20,6 +21,8 @@ LEAST_SIDE = 8  # an array with fewer than two axes this long is a table, if the
 MOST_LISTED = 30  # arrays that an error names
 # Attributes that say what the stored values mean, and so become false when flats give the values another unit.
 UNIT_ATTRIBUTES = "units", "unit", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "omero"
+NO_DATA_ATTRIBUTES = "_FillValue", "missing_value"
+EXCHANGE_NAMES = {"flats": ("data_white", "data_flat"), "darks": ("data_dark",)}
 
 Where = tuple[slice, ...]
 """A box in an array, as a slice with a start and a stop for every axis."""
@@ -32,6 +35,7 @@ class Selection:
     `role` says what the file is read for. A scan's "flats" and "darks" may lie beside its projections, or under the
     input's dataset name, which is the `hint`. A `.npy` file that is wanted as one "picture" is never taken for a stack.
     If the selection `is_lenient`, its axes are another file's, and an array of just two is one picture all the same.
+    If it `is_stack`, a long last axis is not taken for channels in a `.npy` file either.
     """
 
     dataset: str | None = None
@@ -40,13 +44,14 @@ class Selection:
     role: Literal["", "flats", "darks", "picture"] = ""
     hint: str | None = None
     is_lenient: bool = False
+    is_stack: bool = False
 
     def planes(self, shape: tuple[int, ...], dtype: np.dtype[Any], *, is_volume: bool = True) -> PlaneLayout:
         if dtype.kind not in "buifc":
             raise FrftoolError(f"a picture holds numbers, not {dtype}")
         if self.is_lenient and len(shape) == 2:
             return PlaneLayout.of(shape)
-        return PlaneLayout.of(shape, self.axes, self.channel_axis, is_volume=is_volume)
+        return PlaneLayout.of(shape, self.axes, self.channel_axis, is_volume=is_volume or self.is_stack)
 
 
 class StoredArray(Protocol):
@@ -99,16 +104,18 @@ class Volume:
     labels: tuple[str, ...] = ()
     linked: tuple[Path, ...] = ()
 
-    @property
-    def no_data(self) -> Any:
-        """The sample that marks a pixel without a value, by the CF conventions, or None."""
-        for name in "_FillValue", "missing_value":
-            value = np.asarray(self.attributes.get(name, ())).ravel()
-            if value.size == 1 and value.dtype.kind in "iuf" and self.dtype.kind in "iuf":
-                with np.errstate(all="ignore"):
-                    marker = value.astype(self.dtype)[0]
-                return marker if np.isclose(marker, value[0]) else None
-        return None
+    @cached_property
+    def no_data(self) -> tuple[Any, ...]:
+        """The samples that mark a pixel without a value, by the CF conventions."""
+        markers = []
+        for name in NO_DATA_ATTRIBUTES if self.dtype.kind in "iuf" else ():
+            # Some programs write the number as text, and others a word.
+            with suppress(TypeError, ValueError), np.errstate(all="ignore"):
+                values = np.asarray(self.attributes.get(name, ())).ravel()
+                values = values if values.dtype.kind in "iuf" else values.astype(float)
+                stored = values.astype(self.dtype)
+                markers += list(stored[np.isclose(stored, values)])
+        return tuple(markers)
 
 
 class Copy(NamedTuple):
@@ -173,6 +180,26 @@ def only_array(arrays: Mapping[str, Any], wanted: str | None = None, role: str =
     listed = ", ".join(names[:MOST_LISTED]) + f" and {len(names) - MOST_LISTED} more" * (len(names) > MOST_LISTED)
     cause = "it holds several arrays of pictures" if wanted is None else f"it has no array {wanted}"
     raise FrftoolError(f"{cause}; name one {'as FILE::NAME' if role else 'with --dataset'}: {listed}")
+
+
+def exchange_frames(names: Iterable[str], selection: Selection, find: Callable[[str], Hashable] = str) -> str | None:
+    """Return the flats or darks among the names of a Data Exchange scan's arrays, or None if they are of no such scan.
+
+    A scan that lacks them is refused, since its projections would be taken in their place. `find` gives the array
+    of a name, if one may have several.
+    """
+    if selection.role not in EXCHANGE_NAMES:
+        return None
+    paths = [path for path in map(PurePosixPath, names) if any(path.name in one for one in EXCHANGE_NAMES.values())]
+    # Of several scans in one file, each has its own frames.
+    hint = PurePosixPath("/", selection.hint or "")
+    near = [path for path in paths if path.parent in (hint, hint.parent)] or paths
+    own = [str(path) for path in near if path.name in EXCHANGE_NAMES[selection.role]]
+    if near and len(set(map(find, own))) != 1:
+        cause = f"several arrays of {selection.role}" if own else f"no {EXCHANGE_NAMES[selection.role][0]}"
+        listed = ", ".join((own or list(map(str, paths)))[:MOST_LISTED])
+        raise FrftoolError(f"it has {cause}; name the {selection.role} as FILE::NAME (it has {listed})")
+    return own[0] if own else None
 
 
 def require_file(path: str | Path, name: str) -> Path:

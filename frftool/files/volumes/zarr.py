@@ -1,11 +1,14 @@
 """Zarr 2 and 3 in a folder, with the multiscale pictures of OME. A copy begins as the input's own files."""
 
+import base64
 import json
 import os
 import shutil
+import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -23,6 +26,7 @@ from frftool.files.volumes.volume import (
     StoredArray,
     Volume,
     Where,
+    exchange_frames,
     needing,
     only_array,
     require_file,
@@ -49,15 +53,27 @@ class _ZarrArray:
         self.array[where] = samples
 
 
+@dataclass(frozen=True)
+class _Unopened:
+    """An array that the library refuses. It counts in the choice, so that no other is restored in its place."""
+
+    shape: tuple[int, ...]
+    cause: str
+    dtype = np.dtype(float)
+
+
 @contextmanager
 def opened(path: str | Path, selection: Selection) -> Iterator[tuple[Volume, StoredArray]]:
     nodes = _nodes(Path(path))
     name = _chosen(nodes, selection)
-    array, (image, _) = nodes[name], _pyramid(nodes, name)
+    array, (image, levels) = nodes[name], _pyramid(nodes, name)
+    for level, _ in levels:
+        if isinstance(nodes[level], _Unopened):
+            raise FrftoolError(f"the zarr package cannot open its array {level}: {nodes[level].cause}")
     kinds = [axis.get("type") if isinstance(axis, dict) else axis for axis in image.get("axes", ())]
     part_axis = next((axis for axis, kind in enumerate(kinds) if kind in ("channel", "c")), None)
-    attributes = {**_described(nodes.get(_parent(name))), **array.attrs}
-    is_alone = not any(node.attrs or (isinstance(node, zarr.Array) and node is not array) for node in nodes.values())
+    attributes = {**_described(nodes.get(_parent(name))), **array.attrs, **_xarray_marker(array, bool(image))}
+    is_alone = len(_arrays(nodes)) == 1 and not any(node.attrs for node in nodes.values())
     planes = selection.planes(array.shape, array.dtype)
     labels = () if is_alone else ("other arrays and attributes",)
     yield Volume(path, ZARR, planes, array.dtype, name, None, part_axis, attributes, labels), _ZarrArray(array)
@@ -106,23 +122,42 @@ def _open(folder: Path, mode: Any = "r") -> Any:
             return zarr.open_array(folder, mode=mode) if array.metadata.fill_value is None else array
 
 
-def _document(folder: Path) -> dict[str, Any]:
-    return dict(json.loads(path.read_bytes())) if (path := folder / "zarr.json").exists() else {}
+def _document(folder: Path, name: str = "zarr.json") -> dict[str, Any]:
+    return dict(json.loads(path.read_bytes())) if (path := folder / name).exists() else {}
 
 
 def _nodes(root: Path) -> dict[str, Any]:
-    """Return every group and array by its absolute name. One that cannot be opened is only copied."""
-    nodes, waiting, seen = {"/": _open(root)}, ["/"], {root.resolve()}
-    for start in waiting:
-        for folder in sorted((root / start[1:]).iterdir()) if isinstance(nodes[start], zarr.Group) else ():
-            if is_zarr(folder) and folder.resolve() not in seen:
-                seen.add(folder.resolve())
-                try:
-                    nodes[name := str(PurePosixPath(start, folder.name))] = _open(folder)
-                except (ValueError, TypeError, KeyError):
-                    continue
-                waiting.append(name)
+    """Return every group and array by its absolute name. A group that cannot be opened is only copied."""
+    nodes: dict[str, Any] = {}
+    waiting, seen = ["/"], {root.resolve()}
+    for name in waiting:
+        try:
+            nodes[name] = _open(folder := root / name[1:])
+        except (ValueError, TypeError, KeyError) as error:
+            with suppress(ValueError, TypeError, KeyError):
+                shape = (_document(folder) or _document(folder, ".zarray"))["shape"]
+                nodes[name] = _Unopened(tuple(shape), " ".join(str(error).split()))
+            if not nodes:
+                raise
+        for inner in sorted(folder.iterdir()) if isinstance(nodes.get(name), zarr.Group) else ():
+            if is_zarr(inner) and inner.resolve() not in seen:
+                seen.add(inner.resolve())
+                waiting.append(str(PurePosixPath(name, inner.name)))
     return nodes
+
+
+def _arrays(nodes: dict[str, Any]) -> dict[str, Any]:
+    return {name: node for name, node in nodes.items() if not isinstance(node, zarr.Group)}
+
+
+def _xarray_marker(array: Any, is_ome: bool) -> dict[str, Any]:
+    """Return the `_FillValue` that xarray keeps as the fill value in Zarr 2, and for floats as Base64 in Zarr 3."""
+    if isinstance(coded := array.attrs.get("_FillValue"), str):
+        with suppress(ValueError, struct.error):
+            return {"_FillValue": struct.unpack("<d", base64.b64decode(coded, validate=True))}
+    # Other programs name the dimensions in xarray's way too, and their fill value of 0 is only black.
+    is_marked = "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.zarr_format == 2 and not is_ome
+    return {"_FillValue": array.fill_value} if is_marked and array.fill_value and coded is None else {}
 
 
 def _parent(name: str) -> str:
@@ -145,7 +180,7 @@ def _images(nodes: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], list[t
                 steps = level.get("coordinateTransformations", ())
                 scale = next((step["scale"] for step in steps if "scale" in step), None)
                 levels.append((str(PurePosixPath(group, level["path"])), scale))
-            if levels := [level for level in levels if isinstance(nodes.get(level[0]), zarr.Array)]:
+            if levels := [level for level in levels if isinstance(nodes.get(level[0]), zarr.Array | _Unopened)]:
                 yield group, image, levels
 
 
@@ -159,9 +194,9 @@ def _pyramid(nodes: dict[str, Any], name: str) -> tuple[dict[str, Any], list[tup
 
 def _chosen(nodes: dict[str, Any], selection: Selection) -> str:
     """Return the name of the selected array. A multiscale picture counts as its largest level, and labels do not."""
-    hint = "/" + (selection.hint or "").strip("/")
-    wanted = "/" + selection.dataset.strip("/") if selection.dataset else hint if hint in nodes else "/"
-    arrays = {name: node for name, node in nodes.items() if isinstance(node, zarr.Array)}
+    arrays, hint = _arrays(nodes), "/" + (selection.hint or "").strip("/")
+    named = selection.dataset or exchange_frames(arrays, selection)
+    wanted = "/" + named.strip("/") if named else hint if hint in nodes else "/"
     if wanted in arrays:
         return wanted
     if wanted not in nodes:
@@ -192,7 +227,10 @@ def _copy_folder(source: Path, target: Path, left_out: set[Path], above: tuple[P
 
 def _retyped(array: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
     """Make an empty array like this one, for samples of another type. Filters are left out, since they are for one."""
-    old = array.metadata
+    old, attributes = array.metadata, dict(array.attrs)
+    if old.zarr_format == 3 and old.dimension_names and isinstance(marker := attributes.get("_FillValue"), int):
+        # xarray opens no array of floats whose marker is a plain number.
+        attributes["_FillValue"] = base64.b64encode(struct.pack("<d", marker)).decode()
     if old.zarr_format == 2:
         own = {"order": old.order, "chunk_key_encoding": {"name": "v2", "separator": old.dimension_separator}}
     else:
@@ -206,7 +244,7 @@ def _retyped(array: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
             shards=array.shards,
             compressors=array.compressors or None,
             fill_value=None if old.fill_value is None else dtype.type(np.real(old.fill_value)),
-            attributes=dict(array.attrs),
+            attributes=attributes,
             zarr_format=old.zarr_format,
             **own,
         )
