@@ -199,6 +199,18 @@ def test_write_keeps_what_the_command_keeps_of_the_file_that_was_read(command):
     assert not Path("wrong.tif").exists()
 
 
+def test_write_ignores_no_argument_in_silence(command):
+    for name, dtype in ("a.mrc", "f8"), ("a.png", "f4"), ("a.tif", "unknown"):
+        with pytest.raises(frftool.OptionError, match="cannot store this image as"):
+            frftool.write(name, STACK[0], dtype=dtype)
+    frftool.write("a.npy", np.ones((4, 5)), dtype="f4")
+    assert np.load("a.npy").dtype == "f4"
+    with pytest.warns(UserWarning, match="was not used"):
+        frftool.write("a.h5", STACK, dataset="scan")
+    with pytest.warns(UserWarning, match="for a stack, give axes"):
+        frftool.write("a.tif", np.zeros((30, 40, 48)))
+
+
 def test_help_groups_every_option_and_the_kinds_complete(command):
     text, restore = command("restore --help").stdout, group.commands["restore"]
     assert text.index("Common options:") < text.index("--remove KIND") < text.index("Optimal filters:")

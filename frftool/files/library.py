@@ -3,16 +3,19 @@
 import os
 import warnings
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from frftool.arrays import Array, size_in_words
+from frftool.errors import OptionError
 from frftool.files.access import FileError
-from frftool.files.formats import NPY, format_of_name
+from frftool.files.formats import NPY, Format, format_of_name
 from frftool.files.picture import Picture, read_pages, stream_pages
 from frftool.files.samples import to_values
 from frftool.files.saving import write_pages
@@ -106,17 +109,36 @@ def write(
     2000
     """
     array, target = np.asarray(image), format_of_name(Path(path))
+    wanted, remarks = None if dtype is None else _stored_as(dtype, array, target), []
     if like is None:
         planes = Selection(None, axes, channel_axis).planes(array.shape, array.dtype, is_volume=False)
         volume, sample_type = Volume("", NPY, planes, array.dtype), array.dtype.newbyteorder("=")
+        if dataset:
+            remarks.append(f"dataset names an array of the file `like`, so {dataset} was not used")
+        if planes.doubt and not target.can_hold("volume"):
+            remarks.append(f"the shape {array.shape} was written as pictures with channels; for a stack, give axes")
         if sample_type.kind == "f" and "float32" not in target.sample_types:
             sample_type = np.dtype(target.sample_types[-1])
         pages = (Picture(to_values(plane), sample_type, target, volume=volume) for plane in planes.split(array))
     else:
         pages = _in_place_of(Path(like), dataset, array)
-    typed = pages if dtype is None else (replace(page, sample_type=np.dtype(dtype)) for page in pages)
-    for warning in write_pages(Path(path), typed):
+    if wanted is not None:
+        pages = (replace(page, sample_type=wanted) for page in pages)
+        # These are stored in the type of their pixels.
+        if target is NPY or wanted.kind == "c":
+            pages = (replace(page, pixels=page.pixels.astype(wanted, copy=False)) for page in pages)
+    for warning in (*remarks, *write_pages(Path(path), pages)):
         warnings.warn(warning, stacklevel=2)
+
+
+def _stored_as(dtype: DTypeLike, array: Array, target: Format) -> np.dtype[Any]:
+    """Return the type that the caller asked for, or raise if the format cannot store the array in it."""
+    kinds = [name for name in target.sample_types if array.dtype.kind != "c" or name.startswith("complex")]
+    with suppress(TypeError):
+        if (wanted := np.dtype(dtype)).name in kinds:
+            return wanted.newbyteorder("=")
+        dtype = wanted.name
+    raise OptionError(f"{target.name} cannot store this image as {dtype}; it takes {', '.join(kinds) or 'no type'}")
 
 
 def _in_place_of(like: Path, dataset: str | None, array: Array) -> Generator[Picture, None, None]:
