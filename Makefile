@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 # The release that the shipped weights were fitted and exported with.
 TORCH ?= torch==2.13.0
 
+# Many tests start the command, and each start would otherwise compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo reproduce bench test test-lowest lint
 
 demo: $(VENV)/.has-frftool

@@ -86,3 +86,11 @@ def test_a_grid_may_have_been_through_a_spreadsheet(command, content):
 def test_a_broken_grid_is_named(command, text):
     Path("broken.csv").write_text(text)
     assert "broken.csv: cannot read it as an error grid" in command("compare broken.csv grid.csv", status=1).stderr
+
+
+def test_a_plane_that_the_reference_lacks_is_passed_over(command):
+    volume = np.random.default_rng(0).random((3, 20, 20))
+    volume[1] = np.nan
+    np.save("reference.npy", volume)
+    np.save("in.npy", volume + 0.1)
+    assert command("compare in.npy reference.npy --json").record["psnr"] == pytest.approx(20)

@@ -25,8 +25,9 @@ def test_the_commands_and_code_run(command, monkeypatch, page):
     photo = data.camera()[::8, ::8]
     # A small picture keeps the searches quick.
     monkeypatch.setattr(data, "camera", lambda: photo)
-    Path("scans").mkdir()
-    for name in "photo.png", "scan.tif", "scans/one.png":
+    for folder in "scans", "examples":
+        Path(folder).mkdir()
+    for name in "photo.png", "scan.tif", "scans/one.png", "examples/launch.jpg":
         Image.fromarray(photo).save(name)
     command("degrade photo.png --rings radius=14 -o ringed.png")
     for block in blocks(page, "sh"):
@@ -38,7 +39,7 @@ def test_the_commands_and_code_run(command, monkeypatch, page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:

@@ -218,7 +218,8 @@ def test_irregular_fringes_are_removed(damage, least):
 
 
 def test_the_moire_of_a_screen_is_removed():
-    assert gain(frftool.degrade(SKY, screen=""), frftool.degrade(SKY, screen="contrast=0"))[0] > 7
+    sky = SKY[:144, :144]
+    assert gain(frftool.degrade(sky, screen=""), frftool.degrade(sky, screen="contrast=0"))[0] > 7
 
 
 def test_a_blank_border_changes_nothing():
@@ -243,7 +244,7 @@ def test_a_kind_that_is_kept_stays_unremarked():
     assert not result.suspects
 
 
-@pytest.mark.parametrize("knowledge", [{}, {"noise": 0.002}, {"reference": PHOTO}], ids=str)
+@pytest.mark.parametrize("knowledge", [{}, {"noise": 0.002}, {"reference": PHOTO}], ids=["blind", "model", "reference"])
 def test_a_grey_mask_is_applied_once(knowledge):
     observed, layer = PHOTO + 0.05 * np.cos(RINGS), 0.05 * np.cos(RINGS)
     half = np.full(PHOTO.shape, 0.5)

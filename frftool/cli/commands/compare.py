@@ -85,14 +85,17 @@ class PictureJob:
     peak: float | None
 
     def __call__(self, task: Task, progress: Progress) -> Report:
+        import numpy as np
+
         from frftool import metrics
         from frftool.cli.jobs.inputs import read_with_reference
 
         pages = read_with_reference(task, self.max_pixels, double=True)
         peak = 1.0 if self.peak is None else self.peak
-        found = [
-            metrics.compare(page.picture.colours, page.clean, peak=peak) for page in pages if page.clean is not None
-        ]
+        pairs = [(page.picture.colours, page.clean) for page in pages if page.clean is not None]
+        # A volume may have planes that were never recorded.
+        pairs = [pair for pair in pairs if np.isfinite(pair[1]).any()] or pairs
+        found = [metrics.compare(*pair, peak=peak) for pair in pairs]
         # A stack is as good as its worst page.
         worst = metrics.Comparison(
             max(one.mse for one in found),
