@@ -10,7 +10,7 @@ from skimage import data
 import frftool
 from frftool.artefacts import Controls
 from frftool.artefacts.fringes.learned import estimate, pyramid, survey
-from frftool.artefacts.fringes.learned.edges import halved_without_edges
+from frftool.artefacts.fringes.learned.edgeless import halved_without_edges
 from frftool.artefacts.fringes.learned.search import MoireSearch
 from frftool.artefacts.loop import run_loop
 from frftool.pixels.working_copy import WorkingCopy

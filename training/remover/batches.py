@@ -14,7 +14,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from frftool.arrays import Array
-from frftool.artefacts.fringes.learned.edges import halved_without_edges
+from frftool.artefacts.fringes.learned.edgeless import halved_without_edges
 from frftool.artefacts.fringes.learned.pyramid import as_planes, halved, level_count, lost_detail
 from frftool.pixels.bad_pixels import RANGE_TAIL_PERCENT
 from frftool.pixels.pyramid import pool

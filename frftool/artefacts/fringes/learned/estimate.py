@@ -8,7 +8,7 @@ from scipy import ndimage, special
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.learned import network
-from frftool.artefacts.fringes.learned.edges import halved_without_edges
+from frftool.artefacts.fringes.learned.edgeless import halved_without_edges
 from frftool.artefacts.fringes.learned.network import MULTIPLE, STATE, Answer
 from frftool.artefacts.fringes.learned.pyramid import as_channels, as_planes, level_count, lost_detail, overview_step
 from frftool.pixels.boxes import Box

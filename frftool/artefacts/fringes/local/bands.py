@@ -5,18 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from frftool.arrays import Array
-from frftool.pixels.content import detail_floor, neighbourhood_sum
-from frftool.pixels.pyramid import pool
+from frftool.artefacts.fringes.edges import split_slopes
 from frftool.threads import parallel_map, thread_count
 
 CENTRE = 0.17  # cycles per sample at the middle of each level's band, which spans an octave either way
 SMALLEST_SIDE = 20  # samples; a smaller level holds under three fringes
-EDGE = 4.0  # squared slope over that of the surroundings, from which it is an edge; a sinusoid's reaches 2
-BLOCK = 4  # samples a side in which the surroundings count as constant
-SURROUNDINGS = 1.5  # blocks, as a sigma: about two fringes across
 
 
 def to_cosines(planes: Array) -> Array:
@@ -94,24 +90,8 @@ def edge_free_bands(planes: Array, known: Array | None, levels: list[Level]) -> 
 
 def _without_edges(plane: Array, known: Array | None) -> tuple[Array, Array]:
     """Minus the divergence of the gradient that is kept, and the share kept."""
-    least = 9 * detail_floor(plane) ** 2
-    ends = (np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1])
-    slopes, energies = np.zeros((2, 2, *plane.shape), np.float32)
-    for slope, energy, (head, tail) in zip(slopes, energies, ends, strict=True):
-        np.subtract(plane[head], plane[tail], out=slope[tail])
-        if known is not None:
-            slope[tail] *= known[head] & known[tail]
-        energy[...] = neighbourhood_sum(slope * slope)
-    total = energies[0] + energies[1]
-    logs = np.log(total + least)
-    means = pool(logs, BLOCK) / np.outer(*(np.bincount(np.arange(n) // BLOCK) for n in logs.shape)).astype(np.float32)
-    limit = np.exp(ndimage.gaussian_filter(means, SURROUNDINGS, truncate=2.5)) * EDGE
-    limit = limit.repeat(BLOCK, 0).repeat(BLOCK, 1)[: len(plane), : plane.shape[1]]
-    laplacian, kept = np.zeros((2, *plane.shape), np.float32)
-    for slope, energy, (head, tail) in zip(slopes, energies, ends, strict=True):
-        share = np.minimum(limit / (energy + 0.25 * total + 1e-20), 1) ** 2
-        slope *= share
-        laplacian[head] += slope[tail]
-        laplacian[tail] -= slope[tail]
-        kept += share
+    slopes, shares = split_slopes(plane, known)
+    laplacian, kept = np.zeros(plane.shape, np.float32), shares[0] + shares[1]
+    for axis, (slope, share) in enumerate(zip(slopes, shares, strict=True)):
+        laplacian -= np.diff(slope * share, axis=axis, prepend=np.float32(0))
     return laplacian, kept / 2 if known is None else kept * known / 2
