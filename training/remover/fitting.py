@@ -15,7 +15,7 @@ from training.remover.loss import loss_of
 from training.remover.network import Remover
 from training.trainer import Schedule, fit
 
-STEPS = 6000
+STEPS = 9000
 # At four times this rate, the last layer moves by a fifth of its size in each step, and the fit stops improving.
 RATE, INNER_RATE, DECAY = 0.001, 0.008, 0.02
 
