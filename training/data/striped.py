@@ -20,7 +20,7 @@ from training.data.pictures import LARGEST_SCENE, as_captured, load
 from training.data.scenery import grid, wander
 
 STRIPES, CURTAINS, PATCHY, AXIAL, CLEAN = "stripes", "curtains", "patchy curtains", "axial fringes", "clean"
-LIFTED, CAPTURED = "lifted stripes", "striped capture"
+LIFTED, CAPTURED, SMEARED = "lifted stripes", "striped capture", "smeared"
 DEEP_SHARE = 0.3  # of the photographs have 16 bits, as instruments' pictures do
 NEGATIVE_SHARE = 0.07  # of the photographs become negatives with their border
 STRETCHED_SHARE = 0.3  # of the instruments' frames were cut to 8 bits, as for a figure
@@ -157,6 +157,10 @@ class StripeRecipe(Recipe):
             layer = np.pad(layer, (0, self.side - len(layer)), "symmetric").T * rng.choice([1, 1, -1])
             layer *= log_uniform(rng, 0.006, 0.08) / (layer.std() + 1e-9)
             return ((scene.T + layer if rng.random() < 0.5 else scene.T * np.exp(2 * layer)).T, scene), [runs]
+        if self.fringes == SMEARED:
+            # Motion draws a picture's fine detail out into lines that are as sharp as a sensor's.
+            scene = ndimage.uniform_filter1d(scene, round(log_uniform(rng, 5, 60)), int(rng.integers(2)))
+            return (scene, scene), []
         if self.fringes not in (STRIPES, CURTAINS, PATCHY):
             return (axial_fringes if self.fringes == AXIAL else FRINGES[self.fringes])(scene, rng), []
         striping = Striping.random(rng, scene.shape) if self.fringes == STRIPES else _curtains(self.side, rng)

@@ -13,13 +13,14 @@ from frftool.degradations.fields import log_uniform
 from frftool.pixels.working_copy import WorkingCopy
 from training.data.examples import draw_recipes
 from training.data.pictures import as_captured
-from training.data.striped import CLEAN, StripeRecipe
+from training.data.striped import CLEAN, SMEARED, StripeRecipe
 from training.job import Job
 from training.judges.cases import Case, measured
 from training.judges.committee import refit
 from training.judges.stripes import stripe_sources, subject_group
 
-SHARES = {"dead": 1.5, "faulty": 2.5, "collage": 1, "grid": 1, "figure": 0.8, "mast": 0.4, "bleed": 0.5, CLEAN: 4}
+SHARES = {"dead": 1.5, "faulty": 2.5, "collage": 1, "grid": 1, "figure": 0.8, "mast": 0.4, "bleed": 0.5}
+SHARES |= {SMEARED: 1.2, CLEAN: 3.5}
 EXAMPLES = 2400
 SIDES = 96, 128, 192, 256
 CLEAN_SIDES = 128, 256, 384, 512  # few clean pictures have a line to measure, and large ones have the most
@@ -93,7 +94,8 @@ def _with_bleeding_star(picture: Array, rng: Generator) -> Array:
 
 def example(recipe: StripeRecipe) -> tuple[Array, Array]:
     """The picture, and the mask of its columns that have failed. They go in last, since a stuck line has no noise."""
-    picture, rng = replace(recipe, fringes=CLEAN).make()[0].copy(), np.random.default_rng([recipe.seed, 1])
+    scene = recipe if recipe.fringes == SMEARED else replace(recipe, fringes=CLEAN)
+    picture, rng = scene.make()[0].copy(), np.random.default_rng([recipe.seed, 1])
     failed, is_rounded = np.zeros(picture.shape[1], bool), np.allclose(picture * 255, np.rint(picture * 255), atol=1e-3)
     if recipe.fringes in ("dead", "faulty"):
         for at in rng.integers(1, picture.shape[1] - 3, rng.choice([1, 1, 2, 3, 5, 12])):
@@ -102,7 +104,7 @@ def example(recipe: StripeRecipe) -> tuple[Array, Array]:
             failed[run] = True
     elif recipe.fringes == "bleed":
         picture, is_rounded = _with_bleeding_star(picture, rng), False
-    elif recipe.fringes != CLEAN:
+    elif recipe.fringes not in (CLEAN, SMEARED):
         _drawn_on(picture, recipe.fringes, rng)
         picture = as_captured((picture, picture), rng)[0] if rng.random() < 0.3 else picture
         # Figures are seldom drawn on an instrument's own values.
@@ -130,7 +132,9 @@ def recipes_of(job: Job) -> list[StripeRecipe]:
     rng = np.random.default_rng(job.seed)
     drawn = draw_recipes(stripe_sources(job), job.shares(SHARES), job.amount or EXAMPLES, SIDES, job.seed)
     sides = [
-        int(rng.choice(CLEAN_SIDES)) if one.fringes == CLEAN and not isinstance(one.source, str) else one.side
+        int(rng.choice(CLEAN_SIDES))
+        if one.fringes in (CLEAN, SMEARED) and not isinstance(one.source, str)
+        else one.side
         for one in drawn
     ]
     return [StripeRecipe(**vars(replace(one, side=side, colour=False))) for one, side in zip(drawn, sides, strict=True)]

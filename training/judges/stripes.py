@@ -17,18 +17,19 @@ from frftool.pixels.working_copy import WorkingCopy
 from training.data.examples import Recipe, draw_recipes, visibility
 from training.data.instruments import INSTRUMENTS
 from training.data.pictures import picture_files
-from training.data.striped import AXIAL, CAPTURED, CLEAN, CURTAINS, LIFTED, PATCHY, STRIPES, StripeRecipe
+from training.data.striped import AXIAL, CAPTURED, CLEAN, CURTAINS, LIFTED, PATCHY, SMEARED, STRIPES, StripeRecipe
 from training.job import Job
 from training.judges.cases import Case, measured
 from training.judges.committee import refit
 
 SHARES = {
-    STRIPES: 9,
-    CURTAINS: 3,
+    STRIPES: 8,
+    CURTAINS: 4.5,
     PATCHY: 0.8,
     LIFTED: 2.5,
     CAPTURED: 0.6,
     CLEAN: 10,
+    SMEARED: 0.8,
     AXIAL: 2.5,
     "regular": 0.4,
     "screen": 0.3,
@@ -37,7 +38,7 @@ SHARES = {
     "dots": 0.2,
 }
 EXAMPLES = 3000
-SIDES = 96, 128, 128, 128, 128, 160, 160, 160, 192, 192, 256, 256, 416
+SIDES = 96, 128, 128, 128, 160, 160, 192, 192, 256, 256, 384, 512
 COLOUR_SHARE = 0.05  # evidence comes from one channel, and each of the others costs a fit
 LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
 LINED_SHARE, INSTRUMENT_SHARE = 0.015, 0.06  # of each, beside the other sources
@@ -97,7 +98,7 @@ def _group(recipe: StripeRecipe) -> str:
         return f"{recipe.fringes}: {Path(recipe.source).stem}"
     if recipe.fringes in (STRIPES, CURTAINS, PATCHY):
         return f"simulated stripes: {subject_group(recipe)}"
-    return f"clean: {subject_group(recipe)}" if recipe.fringes == CLEAN else "fringes"
+    return {CLEAN: f"clean: {subject_group(recipe)}", SMEARED: SMEARED}.get(recipe.fringes, "fringes")
 
 
 def print_rates(cases: Sequence[Case], confidences: Array) -> None:
