@@ -10,7 +10,7 @@ from training.judges.cases import Case
 from training.judges.regions import train_after_remover
 
 SHARES = {"clean": 62, "film": 12, "contours": 9, "laser": 9, "screen": 3, "dust": 2, CAPTURED: 3}
-EXAMPLES = 350
+EXAMPLES = 600
 
 
 def cases_of(recipe: Recipe) -> list[Case]:

@@ -19,7 +19,7 @@ from training.judges.committee import refit
 # Most pictures that are restored have no fringes, and it is on those that a wrong verdict costs most.
 SHARES = {"clean": 22, "clean_noise": 6, SHOWN: 22, ALIASED: 9, PHOTOGRAPHED: 28, LIFTED: 8, "film": 3, "contours": 2}
 SIDES = 64, 112, 160, 224, 256, 320, 384, 512
-EXAMPLES = 450
+EXAMPLES = 1000
 
 
 def cases_of(recipe: Recipe) -> list[Case]:

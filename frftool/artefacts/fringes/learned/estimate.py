@@ -65,10 +65,10 @@ def _cuts(length: int) -> list[tuple[int, int]]:
 class Estimate:
     """For one channel, or for red, green and blue together. `answer` is for the level of every `step`-th pixel.
 
-    It begins as a first look, on the levels that are small enough to be cheap.
+    It begins as a first look, on the levels that are small enough to be cheap, and no finer than the step `finest`.
     """
 
-    def __init__(self, working: WorkingCopy, channels: Sequence[int]) -> None:
+    def __init__(self, working: WorkingCopy, channels: Sequence[int], finest: int = 1) -> None:
         self.working, self.channels = working, channels
         self.stretch = working.stretch()
         self.low = 0 if self.stretch == 1 else min(np.percentile(one[::4, ::4], 1) for one in working.channels)
@@ -77,7 +77,7 @@ class Estimate:
         rows, columns = (_padded(n) // 2 for n in self._shape(self.step // 2))
         nothing = np.zeros((STATE, rows, columns), np.float32)
         self.answer = Answer(nothing[:3], nothing[:, ::2, ::2], *nothing[:2, None, ::4, ::4])
-        self.descend(overview_step(working.shape))
+        self.descend(max(overview_step(working.shape), min(finest, self.step // 2)))
 
     def descend(self, step: int) -> None:
         """Run the levels down to this one."""
@@ -93,6 +93,10 @@ class Estimate:
         """That there are fringes, and that any are moiré, for each 4 x 4 samples of the current level."""
         rows, columns = self._shape(4 * self.step)
         return self.answer.log_odds[0, :rows, :columns], self.answer.moire_odds[0, :rows, :columns]
+
+    def peak_moire_chance(self) -> float:
+        """That of the likeliest place, on the current level."""
+        return float(ndimage.gaussian_filter(_moire_chance(*self.log_odds()), 2).max())
 
     def needed_step(self) -> int:
         """That of the finest level on which samples of the picture show moiré, or else the current one."""

@@ -15,12 +15,15 @@ from scipy import ndimage
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
+from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, Survey
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import SMALLEST_LEVEL, enlarge, halve, interpolate
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.result import Stage
 
+# The full size is three quarters of the work. Real screens reach 0.9, and four clean pictures in five stay under this.
+WORTH_A_LOOK = 0.5  # chance of moiré at the likeliest place, at half the size
 MARGIN = 0.5  # of a region's side: fringes fade on beyond where they are likely
 LEAST_MARGIN = 4  # cells
 SPARED, FULLY = 0.3, 0.6  # chances of fringes between which a cell goes from staying as it is to being restored
@@ -65,10 +68,10 @@ def _octave_shares(plane: Array) -> Array:
 class Findings:
     """An estimate on the finest level that it needs, and its survey. `covered` is how fully each cell is restored."""
 
-    def __init__(self, working: WorkingCopy) -> None:
-        estimate = Estimate(working, range(len(working.channels)))
+    def __init__(self, estimate: Estimate) -> None:
+        estimate.descend(overview_step(estimate.working.shape))
         estimate.descend(estimate.needed_step())
-        self.working, self.step, self.stretch = working, estimate.step, estimate.stretch
+        self.working, self.step, self.stretch = estimate.working, estimate.step, estimate.stretch
         self.layers = estimate.layers()
         self.survey = Survey.of(estimate, self.layers)
         self.covered = np.zeros_like(self.survey.power)
@@ -152,7 +155,11 @@ class MoireSearch:
         # A grey picture is seldom a photograph of a screen, so only the user's word makes one worth the look.
         if len(self.working.channels) not in ((1, 3) if self.forced else (3,)):
             return
-        findings, taken = Findings(self.working), list[Moire]()
+        estimate = Estimate(self.working, range(len(self.working.channels)), finest=2)
+        # The level of half the size is told what detail it has lost, so it knows of a fine grid too.
+        if estimate.step == 2 and not self.forced and estimate.peak_moire_chance() < WORTH_A_LOOK:
+            return
+        findings, taken = Findings(estimate), list[Moire]()
         if not findings.survey.shows_moire:
             return
         for region in findings.survey.regions():
