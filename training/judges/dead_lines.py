@@ -21,7 +21,7 @@ from training.judges.stripes import stripe_sources, subject_group
 
 SHARES = {"dead": 1.5, "faulty": 2.5, "collage": 1, "grid": 1, "figure": 0.8, "mast": 0.4, "bleed": 0.5}
 SHARES |= {SMEARED: 1.2, CLEAN: 3.5}
-EXAMPLES = 2400
+EXAMPLES = 2700
 SIDES = 96, 128, 192, 256
 CLEAN_SIDES = 128, 256, 384, 512  # few clean pictures have a line to measure, and large ones have the most
 

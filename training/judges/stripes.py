@@ -37,7 +37,7 @@ SHARES = {
     "film": 0.1,
     "dots": 0.2,
 }
-EXAMPLES = 3000
+EXAMPLES = 3600
 SIDES = 96, 128, 128, 128, 160, 160, 192, 192, 256, 256, 384, 512
 COLOUR_SHARE = 0.05  # evidence comes from one channel, and each of the others costs a fit
 LINED = "facade", "railings", "blinds", "text_page", "line_art", "tiles", "cloth"  # drawings that pass for stripes
