@@ -1,5 +1,7 @@
 """Fits the judge that weighs the remover's opinion of the local filter's regions."""
 
+from dataclasses import replace
+
 from frftool.artefacts.fringes.local.search import LocalSearch
 from training.data.examples import Recipe
 from training.data.mixture import made
@@ -15,7 +17,8 @@ EXAMPLES = 600
 
 def cases_of(recipe: Recipe) -> list[Case]:
     """The filter's own judge is not refitted, so the regions that it refuses alone are left out."""
-    return [case for case in fringes.cases_of(recipe, made(recipe), LocalSearch) if case.entry == "confirmed region"]
+    cases = fringes.cases_of(recipe, made(recipe), LocalSearch)
+    return [replace(case, final=True) for case in cases if case.entry == "confirmed region" and not case.final]
 
 
 def train(job: Job) -> None:

@@ -35,6 +35,7 @@ class Moire(Removal):
     """What the remover took from a picture. `octaves` are the coarsest levels that hold its fringes."""
 
     octaves: list[int]
+    weights: Array  # how fully, in each cell
 
     @property
     def is_piece(self) -> bool:
@@ -43,6 +44,7 @@ class Moire(Removal):
     def absorb(self, other: Self) -> None:
         super().absorb(other)
         self.octaves += other.octaves
+        self.weights = self.weights + other.weights
 
     def describe(self, working: WorkingCopy) -> Stage:
         """The remover's tiles are filtered in the Fourier domain, and such fringes have no one centre or curvature."""
@@ -96,6 +98,24 @@ class Findings:
             layer -= share * np.float32(layer.sum(dtype=float) / (share.sum(dtype=float) + 1e-9))
         return box, layers
 
+    def subtract(self, removal: Moire) -> None:
+        """Take the estimate from the working copy as far as the removal's weights say, and add it to its layers."""
+        box, layers = self.weighted_layers(removal.weights)
+        for index, layer in enumerate(layers):
+            shares = _octave_shares(layer)
+            octaves = (self.step << np.flatnonzero(shares >= min(PRESENT, shares.max()))).tolist()
+            removal.octaves += octaves * (len(removal.layers) < len(layers))
+            # A level shows a fringe best when it is an octave finer than the one that the fringe ends on.
+            taken = Layer(index, box, enlarge(layer, self.step, box.shape), max(octaves[0] // 2, self.step))
+            self.working.subtract(index, box, taken.pixels)
+            removal.layers.append(taken)
+
+    def look_again(self) -> None:
+        """Estimate what is left, on the next coarser level. Harmonics and broad bands show once the rest has gone."""
+        estimate = Estimate(self.working, range(len(self.layers)), finest=2 * self.step)
+        estimate.descend(2 * self.step)
+        self.step, self.layers = estimate.step, estimate.layers()
+
 
 @dataclass(eq=False)
 class MoireCandidate:
@@ -133,17 +153,9 @@ class MoireCandidate:
         return [(mix, box, enlarge(layer, findings.step, box.shape)) for mix, layer in zip(mixes, layers, strict=True)]
 
     def remove(self) -> Removal:
-        findings, self.removal = self.findings, Moire(octaves=[])
+        self.removal = Moire(octaves=[], weights=self.weights)
         if self.weights.any():
-            box, layers = findings.weighted_layers(self.weights)
-            for index, layer in enumerate(layers):
-                shares = _octave_shares(layer)
-                octaves = (findings.step << np.flatnonzero(shares >= min(PRESENT, shares.max()))).tolist()
-                self.removal.octaves += octaves
-                # A level shows a fringe best when it is an octave finer than the one that the fringe ends on.
-                taken = Layer(index, box, enlarge(layer, findings.step, box.shape), max(octaves[0] // 2, findings.step))
-                findings.working.subtract(index, box, taken.pixels)
-                self.removal.layers.append(taken)
+            self.findings.subtract(self.removal)
         return self.removal
 
 
@@ -167,6 +179,9 @@ class MoireSearch:
         if taken:
             # Fringes that are too scattered to make a region may still be there.
             yield from self._offer(findings, findings.survey.likely, taken)
+            findings.look_again()
+            for removal in taken:
+                findings.subtract(removal)
 
     def _offer(self, findings: Findings, cells: Array, taken: list[Moire]) -> Iterator[MoireCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""

@@ -17,10 +17,8 @@ WINDOW = 3.0  # cells, as a sigma: a few fringes
 # The remover finds a sixth or more of a true layer, and a few hundredths of a regular subject.
 UNCONFIRMED, CONFIRMED = 0.05, 0.2
 DOUBTED, BELIEVED = -1.0, 0.5  # sums of the two methods' log odds, between which a confirmed cell comes to count
-EMPTY, BUSY = (
-    4.0,
-    8.0,
-)  # a cell's fine detail over the median; grain varies with brightness, but far less than at a star
+# Grain varies with brightness, but far less than the detail at a star does.
+EMPTY, BUSY = 4.0, 8.0  # a cell's fine detail over the median
 ISOTROPIC, ORIENTED = 0.28, 0.36  # mean coherence of the slopes; that of noise and grain stays under the first
 UNRULED, RULED = 0.4, 0.55  # the same in a single cell, where chance alone makes it vary more
 FIELD = 8.0  # cells, as a sigma, over which the coherence is averaged
@@ -62,6 +60,11 @@ class Opinion:
         shared, own = (ndimage.gaussian_filter(cells, WINDOW) for cells in self._products(layers))
         is_shared = ramp(shared / (own + TINY), UNCONFIRMED, CONFIRMED)
         return np.asarray(is_shared * ramp(log_odds + self.log_odds, DOUBTED, BELIEVED))
+
+
+def is_confirmed(measurements: Measurements) -> bool:
+    """Whether by these, from `Opinion.measure`, the remover finds as much of a layer as it does of true fringes."""
+    return bool(measurements["log share confirmed"] > np.log(CONFIRMED))
 
 
 def emptiness(planes: Sequence[Array], grid: tuple[int, ...]) -> Array:

@@ -12,7 +12,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Removal
 from frftool.artefacts.fringes.local.bands import CENTRE
 from frftool.artefacts.fringes.local.detail import QUARTERS, clearest_places, probe, shows_fringes
-from frftool.artefacts.fringes.local.opinion import emptiness, ramp
+from frftool.artefacts.fringes.local.opinion import emptiness, is_confirmed, ramp
 from frftool.artefacts.fringes.local.overview import FilterOverview
 from frftool.artefacts.fringes.local.survey import JUDGED_PASSES, LEAST_CELLS, LIKELY, FilterSurvey
 from frftool.artefacts.judge import log_odds, probability
@@ -102,7 +102,10 @@ class FilterCandidate:
             return
         second = overview.opinion.measure(survey.layers(), np.maximum(self.weights - overview.covered, 0))
         second |= {name: measurements[name] for name in ("in colour", "log strength")}
-        yield Evidence("confirmed region", second | {"log odds by the filter": float(log_odds(*first[:2]))})
+        weighed = Evidence("confirmed region", second | {"log odds by the filter": float(log_odds(*first[:2]))})
+        yield weighed._replace(final=False)
+        # The first judge has seen far more examples, so only a layer that the remover does not find can lose by this.
+        yield max(first, weighed, key=probability) if is_confirmed(second) else weighed
 
     def sketch(self) -> list[tuple[Array, Box, Array]]:
         overview, working = self.overview, self.overview.working
