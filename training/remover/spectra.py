@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from frftool.artefacts.fringes.learned.edgeless import EDGE
+from frftool.artefacts.fringes.edges import EDGE
 from frftool.artefacts.fringes.learned.pyramid import NOISE_FLOOR
 
 TILE, HOP = 32, 16  # samples

@@ -18,8 +18,8 @@ WINDOW = 1.0  # cells, as a sigma
 # Most of the network's examples have fringes, so where it cannot tell, its chance is about two thirds.
 LIKELY = 0.75  # chance of fringes from which a cell can belong to a region...
 VISIBLE = 0.002  # ...if the estimate has this RMS there, over the picture's range
-# Film's fringes and exact ones stay under 0.15, and real screens from other sources than the examples reach 0.3.
-MOIRE = 0.25  # mean chance that the fringes are moiré
+# Simulated film and screens seldom reach this, and real screens from other sources than the examples have 0.66 or more.
+MOIRE = 0.5  # mean chance that the fringes are moiré
 LEAST_CELLS = 10
 MOST_REGIONS = 5
 

@@ -63,8 +63,8 @@ class Opinion:
 
 
 def is_confirmed(measurements: Measurements) -> bool:
-    """Whether by these, from `Opinion.measure`, the remover finds as much of a layer as it does of true fringes."""
-    return bool(measurements["log share confirmed"] > np.log(CONFIRMED))
+    """Whether by these, from `Opinion.measure`, the share that the remover finds is nearer to that of true fringes."""
+    return bool(measurements["log share confirmed"] > np.log(UNCONFIRMED * CONFIRMED) / 2)
 
 
 def emptiness(planes: Sequence[Array], grid: tuple[int, ...]) -> Array:
