@@ -96,7 +96,9 @@ def test_strong_streaks_in_a_part_of_the_frame_get_a_fit_of_their_own():
     clean = 0.5 + ndimage.gaussian_filter(RNG.normal(0, 2, (192, 320)), 12) + RNG.normal(0, 0.004, (192, 320))
     streaks = ndimage.gaussian_filter(RNG.normal(0, 1, clean.shape), (25, 1.2)) * (np.arange(320) < 100)
     observed = clean + streaks + RNG.normal(0, 0.004, 320)
-    assert gain(*(np.diff(one) for one in (observed, destriped(observed).image, clean))) > 6
+    restored = destriped(observed).image
+    assert gain(*(np.diff(one) for one in (observed, restored, clean))) > 6
+    assert np.abs(ndimage.gaussian_filter(observed - restored, 16)).max() < 0.01
 
 
 FAULTS = {

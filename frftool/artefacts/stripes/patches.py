@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from frftool.arrays import Array
+from frftool.artefacts.stripes.model.fitting import STREAK_COLUMNS
 from frftool.artefacts.stripes.shear import Shear
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import interpolate, pool_rows
@@ -60,3 +61,8 @@ def striped_patches(plane: Array, shear: Shear) -> list[StripedPatch]:
         share = shear.turned(interpolate(share, rows - 0.5, columns - 0.5).clip(0, 1))
         patches.append(StripedPatch(Box(box.left, box.right, box.top, box.bottom) if shear.across else box, share))
     return patches
+
+
+def without_blotches(layer: Array) -> Array:
+    """Return a patch's upright streaks with no broad part. Their slopes are so steep that the sum of them drifts."""
+    return np.asarray(layer - ndimage.gaussian_filter1d(layer, STREAK_COLUMNS, 1))

@@ -16,7 +16,7 @@ from frftool.artefacts.stripes.lines.stuck import dead_lines
 from frftool.artefacts.stripes.measurements import measure
 from frftool.artefacts.stripes.model.fitting import StripeFit
 from frftool.artefacts.stripes.model.tone import Tone
-from frftool.artefacts.stripes.patches import StripedPatch, striped_patches
+from frftool.artefacts.stripes.patches import StripedPatch, striped_patches, without_blotches
 from frftool.artefacts.stripes.shear import Shear
 from frftool.pixels.boxes import Box, central
 from frftool.pixels.content import TINY
@@ -84,7 +84,7 @@ class StripeRemoval(Removal):
                 layer[:, failed.columns] = self.shear.turned(channel)[:, failed.columns] - failed.values(plane - layer)
                 where = self.shear.turned(np.broadcast_to(failed.columns, layer.shape))
                 where = where if working.mask is None else where & (working.mask > 0)
-            layer = self.shear.back(layer)
+            layer = self.shear.back(without_blotches(layer) if self.patch else layer)
             self.layers.append(Layer(index, box, layer * self.patch.share if self.patch else layer, 1, filled=where))
             working.subtract(index, box, self.layers[-1].pixels)
             self.length, self.dead = fit.spectrum.length(len(plane)), int(failed.columns.sum()) if failed else 0
