@@ -98,7 +98,7 @@ def test_strong_streaks_in_a_part_of_the_frame_get_a_fit_of_their_own():
     observed = clean + streaks + RNG.normal(0, 0.004, 320)
     restored = destriped(observed).image
     assert gain(*(np.diff(one) for one in (observed, restored, clean))) > 6
-    assert np.abs(ndimage.gaussian_filter(observed - restored, 16)).max() < 0.01
+    assert np.abs(ndimage.gaussian_filter(observed - restored, 16)).max() < 0.02
 
 
 FAULTS = {

@@ -18,8 +18,9 @@ WINDOW = 1.0  # cells, as a sigma
 # Most of the network's examples have fringes, so where it cannot tell, its chance is about two thirds.
 LIKELY = 0.75  # chance of fringes from which a cell can belong to a region...
 VISIBLE = 0.002  # ...if the estimate has this RMS there, over the picture's range
-# Film's fringes seldom reach this. A real screen that falls short still gets the other searches, which are only slower.
-MOIRE = 0.5  # mean chance that the fringes are moiré
+# The examples' screens have over 0.95, and simulated film up to 0.65. A real screen that falls short has fringes as
+# regular as film's, which the other searches take.
+MOIRE = 0.8  # mean chance that the fringes are moiré
 LEAST_CELLS = 10
 MOST_REGIONS = 5
 
