@@ -71,7 +71,7 @@ def test_the_phase_model_is_not_run_after_the_remover(taken_for_a_screen, monkey
 
 def test_a_picture_that_shows_no_moire_at_half_the_size_is_spared_the_full_size(monkeypatch):
     monkeypatch.setattr(search, "Findings", None)
-    assert not removed(SKY)[1]
+    assert not removed(data.coffee()[::3, ::3] / 255)[1]
 
 
 def test_a_grid_that_the_camera_resolves_goes_too():

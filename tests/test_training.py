@@ -100,7 +100,8 @@ def test_a_pairs_layer_is_its_moire_and_none_of_its_picture(pairs):
 
 @pytest.mark.parametrize("kind", SMALL_SHARES)
 def test_each_kind_of_example_differs_from_its_truth_unless_it_is_clean(kind, pairs, tmp_path):
-    material = Material(bundled()[:3], (), prepared([pairs], tmp_path / "kept"), [pairs / "a_moire.png"])
+    layers = prepared([pairs], tmp_path / "kept")
+    material = Material(bundled()[:3], (), layers, [pairs / "a_moire.png"], [pairs / "a_gt.png"])
     recipe = material.draw({kind: 1}, 128, np.random.default_rng(1))
     observed, truth = made(recipe)
     assert observed.shape == truth.shape and np.isfinite(observed).all()

@@ -18,7 +18,7 @@ from training.judges.cases import Case, measured
 from training.judges.committee import refit
 
 SHARES = {"lamp": 4, "grid": 3, "clean": 2.5, "slats": 1.2, "pickup": 0.8, "traces": 0.7}
-SHARES |= {"lines": 0.3, "regular": 0.3, "screen": 0.2}
+SHARES |= {"rings": 1.5, "lines": 0.3, "regular": 0.3, "screen": 0.2}
 # The scenes that resemble bands are few among the sources, so they are drawn again, always clean.
 RESEMBLING = "blinds", "blinds", "facade", "railings", "text_page", "tiles", "cloth"
 EXAMPLES = 3600
@@ -115,6 +115,15 @@ def lines(scene: Array, rng: Generator) -> Array:
     return _under(scene, 1 + log_uniform(rng, 0.01, 0.1) / profile.std() * np.outer(profile, np.ones(len(scene))), rng)
 
 
+def rings(scene: Array, rng: Generator) -> Array:
+    """Broad rings that follow the light. On one side of their middle they look like bent bands."""
+    side = len(scene)
+    y, x = np.indices((side, side)) / side - rng.uniform(-0.1, 1.1, (2, 1, 1))
+    turns = log_uniform(rng, 4, 40) * (x**2 + rng.uniform(0.5, 1.5) * y**2) + rng.random()
+    scene = ndimage.gaussian_filter(scene, rng.choice([0, side / 10]), axes=(0, 1))
+    return _under(scene, 1 + log_uniform(rng, 0.03, 0.2) * np.cos(2 * np.pi * turns), rng)
+
+
 def traces(scene: Array, rng: Generator) -> Array:
     """A spectrograph's fibres or orders: evenly spaced lines on a dark field, each with a spectrum of its own."""
     side, period = len(scene), log_uniform(rng, 5, 30)
@@ -129,7 +138,7 @@ def traces(scene: Array, rng: Generator) -> Array:
 
 
 BANDS = {"lamp": lamp, "grid": grid}
-OTHERS = {"slats": slats, "pickup": pickup, "lines": lines, "traces": traces}
+OTHERS = {"slats": slats, "pickup": pickup, "lines": lines, "rings": rings, "traces": traces}
 
 
 def example(recipe: Recipe) -> Pair:
