@@ -27,7 +27,7 @@ def test_the_commands_and_code_run(command, monkeypatch, page):
     monkeypatch.setattr(data, "camera", lambda: photo)
     for folder in "scans", "examples":
         Path(folder).mkdir()
-    for name in "photo.png", "scan.tif", "scans/one.png", "examples/launch.jpg":
+    for name in "photo.png", "scan.tif", "scans/one.png", "examples/photo.png":
         Image.fromarray(photo).save(name)
     command("degrade photo.png --rings radius=14 -o ringed.png")
     for block in blocks(page, "sh"):
