@@ -16,7 +16,7 @@ from frftool.pixels.pyramid import enlarge
 from frftool.pixels.working_copy import WorkingCopy
 from frftool.threads import parallel_map
 
-BLOCK = 512  # samples a side that are answered at a time; the network needs about a kilobyte for each sample
+BLOCK = 256  # samples a side that are answered at a time; the network needs about a kilobyte for each sample
 HALO = 32  # samples around a block. The network reaches further, but too faintly to leave a seam.
 PROBE = 128  # samples a side
 QUARTERS = (0.3, 0.3), (0.3, 0.7), (0.7, 0.3), (0.7, 0.7)  # places that sample a whole frame

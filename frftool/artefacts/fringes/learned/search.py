@@ -16,7 +16,7 @@ from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
-from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, Survey
+from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, MOIRE, Survey
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import SMALLEST_LEVEL, enlarge, halve, interpolate
 from frftool.pixels.working_copy import WorkingCopy
@@ -159,6 +159,15 @@ class MoireCandidate:
         return self.removal
 
 
+def _is_worth_a_closer_look(estimate: Estimate) -> bool:
+    # The level of half the size is told what detail it has lost, so it knows of a fine grid too.
+    if estimate.step == 2 and estimate.peak_moire_chance() < WORTH_A_LOOK:
+        return False
+    # A large picture's finer levels take long, and are not run for fringes that already show as another kind.
+    is_large = overview_step(estimate.working.shape) > 1
+    return not (is_large and Survey.of(estimate, estimate.layers()).moire_chance < MOIRE)
+
+
 class MoireSearch:
     def __init__(self, working: WorkingCopy, removals: Sequence[Removal], forced: bool) -> None:
         self.working, self.forced = working, forced
@@ -168,8 +177,7 @@ class MoireSearch:
         if len(self.working.channels) not in ((1, 3) if self.forced else (3,)):
             return
         estimate = Estimate(self.working, range(len(self.working.channels)), finest=2)
-        # The level of half the size is told what detail it has lost, so it knows of a fine grid too.
-        if estimate.step == 2 and not self.forced and estimate.peak_moire_chance() < WORTH_A_LOOK:
+        if not (self.forced or _is_worth_a_closer_look(estimate)):
             return
         findings, taken = Findings(estimate), list[Moire]()
         if not findings.survey.shows_moire:

@@ -79,10 +79,14 @@ class Survey:
         return np.asarray((self.chance > LIKELY) & (self.power > VISIBLE**2))
 
     @property
-    def shows_moire(self) -> bool:
-        """Whether the fringes that are plainest to see may well be a screen's moiré."""
+    def moire_chance(self) -> float:
+        """That the fringes that are plainest to see are a screen's moiré, or NaN if none are likely."""
         weights = self.snr * self.likely
-        return bool(weights.any() and np.average(special.expit(self.moire_odds), weights=weights) > MOIRE)
+        return float(np.average(special.expit(self.moire_odds), weights=weights)) if weights.any() else np.nan
+
+    @property
+    def shows_moire(self) -> bool:
+        return self.moire_chance > MOIRE
 
     def regions(self) -> list[Array]:
         """Masks of cells, the clearest first. Likely cells that are a few apart belong together."""

@@ -24,7 +24,8 @@ from frftool.threads import parallel_map
 
 MARGIN = 0.3  # of a region's side: fringes fade on beyond where they stand out
 SPARED, FULLY = 0.38, 0.78  # chances of fringes between which a cell goes from staying as it is to being filtered
-DOUBTFUL = 0.35  # confidence from which a region is worth the remover's opinion
+# No clean example's region reaches the second, so above it the remover's opinion would only cost time.
+DOUBTFUL, SURE = 0.35, 0.9  # confidences between which a region is worth that opinion
 ALONE_LIKELY, ALONE_SURE = 0.7, 1.7  # log odds between which the user's word makes an unconfirmed cell count
 FAMILIAR = 0.35  # share of an empty field's pattern that the remover confirms, from which the rest is no fringes
 REPEATS = 2  # of the later passes over an empty field, for fringes that the gains hardly know
@@ -97,7 +98,7 @@ class FilterCandidate:
         }
         first = Evidence("filtered region", measurements | context)
         # The remover was not taught what an earlier removal leaves, so it has no opinion of that.
-        if self.probe or self.is_forced or under or probability(first) < DOUBTFUL:
+        if self.probe or self.is_forced or under or not DOUBTFUL <= probability(first) < SURE:
             yield first
             return
         second = overview.opinion.measure(survey.layers(), np.maximum(self.weights - overview.covered, 0))
