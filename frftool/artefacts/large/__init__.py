@@ -3,6 +3,8 @@
 `resolution` says which pyramid level holds the fringes. The loop runs there, and `enlarged` brings back what it found.
 """
 
+import ctypes
+import sys
 from collections.abc import Iterable
 from functools import partial
 
@@ -22,6 +24,12 @@ from frftool.progress import Progress, silent
 from frftool.result import Suspect
 
 
+def _release_freed_memory() -> None:
+    """The GNU C library keeps what threads have freed, which after the remover is hundreds of megabytes."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def run_reduced(
     working: WorkingCopy, controls: Controls, progress: Progress
 ) -> tuple[list[Removal], list[Suspect], Iterable[tuple[int, Box, Array]]]:
@@ -32,6 +40,7 @@ def run_reduced(
     loop = partial(run_loop, controls=controls, progress=progress)
     # The remover goes down to the levels that it needs by itself, so it is given the whole picture.
     earlier, suspects = loop(working, kinds={**SEARCHES, "fringes": [MoireSearch]}, progress=silent)
+    _release_freed_memory()
     if has_moire(earlier):
         removals, left = loop(working, kinds={"fringes": [LocalSearch]}, earlier=earlier)
         return removals, suspects + left, ()

@@ -112,7 +112,8 @@ class Findings:
 
     def look_again(self) -> None:
         """Estimate what is left, on the next coarser level. Harmonics and broad bands show once the rest has gone."""
-        estimate = Estimate(self.working, range(len(self.layers)), finest=2 * self.step)
+        self.layers = np.empty(0)  # They are as large as the picture, and have been subtracted.
+        estimate = Estimate(self.working, range(len(self.working.channels)), finest=2 * self.step)
         estimate.descend(2 * self.step)
         self.step, self.layers = estimate.step, estimate.layers()
 
@@ -180,6 +181,7 @@ class MoireSearch:
         if not (self.forced or _is_worth_a_closer_look(estimate)):
             return
         findings, taken = Findings(estimate), list[Moire]()
+        del estimate  # It is as large as the picture.
         if not findings.survey.shows_moire:
             return
         for region in findings.survey.regions():
