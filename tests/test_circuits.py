@@ -2,7 +2,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import uniform_filter
@@ -348,6 +348,8 @@ def parts_of(wiring):
 
 @few
 @given(st.recursive(st.just("f"), joined, max_leaves=5))
+@example("f+(f+f)*f")
+@example("f*(f*f+f)")
 def test_every_part_of_a_plan_is_fitted_once(expression):
     plan = Wiring.parse(expression)
     fits = list(grown(plan, Wiring.parse("f"), lambda _, larger: larger, lambda _: 0))

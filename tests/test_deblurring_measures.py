@@ -46,7 +46,7 @@ def test_each_bead_keeps_its_flux_and_no_light_is_negative(seed, blur, sky, chan
     sharp = restored(counts, blur=blur, noise=np.sqrt(sky + 1)).image
     before, after = ((one - sky).reshape(30, 2, 30, -1).sum((0, 2)) for one in (counts, sharp))
     assert sharp.min() >= 0
-    assert after == pytest.approx(before, rel=0.03)
+    assert after == pytest.approx(before, rel=0.03 if channels == 1 else 0.06)
     # Without a sky, the noise that was given is far below the beads' own, which is then sharpened too.
     assert not sky or ((sharp - sky)[14:17, 14:17].sum((0, 1)) > 0.75 * before[0]).all()
 

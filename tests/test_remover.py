@@ -74,6 +74,12 @@ def test_a_picture_that_shows_no_moire_at_half_the_size_is_spared_the_full_size(
     assert not removed(data.coffee()[::3, ::3] / 255)[1]
 
 
+def test_the_users_word_does_not_lower_the_proof_that_the_remover_needs(taken_for_a_screen, monkeypatch):
+    monkeypatch.setattr(search, "probability", lambda _: 0.6)
+    offers = [list(MoireSearch(WorkingCopy(MOIRE, None), [], forced).propose()) for forced in (False, True)]
+    assert offers[0] and not offers[1]
+
+
 def test_a_grid_that_the_camera_resolves_goes_too():
     observed, shown = photographed(SKY[:96, :128], magnification=2.8, turn=0.2, blur=0.6)
     assert np.std(frftool.restore(observed).image - shown) < 0.5 * np.std(observed - shown)

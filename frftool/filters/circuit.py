@@ -92,8 +92,15 @@ class Wiring:
     def extended(self, place: int) -> list["Wiring"]:
         """Return each layout that has one more filter, numbered `place`, to the right of all these."""
         outer = [Wiring.of(joint, [self, Wiring(place=place)]) for joint in "*+"]
-        inner = self.parts[-1].extended(place) if self.parts else []
-        return [*dict.fromkeys(outer + [Wiring.of(self.joint, [*self.parts[:-1], last]) for last in inner])]
+        # The new filter may join any run of the last parts, as when f+f+f becomes f+(f+f)*f.
+        inner = [
+            Wiring.of(self.joint, [*self.parts[:kept], last])
+            for kept in reversed(range(1, len(self.parts)))
+            for last in Wiring.of(self.joint, self.parts[kept:]).extended(place)[
+                : 2 if kept < len(self.parts) - 1 else None
+            ]
+        ]
+        return [*dict.fromkeys(outer + inner)]
 
     def run(self, source: Array, action: Action[int], carries: bool = True, backward: bool = False) -> Array:
         """Pass `source` through the circuit. With `backward` and adjoint actions, this is the circuit's adjoint."""

@@ -14,9 +14,11 @@ from scipy import ndimage
 
 from frftool.arrays import Array
 from frftool.artefacts.candidate import Evidence, Layer, Removal
+from frftool.artefacts.controls import DEFAULTS
 from frftool.artefacts.fringes.learned.estimate import Estimate
 from frftool.artefacts.fringes.learned.pyramid import overview_step
 from frftool.artefacts.fringes.learned.survey import LEAST_CELLS, MOIRE, Survey
+from frftool.artefacts.judge import probability
 from frftool.pixels.boxes import Box
 from frftool.pixels.pyramid import SMALLEST_LEVEL, enlarge, halve, interpolate
 from frftool.pixels.working_copy import WorkingCopy
@@ -104,6 +106,7 @@ class Findings:
         for index, layer in enumerate(layers):
             shares = _octave_shares(layer)
             octaves = (self.step << np.flatnonzero(shares >= min(PRESENT, shares.max()))).tolist()
+            # The second look takes too little to count toward the spacing.
             removal.octaves += octaves * (len(removal.layers) < len(layers))
             # A level shows a fringe best when it is an octave finer than the one that the fringe ends on.
             taken = Layer(index, box, enlarge(layer, self.step, box.shape), max(octaves[0] // 2, self.step))
@@ -196,7 +199,10 @@ class MoireSearch:
     def _offer(self, findings: Findings, cells: Array, taken: list[Moire]) -> Iterator[MoireCandidate]:
         """Those of the cells that are not yet restored. A removal that overlaps one of the `taken` joins it."""
         candidate = MoireCandidate(findings, cells & (findings.covered < 0.9))
-        if candidate.region.sum() >= LEAST_CELLS:
+        # The remover takes noise and texture along with moiré, so the user's word does not lower the proof it needs.
+        if candidate.region.sum() >= LEAST_CELLS and (
+            not self.forced or probability(next(candidate.evidence())) >= DEFAULTS.threshold()
+        ):
             yield candidate
         if (removal := candidate.removal) and removal.layers:
             findings.covered += candidate.weights
