@@ -91,16 +91,16 @@ class Wiring:
 
     def extended(self, place: int) -> list["Wiring"]:
         """Return each layout that has one more filter, numbered `place`, to the right of all these."""
-        outer = [Wiring.of(joint, [self, Wiring(place=place)]) for joint in "*+"]
-        # The new filter may join any run of the last parts, as when f+f+f becomes f+(f+f)*f.
-        inner = [
-            Wiring.of(self.joint, [*self.parts[:kept], last])
-            for kept in reversed(range(1, len(self.parts)))
-            for last in Wiring.of(self.joint, self.parts[kept:]).extended(place)[
-                : 2 if kept < len(self.parts) - 1 else None
-            ]
-        ]
-        return [*dict.fromkeys(outer + inner)]
+        last = len(self.parts) - 1
+        endings = [(last, one) for one in self.parts[last].extended(place)] if self.parts else []
+        # The new filter may also join a run of the last parts, as when f+f+f becomes f+(f+f)*f.
+        for kept in range(1, last):
+            endings += [(kept, one) for one in Wiring.of(self.joint, self.parts[kept:])._followed(place)]
+        inner = [Wiring.of(self.joint, [*self.parts[:kept], ending]) for kept, ending in endings]
+        return [*dict.fromkeys(self._followed(place) + inner)]
+
+    def _followed(self, place: int) -> list["Wiring"]:
+        return [Wiring.of(joint, [self, Wiring(place=place)]) for joint in "*+"]
 
     def run(self, source: Array, action: Action[int], carries: bool = True, backward: bool = False) -> Array:
         """Pass `source` through the circuit. With `backward` and adjoint actions, this is the circuit's adjoint."""
