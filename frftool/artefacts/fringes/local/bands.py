@@ -9,10 +9,10 @@ from scipy import fft
 
 from frftool.arrays import Array
 from frftool.artefacts.fringes.edges import split_slopes
+from frftool.artefacts.fringes.learned.pyramid import SMALLEST_SIDE
 from frftool.threads import parallel_map, thread_count
 
 CENTRE = 0.17  # cycles per sample at the middle of each level's band, which spans an octave either way
-SMALLEST_SIDE = 20  # samples; a smaller level holds under three fringes
 
 
 def to_cosines(planes: Array) -> Array:
